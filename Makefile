@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint exported notebooks pytest export figures
+
+demo: .venv/reports.installed
+	$(BIN)/prepivot report rd_examples --out build/demo
+
+test: lint exported notebooks pytest
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+# Export a scratch copy of the notebooks, and compare it with the committed library.
+exported: .venv/dev.installed
+	rm -rf build/exported && mkdir -p build/exported/prepivot
+	cp -r nbs pyproject.toml build/exported
+	cp prepivot/__init__.py prepivot/py.typed build/exported/prepivot
+	cd build/exported && ../../$(BIN)/nbdev-export
+	diff -r -x __pycache__ prepivot build/exported/prepivot
+
+# The reports are run by pytest, through the report runner.
+notebooks: .venv/dev.installed
+	MPLBACKEND=agg $(BIN)/nbdev-test --n_workers 2 --skip_folder_re '^(reports|[_.].*)$$'
+
+pytest: .venv/dev.installed
+	$(BIN)/pytest -q -n 2
+
+# Numba does not notice a change in a function that a cached one calls, so its cache goes too.
+export: .venv/dev.installed
+	$(BIN)/nbdev-export
+	find prepivot -name '*.nb[ic]' -delete
+
+figures: .venv/dev.installed
+	$(BIN)/prepivot report --all
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

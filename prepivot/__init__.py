@@ -1,0 +1,48 @@
+"""Inference on kernel estimators that stays valid at the bandwidths people use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that the command line starts without NumPy or Numba.
+_MODULES = {
+    "app.runner": ["run_report"],
+    "core.errors": ["InferenceWarning", "InputError"],
+    "core.tables": ["table"],
+    "intervals.efficiency": ["efficiency_constants"],
+    "intervals.prepivoting": ["prepivoted_interval"],
+    "intervals.rd": ["rd"],
+    "intervals.regression": ["local_regression"],
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+_SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
+
+__all__ = sorted([*_HOME, *_SUBMODULES])
+
+if TYPE_CHECKING:
+    from .app.runner import run_report as run_report
+    from .core.errors import InferenceWarning as InferenceWarning
+    from .core.errors import InputError as InputError
+    from .core.tables import table as table
+    from .intervals.efficiency import efficiency_constants as efficiency_constants
+    from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
+    from .intervals.rd import rd as rd
+    from .intervals.regression import local_regression as local_regression
+    from .studies import datasets as datasets
+    from .studies import designs as designs
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        value = import_module(f".{_SUBMODULES[name]}", __name__)
+    elif name in _HOME:
+        value = getattr(import_module(f".{_HOME[name]}", __name__), name)
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
