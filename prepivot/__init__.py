@@ -14,6 +14,10 @@ _MODULES = {
     "intervals.prepivoting": ["prepivoted_interval"],
     "intervals.rd": ["rd"],
     "intervals.regression": ["local_regression"],
+    "permutation.density": ["density_test"],
+    "permutation.general": ["permutation_test"],
+    "permutation.local": ["compare_means", "compare_quantiles", "compare_ratios", "rd_permutation_test"],
+    "studies.monte_carlo": ["monte_carlo"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
@@ -29,8 +33,15 @@ if TYPE_CHECKING:
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.rd import rd as rd
     from .intervals.regression import local_regression as local_regression
+    from .permutation.density import density_test as density_test
+    from .permutation.general import permutation_test as permutation_test
+    from .permutation.local import compare_means as compare_means
+    from .permutation.local import compare_quantiles as compare_quantiles
+    from .permutation.local import compare_ratios as compare_ratios
+    from .permutation.local import rd_permutation_test as rd_permutation_test
     from .studies import datasets as datasets
     from .studies import designs as designs
+    from .studies.monte_carlo import monte_carlo as monte_carlo
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import linprog
 
 SHAPES = {
     "triangular": lambda u: 1 - abs(u),
@@ -92,3 +93,12 @@ def jump(y, x, h, **options):
 def numbers(result):
     """What `regression` and `jump` return, from a result of the library."""
     return np.ravel([result.estimate, result.corrected_estimate, result.standard_error])
+
+
+def quantile_program(design, y, w, tau):
+    """The coefficients and the least loss of a weighted quantile regression."""
+    n, size = design.shape
+    costs = np.concatenate([np.zeros(size), tau * w, (1 - tau) * w])
+    bounds = [(None, None)] * size + [(0, None)] * (2 * n)
+    found = linprog(costs, A_eq=np.hstack([design, np.eye(n), -np.eye(n)]), b_eq=y, bounds=bounds)
+    return found.x[:size], found.fun

@@ -9,7 +9,7 @@ __all__ = ['KERNELS', 'Kernel', 'get_kernel']
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polypow
 from numpy.typing import ArrayLike
 
 from .compiling import Floats
@@ -32,7 +32,8 @@ class Kernel:
 
     def half_moment(self, order: int, power: int = 1) -> float:
         """The integral of u^order K(u)^power over [0, 1]."""
-        return float((Polynomial.basis(order) * Polynomial(self.coefficients) ** power).integ()(1))
+        terms = polypow(self.coefficients, power)
+        return float(np.sum(terms / (order + 1 + np.arange(len(terms)))))
 
     def interior_constant(self) -> float:
         """C in the best local linear bandwidth, C (variance / (n density curvature^2))^(1/5)."""

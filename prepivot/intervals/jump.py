@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.inputs import Columns, check_varies
+from ..core.inputs import Columns, check_cutoff, check_varies
 from ..core.options import check_choice, check_number
 from .inference import Inference, infer
 from .limits import Estimator, Limit
@@ -37,10 +37,7 @@ def split_at(columns: Columns, cutoff: float) -> Discontinuity:
     sample = sorted_sample(columns["y"], columns["x"], cutoff)
     split = int(sample.x.searchsorted(0.0))
     if split in (0, len(sample)):
-        raise InputError(
-            f"cutoff={cutoff:g} has no observations {'above' if split else 'below'} it: x runs "
-            f"from {columns['x'].min():g} to {columns['x'].max():g}. Set the cutoff inside."
-        )
+        check_cutoff(columns["x"], cutoff)
     return Discontinuity(sample, (sample[:split], sample[split:]), cutoff)
 
 # %% ../../nbs/intervals/jump.ipynb #b88a6c7f

@@ -50,7 +50,7 @@ def _bandwidths(
         reference = reference_bandwidth(sample.x, settings.kernel, len(sample))
         shape = (settings.kernel, settings.degree, settings.derivative, settings.residuals)
         steps = track(points.tolist(), len(points), "bandwidths", settings.progress)
-        h, b = np.array([point_bandwidths(rule, sample, at, *shape, reference) for at in steps]).T
+        h, b = np.array([point_bandwidths(rule, [sample], at, *shape, reference) for at in steps]).T
     else:
         h = b = _per_point("bandwidth", bandwidth, len(points))
     if pilot is not None:

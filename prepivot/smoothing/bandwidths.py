@@ -7,6 +7,7 @@ __all__ = ['RD_RULES', 'POINT_RULES', 'Pair', 'rd_bandwidths', 'point_bandwidths
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #2dccd0be
 from collections.abc import Sequence
+from typing import Any
 
 from ..core.errors import InputError
 from ..core.kernels import Kernel
@@ -86,7 +87,7 @@ def rd_bandwidths(
 # %% ../../nbs/smoothing/bandwidths.ipynb #c6a28652
 def point_bandwidths(
     rule: str,
-    sample: Sample,
+    samples: Sequence[Sample],
     at: float,
     kernel: Kernel,
     degree: int,
@@ -94,21 +95,27 @@ def point_bandwidths(
     residuals: str,
     reference: float | None = None,
 ) -> Pair:
-    """The bandwidth of the estimate at one point, and that of its bias."""
+    """The bandwidth of an estimate, or of a difference of two, and that of its bias."""
     degrees = [degree] if (degree - derivative) % 2 else [degree, degree + 1]
-    _check_support(sample, degrees[-1], "")
-    side, x = Side(sample, at, kernel, residuals), sample.x
-    middle = int(x.searchsorted(at))
-    floor = sorted(abs(x[max(middle - 21, 0) : middle + 21] - at).tolist())[:21][-1]
-    reference = reference or reference_bandwidth(x, kernel, len(x))
-    reference = max(min(reference, side.extent), floor)
-    everything = [max(float(x[-1] - x[0]), side.extent)]
-    h, b = min(
-        plug_in_bandwidths(
-            [side], reference, each, derivative, everything=everything, floors=(floor, floor)
+    sides, floor, n = [], 0.0, min(map(len, samples))
+    for sample, sign in zip(samples, (1.0, -1.0), strict=False):
+        _check_support(sample, degrees[-1], " in a group" if len(samples) > 1 else "")
+        sides.append(Side(sample, at, kernel, residuals, sign))
+        middle = int(sample.x.searchsorted(at))
+        distances = abs(sample.x[max(middle - 21, 0) : middle + 21] - at)
+        floor = max(floor, sorted(distances.tolist())[:21][-1])
+    reference = reference or max(reference_bandwidth(s.x, kernel, len(s)) for s in samples)
+    reference = max(min(reference, max(side.extent for side in sides)), floor)
+    everything = [max(float(s.sample.x[-1] - s.sample.x[0]), s.extent) for s in sides]
+
+    def select(each: int) -> Pair:
+        cap = reference * n ** (1 / 5 - 1 / (2 * each + 5))
+        limits: dict[str, Any] = {"floors": (floor, floor), "widest_pilot": cap}
+        return plug_in_bandwidths(
+            sides, reference, each, derivative, everything=everything, **limits
         )
-        for each in degrees
-    )
+
+    h, b = min(map(select, degrees))
     if rule == "coverage":
-        h = max(h * _coverage_factor(len(x), degree), floor)
-    return _usable([side], h, degree), _usable([side], b, degree)
+        h = max(h * _coverage_factor(n, degree), floor)
+    return _usable(sides, h, degree), _usable(sides, b, degree)

@@ -13,45 +13,73 @@ from ..core.compiling import Floats, compiled, inlined
 # %% ../../nbs/smoothing/neighbours.ipynb #f52dffec
 N_NEIGHBOURS = 3
 
-# %% ../../nbs/smoothing/neighbours.ipynb #dfbdbd3e
+# %% ../../nbs/smoothing/neighbours.ipynb #fcdc6c57
+_TIED = 1 + 1.5e-8  # distances in this ratio are equal
+
+# %% ../../nbs/smoothing/neighbours.ipynb #35b7186a
 @inlined
+def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
+    for i in range(len(x) - 8):
+        here = x[i + 4]
+        l3, l2, l1 = here - x[i + 1], here - x[i + 2], here - x[i + 3]
+        r1, r2, r3 = x[i + 5] - here, x[i + 6] - here, x[i + 7] - here
+        one, two = l2 if l2 > r1 else r1, l1 if l1 > r2 else r2
+        inner, outer = one if one < two else two, l3 if l3 < r3 else r3
+        limit = (inner if inner < outer else outer) * _TIED + resolution
+        a, b, c = 1.0 * (l3 <= limit), 1.0 * (l2 <= limit), 1.0 * (l1 <= limit)
+        d, e, f = 1.0 * (r1 <= limit), 1.0 * (r2 <= limit), 1.0 * (r3 <= limit)
+        count = a + b + c + d + e + f
+        total = (
+            a * y[i + 1] + b * y[i + 2] + c * y[i + 3] + d * y[i + 5] + e * y[i + 6] + f * y[i + 7]
+        )
+        residual = (count * y[i + 4] - total) / np.sqrt(count * (count + 1))
+        beyond = (here - x[i] <= limit) | (x[i + 8] - here <= limit)
+        out[i + 4] = np.nan if beyond else residual
+
+# %% ../../nbs/smoothing/neighbours.ipynb #c67af035
+@inlined
+def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) -> int:
+    n, value, start, total = len(x), x[row], row, 0.0
+    while start > 0 and x[start - 1] == value:
+        start -= 1
+    stop = start
+    while stop < n and x[stop] == value:
+        total += y[stop]
+        stop += 1
+    low, high = start, stop
+    while high - low <= N_NEIGHBOURS and high - low < n:
+        left = value - x[low - 1] if low > 0 else np.inf
+        right = x[high] - value if high < n else np.inf
+        limit = (left if left < right else right) * _TIED + resolution
+        edge = x[low - 1] if left <= limit else np.nan
+        while low > 0 and x[low - 1] == edge:
+            low -= 1
+            total += y[low]
+        edge = x[high] if right <= limit else np.nan
+        while high < n and x[high] == edge:
+            total += y[high]
+            high += 1
+    count = high - low  # with the row itself, so (1) is a multiple of y - total / count
+    factor = np.sqrt(count / (count - 1)) if count > 1 else 0.0
+    for i in range(start, stop):
+        out[i] = factor * (y[i] - total / count)
+    return stop
+
+# %% ../../nbs/smoothing/neighbours.ipynb #089ead66
+@compiled
 def fill_neighbour_residuals(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     """Set `out` to the residuals (1) on sorted x. Distances within `resolution` are tied."""
-    n, start = len(x), 0
-    while start < n:
-        value, stop, total = x[start], start, 0.0
-        while stop < n and x[stop] == value:
-            total += y[stop]
-            stop += 1
-        low, high = start, stop
-        while high - low <= N_NEIGHBOURS and high - low < n:
-            left = value - x[low - 1] if low > 0 else np.inf
-            right = x[high] - value if high < n else np.inf
-            tied = min(left, right) * (1 + 1.5e-8) + resolution
-            if left <= tied:
-                edge = x[low - 1]
-                while low > 0 and x[low - 1] == edge:
-                    low -= 1
-                    total += y[low]
-            if right <= tied:
-                edge = x[high]
-                while high < n and x[high] == edge:
-                    total += y[high]
-                    high += 1
-        count = high - low  # with the row itself, so (1) is a multiple of y - total / count
-        factor = np.sqrt(count / (count - 1)) if count > 1 else 0.0
-        for i in range(start, stop):
-            out[i] = factor * (y[i] - total / count)
-        start = stop
-
-# %% ../../nbs/smoothing/neighbours.ipynb #8da00864
-@compiled
-def _neighbour_residuals(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
-    fill_neighbour_residuals(x, y, resolution, out)
+    _regular_rows(x, y, resolution, out)
+    row = 0
+    while row < len(x):
+        if row < 4 or row >= len(x) - 4 or out[row] != out[row]:
+            row = _tied_run(x, y, row, resolution, out)
+        else:
+            row += 1
 
 # %% ../../nbs/smoothing/neighbours.ipynb #ee0f583a
 def neighbour_residuals(x: Floats, y: Floats, resolution: float = 0.0) -> Floats:
     """The residuals (1), for sorted x."""
     out = np.empty(len(x))
-    _neighbour_residuals(x, y, resolution, out)
+    fill_neighbour_residuals(x, y, resolution, out)
     return out

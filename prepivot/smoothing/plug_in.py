@@ -101,6 +101,7 @@ def plug_in_bandwidths(
     *,
     everything: Sequence[float],
     floors: tuple[float, float] = (0.0, 0.0),
+    widest_pilot: float = math.inf,
 ) -> tuple[float, float]:
     """The bandwidths h of the estimate and b of its bias.
 
@@ -108,7 +109,8 @@ def plug_in_bandwidths(
     """
     d = best_bandwidth(sides, reference, degree + 2, degree + 2, everything, regularise=False)
     d = max(d, floors[0])
-    b = max(best_bandwidth(sides, reference, degree + 1, degree + 1, [d] * len(sides)), floors[1])
+    b = best_bandwidth(sides, reference, degree + 1, degree + 1, [d] * len(sides))
+    b = max(min(b, widest_pilot), floors[1])
     h = max(best_bandwidth(sides, reference, degree, derivative, [b] * len(sides)), floors[1])
     return h, b
 

@@ -103,8 +103,15 @@ def test_ik_bandwidths(lee, head_start):
 
 
 @pytest.mark.parametrize(("rule", "theirs"), [("mse", "mse-dpi"), ("coverage", "ce-rot")])
-def test_pointwise_bandwidths_equal_nprobust(lee, rule, theirs):
-    at = np.array([-60.0, 20, 55])
-    peer = lpbwselect(*lee, eval=at, kernel="tri", bwselect=theirs)
-    found = pp.local_regression(*lee, at=at, bandwidth=rule)
+def test_pointwise_bandwidths_equal_nprobust_where_the_pilot_is_not_capped(rule, theirs):
+    y, x = pp.designs.CurveDesign(2, "boundary", 5000).draw(np.random.default_rng(0))
+    at = np.array([0.0, 1.0])
+    peer = lpbwselect(y, x, eval=at, kernel="tri", bwselect=theirs)
+    found = pp.local_regression(y, x, at=at, bandwidth=rule)
     assert_allclose(found.bandwidth, peer.bws.iloc[:, 1], rtol=0.01)
+
+
+def test_the_pointwise_rule_sees_a_bend_that_a_global_parabola_misses():
+    design = pp.designs.CurveDesign(1, "interior", 5000)
+    found = pp.local_regression(*design.draw(np.random.default_rng(0)), at=0.2)
+    assert abs(found.corrected_estimate - design.mean(0.2)) < 3 * found.standard_error

@@ -39,5 +39,4 @@ def test_default_regression_answers_on_ten_thousand_samples(dgp, place):
     design, rng = CurveDesign(dgp, place, 500), np.random.default_rng(0)
     fits = (pp.local_regression(*design.draw(rng), at=design.at) for _ in range(10_000))
     coverage, _ = rates([fit.confidence_interval for fit in fits], design.truth)
-    print(dgp, place, coverage)
     assert 0.90 < coverage < 0.97
