@@ -1,0 +1,105 @@
+"""Each fast statistic against its direct version, on the same labels."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+import prepivot as pp
+from prepivot.permutation.labels import Permutations
+from tests.direct import coefficient_weights, kernel_weights, neighbour_residuals, quantile_program
+
+
+def relabellings(result, count=12):
+    problem = result._problem
+    statistic = problem.statistic(problem.equality)
+    permutations = Permutations(problem.n, problem.n_first, count, seed=1)
+    batch = np.vstack([statistic.labels, *permutations.in_batches(len(statistic.labels))])
+    return batch, statistic.evaluate(batch).T
+
+
+def sample(tied):
+    rng = np.random.default_rng(0)
+    x, d, noise = rng.uniform(-1, 1, 300), rng.normal(3, 1, 300), rng.normal(size=300)
+    x = x.round(1) + 0.05 if tied else x
+    return x**2 + noise, d, x, rng.random(300) < 0.4
+
+
+def window(x, h, *columns):
+    rows = np.flatnonzero(abs(x) < h)
+    rows = rows[np.argsort(x[rows], kind="stable")]
+    return [each[rows] for each in (x, *columns)]
+
+
+def mean_fit(y, d, x, h, kernel, degree):
+    w = coefficient_weights(x, 0, h, kernel, degree)[0]
+    if d is None:
+        return w @ y, np.sum((w * neighbour_residuals(x, y)) ** 2)
+    ratio = (w @ y) / (w @ d)
+    return ratio, np.sum((w * neighbour_residuals(x, y - ratio * d)) ** 2) / (w @ d) ** 2
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("case", ["means", "ratios", "rd"])
+@pytest.mark.parametrize(("kernel", "degree"), [("triangular", 2), ("uniform", 0), ("biweight", 3)])
+def test_means_and_ratios(tied, case, kernel, degree):
+    y, d, x, group = sample(tied)
+    options = {"bandwidth": 0.8, "kernel": kernel, "degree": degree, "n_resamples": 9}
+    if case == "rd":
+        result, x = pp.rd_permutation_test(y, x, **options), abs(x)
+    elif case == "means":
+        result = pp.compare_means(y, x, group, at=0, **options)
+    else:
+        result = pp.compare_ratios(y, d, x, group, at=0, **options)
+    rows = np.flatnonzero(abs(x) < 0.8)
+    rows = rows[np.lexsort((y[rows], *[d[rows]] * (case == "ratios"), x[rows]))]
+    for labels, fast in zip(*relabellings(result), strict=True):
+        one, two = (
+            mean_fit(y[own], d[own] if case == "ratios" else None, x[own], 0.8, kernel, degree)
+            for own in (rows[labels == 1], rows[labels == 0])
+        )
+        assert_allclose(fast, [one[0] - two[0], one[1] + two[1]], rtol=1e-7)
+
+
+def quantile_fit(y, x, h, tau):
+    k, design = kernel_weights(x, 0, h, "triangular"), np.vander(x, 3, increasing=True)
+    beta, _ = quantile_program(design, y, k, tau)
+    z = norm.ppf(tau)
+    step = (1.96**2 * 1.5 * norm.pdf(z) ** 2 / (2 * z**2 + 1) * (k @ k) / k.sum() ** 2) ** (1 / 3)
+    levels = np.clip([tau - step, tau + step], 0, 1)
+    ends = np.quantile(y - design @ beta, levels, weights=k, method="inverted_cdf")
+    w = coefficient_weights(x, 0, h, "triangular", 2)[0]
+    return beta[0], tau * (1 - tau) * (w @ w) * (np.ptp(ends) / np.ptp(levels)) ** 2
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize(("rd", "tau"), [(False, 0.5), (True, 0.3)])
+def test_quantiles(tied, rd, tau):
+    y, _, x, group = sample(tied)
+    options = {"bandwidth": 0.8, "quantile": tau, "n_resamples": 9}
+    if rd:
+        result, x = pp.rd_permutation_test(y, x, **options), abs(x)
+    else:
+        result = pp.compare_quantiles(y, x, group, at=0, **options)
+    rows = np.flatnonzero(abs(x) < 0.8)
+    rows = rows[np.lexsort((y[rows], x[rows]))]
+    for labels, fast in zip(*relabellings(result), strict=True):
+        one, two = (
+            quantile_fit(y[own], x[own], 0.8, tau) for own in (rows[labels == g] for g in (1, 0))
+        )
+        assert_allclose(fast, [one[0] - two[0], one[1] + two[1]], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:x is discrete")
+@pytest.mark.parametrize("tied", [False, True])
+def test_density(tied):
+    result = pp.density_test(sample(tied)[2], bandwidth=0.6, n_resamples=9, rng=0)
+    x, first = result._problem.x, result._problem.first
+    u = abs(x) / 0.6
+    boundary = np.where(u < 1, (1 - u) * (12 - 60 * u + 60 * u**2), 0) / 0.6
+    assert_allclose(result.estimate, np.mean(np.where(x >= 0, boundary, -boundary)))
+    reflected = np.where(first, x, -x)
+    for labels, fast in zip(*relabellings(result), strict=True):
+        signs = np.pad(2.0 * labels - 1, (0, len(x) - len(labels)))
+        terms = signs * np.where((reflected >= 0), boundary, -boundary)
+        assert_allclose(fast, [terms.mean(), terms.var() / len(x)], rtol=1e-9)

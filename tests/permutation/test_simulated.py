@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import prepivot as pp
+from prepivot.studies.permutation_study import GroupDesign, rival_pvalues
+from tests.chance import margin
+
+pytestmark = pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+KINDS = ["means", "quantiles", "ratios", "rd", "rd quantile", "density"]
+
+
+def run(kind, effect, rng):
+    """A test with a selected bandwidth, outside the sharp null, and the true parameter."""
+    n, options = 1200, {"n_resamples": 99, "rng": rng}
+    x = rng.uniform(-1, 1, n)
+    if kind == "density":
+        x = rng.normal(0.3, 1, 3 * n)
+        return pp.density_test(
+            x[(x >= 0) | (rng.random(3 * n) < 1 / (1 + effect))], **options
+        ), 1 + effect
+    group = x >= 0 if kind.startswith("rd") else rng.random(n) < 0.35
+    y = np.sin(x) + effect * group + np.where(group, 0.9, 0.6) * rng.normal(size=n)
+    if kind.startswith("rd"):
+        return pp.rd_permutation_test(
+            y, x, quantile=None if kind == "rd" else 0.5, **options
+        ), effect
+    if kind == "ratios":
+        return pp.compare_ratios(y, rng.normal(2, 1, n), x, group, at=0, **options), effect / 2
+    return getattr(pp, f"compare_{kind}")(y, x, group, at=0, **options), effect
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_size(kind):
+    rng = np.random.default_rng(0)
+    rate = np.mean([run(kind, 0.0, rng)[0].pvalue <= 0.05 for _ in range(800)])
+    assert abs(rate - 0.05) < margin(0.05, 800)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_power_and_coverage(kind):
+    rng, rejected, covered = np.random.default_rng(1), [], []
+    for _ in range(200):
+        result, truth = run(kind, 1.5, rng)
+        rejected.append(result.pvalue <= 0.05)
+        covered.append(any(low <= truth <= high for low, high in result.confidence_set(0.8)))
+    assert np.mean(rejected) > 0.8
+    assert abs(np.mean(covered) - 0.8) < margin(0.8, 200)
+
+
+def test_only_the_studentised_test_keeps_its_size():
+    rng, design = np.random.default_rng(0), GroupDesign((250, 2000), (5, 1))
+    found = [rival_pvalues(design.draw(rng), rng, 0.3, 99, rivals=False) for _ in range(1000)]
+    plain, studentised = (np.mean([p[test] <= 0.05 for p in found]) for test in ("NSP", "SP"))
+    assert plain > 0.15 and abs(studentised - 0.05) < margin(0.05, 1000)
+
+
+def test_the_rivals_keep_their_size_in_a_large_sample():
+    rng, design = np.random.default_rng(0), GroupDesign((600, 600))
+    found = [rival_pvalues(design.draw(rng), rng, 0.2, 99) for _ in range(400)]
+    for test in ("t", "SB", "SS"):
+        assert abs(np.mean([p[test] <= 0.1 for p in found]) - 0.1) < margin(0.1, 400)
