@@ -10,13 +10,19 @@ _MODULES = {
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
+    "derivatives.average_derivative": ["average_derivative"],
     "intervals.efficiency": ["efficiency_constants"],
     "intervals.prepivoting": ["prepivoted_interval"],
     "intervals.rd": ["rd"],
     "intervals.regression": ["local_regression"],
     "permutation.density": ["density_test"],
     "permutation.general": ["permutation_test"],
-    "permutation.local": ["compare_means", "compare_quantiles", "compare_ratios", "rd_permutation_test"],
+    "permutation.local": [
+        "compare_means",
+        "compare_quantiles",
+        "compare_ratios",
+        "rd_permutation_test",
+    ],
     "studies.monte_carlo": ["monte_carlo"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
@@ -29,6 +35,7 @@ if TYPE_CHECKING:
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
     from .core.tables import table as table
+    from .derivatives.average_derivative import average_derivative as average_derivative
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.rd import rd as rd

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['TwoSamples', 'select_bandwidth', 'Window', 'pool_window', 'check_window', 'gather', 'take', 'fill_fit_weights']
 
-# %% ../../nbs/permutation/windows.ipynb #c8564327
+# %% ../../nbs/permutation/windows.ipynb #bc811a46
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.compiling import Flags, Floats, Integers, inlined
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
 from .labels import Labels
@@ -89,7 +89,7 @@ def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int)
         n_first=int(data.first.sum()),
     )
 
-# %% ../../nbs/permutation/windows.ipynb #a5fb8a6c
+# %% ../../nbs/permutation/windows.ipynb #d3584dcd
 def check_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int) -> None:
     """Refuse a sample that has too few rows near the point, and name it."""
     near = np.abs(data.x) <= 1.01 * bandwidth
@@ -99,6 +99,14 @@ def check_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int
                 f"{name} has {rows.sum()} rows within the bandwidth {bandwidth:.4g} of the point, "
                 f"and degree {degree} needs {degree + 2}. Widen the bandwidth or move the point."
             )
+        low, high, gap = data.x[rows].min(), data.x[rows].max(), np.abs(data.x[rows]).min()
+        if gap > 0.6 * bandwidth:
+            raise InputError(
+                f"{name} has no data near the point: its nearest row is {gap:.4g} away, and the "
+                f"bandwidth is {bandwidth:.4g}. Move the point."
+            )
+        if not data.reflect and max(low, -high) > 0.15 * bandwidth:
+            warn(f"{name} has data on one side only, {gap:.4g} away, so its fit extrapolates.")
         try:
             local_fit(data.sample(rows, data.x), 0.0, bandwidth, kernel, degree)
         except ThinWindow as error:

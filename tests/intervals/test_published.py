@@ -105,10 +105,12 @@ def test_ik_bandwidths(lee, head_start):
 @pytest.mark.parametrize(("rule", "theirs"), [("mse", "mse-dpi"), ("coverage", "ce-rot")])
 def test_pointwise_bandwidths_equal_nprobust_where_the_pilot_is_not_capped(rule, theirs):
     y, x = pp.designs.CurveDesign(2, "boundary", 5000).draw(np.random.default_rng(0))
-    at = np.array([0.0, 1.0])
+    at = np.linspace(0, 1, 11)
     peer = lpbwselect(y, x, eval=at, kernel="tri", bwselect=theirs)
-    found = pp.local_regression(y, x, at=at, bandwidth=rule)
-    assert_allclose(found.bandwidth, peer.bws.iloc[:, 1], rtol=0.01)
+    found = pp.local_regression(y, x, at=at, bandwidth=rule, method="rbc")
+    free = found.pilot_bandwidth < 0.999 * found.pilot_bandwidth.max()
+    assert free.sum() >= 3
+    assert_allclose(found.bandwidth[free], peer.bws.iloc[free, 1], rtol=0.01)
 
 
 def test_the_pointwise_rule_sees_a_bend_that_a_global_parabola_misses():

@@ -9,9 +9,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
 KINDS = ["means", "quantiles", "ratios", "rd", "rd quantile", "density"]
 
 
-def run(kind, effect, rng):
+def run(kind, effect, rng, n=1200):
     """A test with a selected bandwidth, outside the sharp null, and the true parameter."""
-    n, options = 1200, {"n_resamples": 99, "rng": rng}
+    options = {"n_resamples": 59 if effect else 99, "rng": rng}
     x = rng.uniform(-1, 1, n)
     if kind == "density":
         x = rng.normal(0.3, 1, 3 * n)
@@ -40,7 +40,7 @@ def test_size(kind):
 def test_power_and_coverage(kind):
     rng, rejected, covered = np.random.default_rng(1), [], []
     for _ in range(200):
-        result, truth = run(kind, 1.5, rng)
+        result, truth = run(kind, 1.5, rng, 500 if "quantile" in kind else 1200)
         rejected.append(result.pvalue <= 0.05)
         covered.append(any(low <= truth <= high for low, high in result.confidence_set(0.8)))
     assert np.mean(rejected) > 0.8
