@@ -11,6 +11,15 @@ _MODULES = {
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
     "derivatives.average_derivative": ["average_derivative"],
+    "inequalities.auctions": ["auction_test"],
+    "inequalities.censored_panel": ["censored_panel_test"],
+    "inequalities.dominance": ["dominance_test"],
+    "inequalities.general": ["inequality_test"],
+    "inequalities.interval_iv": ["interval_iv_test"],
+    "inequalities.moments": ["moment_inequality_test"],
+    "inequalities.monotonicity": ["monotonicity_test"],
+    "inequalities.polarization": ["polarization_test"],
+    "inequalities.regions": ["confidence_region"],
     "intervals.efficiency": ["efficiency_constants"],
     "intervals.prepivoting": ["prepivoted_interval"],
     "intervals.rd": ["rd"],
@@ -36,6 +45,15 @@ if TYPE_CHECKING:
     from .core.errors import InputError as InputError
     from .core.tables import table as table
     from .derivatives.average_derivative import average_derivative as average_derivative
+    from .inequalities.auctions import auction_test as auction_test
+    from .inequalities.censored_panel import censored_panel_test as censored_panel_test
+    from .inequalities.dominance import dominance_test as dominance_test
+    from .inequalities.general import inequality_test as inequality_test
+    from .inequalities.interval_iv import interval_iv_test as interval_iv_test
+    from .inequalities.moments import moment_inequality_test as moment_inequality_test
+    from .inequalities.monotonicity import monotonicity_test as monotonicity_test
+    from .inequalities.polarization import polarization_test as polarization_test
+    from .inequalities.regions import confidence_region as confidence_region
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.rd import rd as rd

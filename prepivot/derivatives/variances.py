@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['VARIANCES', 'is_positive', 'robust_variance', 'estimate_with_variance', 'Draws', 'bootstrap_draws']
 
-# %% ../../nbs/derivatives/variances.ipynb #9ac1cadb
+# %% ../../nbs/derivatives/variances.ipynb #aa0e7734
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.compiling import Flags, Floats
 from ..core.progress import batches
-from .moments import Moments, draw_counts, pair_moments, sample_moments
+from ..core.streams import draw_counts
+from .moments import Moments, pair_moments, sample_moments
 from .pairs import Pairs
 
 # %% ../../nbs/derivatives/variances.ipynb #ef6934bb

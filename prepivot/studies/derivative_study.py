@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['TobitDesign', 'coverage_outcomes', 'default_outcomes', 'variance_outcomes']
 
-# %% ../../nbs/studies/derivative_study.ipynb #3a70861e
+# %% ../../nbs/studies/derivative_study.ipynb #fb905c9d
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from ..core.compiling import Floats
+from ..core.streams import draw_counts
 from ..derivatives.average_derivative import average_derivative
 from ..derivatives.bandwidths import RULES, bias_constant, select_bandwidth
-from ..derivatives.moments import draw_counts, pair_moments
+from ..derivatives.moments import pair_moments
 from ..derivatives.pairs import sorted_pairs
 from ..derivatives.studentised import Studentised
 from prepivot.derivatives.variances import (

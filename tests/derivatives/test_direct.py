@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
 
 import prepivot as pp
-from prepivot.derivatives.moments import draw_counts
+from prepivot.core.streams import draw_counts
 from prepivot.derivatives.pairs import sorted_pairs
 from prepivot.derivatives.variances import bootstrap_draws, estimate_with_variance
 
@@ -70,7 +70,9 @@ def test_the_public_call_in_the_units_of_the_data(variance):
     expected = direct(y, x, 0.6, 2, variance)
     assert_allclose(found.estimate, expected[0], rtol=1e-10)
     assert_allclose(found.covariance, expected[1], rtol=1e-10)
-    assert_allclose(found.confidence_interval[1], found.estimate + 1.959964 * found.standard_error, 1e-6)
+    assert_allclose(
+        found.confidence_interval[1], found.estimate + 1.959964 * found.standard_error, 1e-6
+    )
     spreads = x.std(axis=0, ddof=1)
     scaled = direct(y, x / spreads, 0.6, 2, variance)[0] / spreads / spreads.prod()
     assert_allclose(pp.average_derivative(y, x, **options).estimate, scaled, rtol=1e-10)

@@ -15,7 +15,10 @@ FEW = {"n_resamples": 199, "rng": 0}
 
 
 def test_tables_orders_and_units():
-    base, table = pp.average_derivative(Y, X, **FEW), pd.DataFrame({"y": Y, "a": X[:, 0], "b": X[:, 1]})
+    base, table = (
+        pp.average_derivative(Y, X, **FEW),
+        pd.DataFrame({"y": Y, "a": X[:, 0], "b": X[:, 1]}),
+    )
     holed = pd.concat([table[::-1], table[:1] * np.nan], ignore_index=True)
     for other in (
         pp.average_derivative("y", ["a", "b"], data=holed, **FEW),
@@ -40,7 +43,9 @@ def test_what_a_result_offers(n_resamples):
     if n_resamples is None:
         assert_allclose([found.wald_test([-end, 1]).pvalue for end in (low, high)], 0.05)
     for result in (found, gap, test, found.index_coefficients()):
-        assert result.plot().has_data() and "p-value" in pp.table(result) and "p-value" in repr(result)
+        assert (
+            result.plot().has_data() and "p-value" in pp.table(result) and "p-value" in repr(result)
+        )
     assert found.plot_bandwidths(bandwidths=[1e-6, 0.3, 0.6]).has_data()
     with pytest.raises(pp.InputError, match="follows from the others"):
         found.wald_test([[1, 1], [2, 2]])
@@ -53,7 +58,8 @@ def test_a_ratio_to_no_effect_is_unbounded():
 
 
 @pytest.mark.parametrize(
-    "options", [{"variance": "pss"}, {"variance": "pss", "n_resamples": None}, {"variance": "rescaled"}]
+    "options",
+    [{"variance": "pss"}, {"variance": "pss", "n_resamples": None}, {"variance": "rescaled"}],
 )
 def test_invalid_combinations_warn(options):
     with pytest.warns(pp.InferenceWarning, match="not valid at small bandwidths"):

@@ -28,6 +28,8 @@ def test_default_coverage(model):
 def test_the_wald_test_keeps_its_size():
     rng, pvalues = np.random.default_rng(0), []
     for _ in range(500):
-        found = pp.average_derivative(rng.normal(size=300), rng.normal(size=(300, 2)), n_resamples=99, rng=rng)
+        found = pp.average_derivative(
+            rng.normal(size=300), rng.normal(size=(300, 2)), n_resamples=99, rng=rng
+        )
         pvalues.append(found.wald_test().pvalue)
     assert abs(np.mean(np.array(pvalues) <= 0.1) - 0.1) < margin(0.1, 500)
