@@ -20,6 +20,7 @@ _MODULES = {
     "inequalities.monotonicity": ["monotonicity_test"],
     "inequalities.polarization": ["polarization_test"],
     "inequalities.regions": ["confidence_region"],
+    "intervals.diagnostics": ["rd_diagnostics"],
     "intervals.efficiency": ["efficiency_constants"],
     "intervals.prepivoting": ["prepivoted_interval"],
     "intervals.rd": ["rd"],
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from .inequalities.monotonicity import monotonicity_test as monotonicity_test
     from .inequalities.polarization import polarization_test as polarization_test
     from .inequalities.regions import confidence_region as confidence_region
+    from .intervals.diagnostics import rd_diagnostics as rd_diagnostics
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.rd import rd as rd

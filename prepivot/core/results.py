@@ -61,7 +61,7 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
     body = "".join(line(row, "td") for row in rows[1:])
     return f"<table><thead>{line(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"
 
-# %% ../../nbs/core/results.ipynb #01306950
+# %% ../../nbs/core/results.ipynb #019a4162
 @dataclass(frozen=True)
 class Summary:
     """A title, a table whose first row is its header, and notes."""
@@ -69,9 +69,10 @@ class Summary:
     title: str
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+    longest: int = 25  # a table with more rows shows only its ends
 
     def _shown(self) -> Sequence[Sequence[str]]:
-        if len(self.rows) <= 25:
+        if len(self.rows) <= self.longest:
             return self.rows
         return [*self.rows[:7], ["..."] * len(self.rows[0]), *self.rows[-6:]]
 

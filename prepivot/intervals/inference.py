@@ -46,13 +46,22 @@ def wild_sums(
         sums[part] = np.einsum("bi,i->b", multipliers, scores)
     return sums
 
-# %% ../../nbs/intervals/inference.ipynb #a025941f
+# %% ../../nbs/intervals/inference.ipynb #6da22e2c
 def independent_scores(terms: Terms, resampled: bool = False) -> Floats:
     """The signed scores of all the terms, one for each independent unit."""
-    parts = [limit.scores(resampled)[1] for _, limit in terms]
-    for (sign, _), part in zip(terms, parts, strict=True):
-        part *= sign
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    parts, codes = [], []
+    for sign, limit in terms:
+        rows, scores = limit.scores(resampled)
+        scores *= sign
+        parts.append(scores)
+        if (clusters := limit.fit.sample.clusters) is not None:
+            apart = limit.method == "rbc" and sign > 0
+            codes.append(2 * clusters[rows] + apart)
+    joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if not codes:
+        return joined
+    units = np.concatenate(codes)
+    return np.bincount(units, joined).astype(float)[np.bincount(units) > 0]
 
 # %% ../../nbs/intervals/inference.ipynb #6fc966a0
 def _is_noiseless(terms: Terms, error: float) -> bool:
@@ -63,7 +72,7 @@ def _is_noiseless(terms: Terms, error: float) -> bool:
         rounding += size * math.sqrt(dot(limit.weights, limit.weights))
     return error <= rounding
 
-# %% ../../nbs/intervals/inference.ipynb #d75c7b1e
+# %% ../../nbs/intervals/inference.ipynb #b7c188f5
 def infer(
     terms: Terms, settings: Settings, rng: np.random.Generator | None, offset: float = 0.0
 ) -> Inference:
@@ -81,12 +90,12 @@ def infer(
         return Inference(estimate, centre, error, normal_interval(centre, error, level), pvalue)
     if rng is not None and settings.n_resamples:
         resampled = independent_scores(terms, resampled=True)
-        if spread := math.sqrt(dot(resampled, resampled)):
+        if (spread := math.sqrt(dot(resampled, resampled))) > 1e-8 * error:
             how = (settings.n_resamples, settings.multiplier, rng, settings.progress)
             draws = estimate - centre + wild_sums(resampled, *how)
             interval = prepivoted_limits(estimate, draws, error / spread, level)
             pvalue = two_sided_pvalue(estimate, draws, error / spread)
             return Inference(estimate, centre, error, interval, pvalue)
-        warn("All residuals within the bandwidth are zero, so the closed form is reported.")
+        warn("The scores within the bandwidth are all zero, so the closed form is reported.")
     interval = normal_interval(centre, error, level)
     return Inference(estimate, centre, error, interval, normal_pvalue(centre / error))

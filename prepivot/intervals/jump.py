@@ -5,23 +5,25 @@
 # %% auto #0
 __all__ = ['Discontinuity', 'split_at', 'choose_bandwidths', 'estimate_jump']
 
-# %% ../../nbs/intervals/jump.ipynb #57e9b84c
+# %% ../../nbs/intervals/jump.ipynb #fb9b6f87
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..core.compiling import Floats
 from ..core.errors import InputError
-from ..core.inputs import Columns, check_cutoff, check_varies
+from ..core.inputs import check_cutoff
 from ..core.options import check_choice, check_number
-from .inference import Inference, infer
-from .limits import Estimator, Limit
+from .inference import Inference, Terms, infer
+from .limits import Estimator
 from .settings import Settings
+from .variables import Variables
 from ..smoothing.bandwidths import RD_RULES, Pair, rd_bandwidths
 from ..smoothing.fits import ThinWindow
-from ..smoothing.sample import Sample, sorted_sample
+from ..smoothing.sample import Sample
 
-# %% ../../nbs/intervals/jump.ipynb #467db0c3
+# %% ../../nbs/intervals/jump.ipynb #4adfedca
 @dataclass(frozen=True, eq=False)
 class Discontinuity:
     """A sample measured from the cutoff, and its two sides. The cutoff belongs to the right."""
@@ -29,16 +31,21 @@ class Discontinuity:
     sample: Sample
     sides: tuple[Sample, Sample]
     cutoff: float
+    sign: float = 1.0  # -1 if the left side is the treated one
 
-# %% ../../nbs/intervals/jump.ipynb #602d6c55
-def split_at(columns: Columns, cutoff: float) -> Discontinuity:
+    def combine(self, factors: Floats, origins: Floats, y_origin: float = 0.0) -> "Discontinuity":
+        """The design for one combination of its variables. Its `sample` is left as it is."""
+        left, right = (side.combine(factors, origins, y_origin) for side in self.sides)
+        return Discontinuity(self.sample, (left, right), self.cutoff, self.sign)
+
+# %% ../../nbs/intervals/jump.ipynb #8029c84a
+def split_at(variables: Variables, cutoff: float, sign: float = 1.0) -> Discontinuity:
     """Sort the rows and divide them at the cutoff."""
-    check_varies("y", columns["y"])
-    sample = sorted_sample(columns["y"], columns["x"], cutoff)
+    sample = variables.sample(cutoff)
     split = int(sample.x.searchsorted(0.0))
     if split in (0, len(sample)):
-        check_cutoff(columns["x"], cutoff)
-    return Discontinuity(sample, (sample[:split], sample[split:]), cutoff)
+        check_cutoff(variables.columns["x"], cutoff)
+    return Discontinuity(sample, (sample[:split], sample[split:]), cutoff, sign)
 
 # %% ../../nbs/intervals/jump.ipynb #b88a6c7f
 def _as_pair(name: str, value: Any) -> Pair:
@@ -47,7 +54,7 @@ def _as_pair(name: str, value: Any) -> Pair:
         raise InputError(f"{name} must be one number or a (left, right) pair, not {value!r}.")
     return check_number(name, ends[0], above=0), check_number(name, ends[1], above=0)
 
-# %% ../../nbs/intervals/jump.ipynb #ce84a23c
+# %% ../../nbs/intervals/jump.ipynb #071a2883
 def choose_bandwidths(
     design: Discontinuity, bandwidth: Any, pilot: Any, settings: Settings
 ) -> tuple[Pair, Pair, Pair]:
@@ -55,27 +62,33 @@ def choose_bandwidths(
     if isinstance(bandwidth, str):
         rule = check_choice("bandwidth", bandwidth, RD_RULES)
         shape = (settings.kernel, settings.degree, settings.derivative, settings.residuals)
-        h, b = rd_bandwidths(rule, design.sample, design.sides, *shape)
+        try:
+            h, b = rd_bandwidths(rule, design.sample, design.sides, *shape)
+        except ThinWindow as error:
+            raise InputError(
+                f"No bandwidth can be selected, so give one. In a trial, {error}"
+            ) from None
     else:
         h = b = _as_pair("bandwidth", bandwidth)
     if pilot is not None:
         b = _as_pair("pilot_bandwidth", pilot)
     return h, b if pilot is not None or settings.method == "rbc" else h, b
 
-# %% ../../nbs/intervals/jump.ipynb #4725aa46
+# %% ../../nbs/intervals/jump.ipynb #d1a37973
 def estimate_jump(
     design: Discontinuity,
     bandwidth: Pair,
     pilot: Pair,
     settings: Settings,
     rng: np.random.Generator | None = None,
-) -> tuple[Inference, tuple[Limit, Limit]]:
-    """The jump (1) with its interval, and the limits on the left and right."""
+    offset: float = 0.0,
+) -> tuple[Inference, Terms]:
+    """`offset` plus the jump (1) with its interval, and the signed limits on the left and right."""
     limits = []
     for side, h, b, where in zip(design.sides, bandwidth, pilot, ("Below", "Above"), strict=True):
         try:
             limits.append(Estimator(side, settings).limit(0.0, h, b))
         except ThinWindow as error:
             raise InputError(f"{where} the cutoff, {error}") from None
-    left, right = limits
-    return infer([(-1.0, left), (1.0, right)], settings, rng), (left, right)
+    terms = [(-design.sign, limits[0]), (design.sign, limits[1])]
+    return infer(terms, settings, rng, offset), terms

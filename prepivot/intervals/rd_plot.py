@@ -22,18 +22,26 @@ if TYPE_CHECKING:
 
     from prepivot.intervals.rd_result import RDResult
 
-# %% ../../nbs/intervals/rd_plot.ipynb #92d794d1
+# %% ../../nbs/intervals/rd_plot.ipynb #2a4fddfa
 def plot_jump(
-    result: "RDResult", design: Discontinuity, ax: "Axes | None", span: float, bins: int
+    result: "RDResult",
+    design: Discontinuity,
+    ax: "Axes | None",
+    span: float,
+    bins: int,
+    first_stage: bool,
 ) -> "Axes":
     """Draw an RD result."""
     span, bins = check_number("span", span, above=0), check_integer("bins", bins, 1, 10_000)
     settings, cutoff = result.settings, design.cutoff
     level = f"{100 * result.confidence_level:g}% interval"
-    title = (
-        f"Effect {number(result.estimate)}, {level} {interval_text(*result.confidence_interval)}"
+    shown = result.first_stage if first_stage and result.first_stage else result
+    title = f"{'First stage' if first_stage else 'Effect'} {number(shown.estimate)}, {level} "
+    title += interval_text(*shown.confidence_interval)
+    ylabel = result.labels["treatment" if first_stage else "y"] + ", adjusted" * bool(
+        result.covariates
     )
-    ax = new_axes(ax, xlabel=result.labels[1], ylabel=result.labels[0], title=title)
+    ax = new_axes(ax, xlabel=result.labels["x"], ylabel=ylabel, title=title)
     ax.axvline(cutoff, color="black", linewidth=0.8, linestyle=":")
     limits = []
     for side, h, sign in zip(design.sides, result.bandwidth, (-1, 1), strict=True):
@@ -46,9 +54,9 @@ def plot_jump(
         limits.append(fitted[0])
     dots.set_label("binned means")
     line.set_label("local fits")
-    if not settings.derivative:
-        ends = limits[0] + np.array(result.confidence_interval)
-        label = f"left limit plus the {level}"
+    if not settings.derivative and (first_stage or result.first_stage is None):
+        ends = limits[design.sign < 0] + np.array(shown.confidence_interval)
+        label = f"untreated limit plus the {level}"
         ax.plot([cutoff] * 2, ends, color=RED, marker="_", markersize=10, linewidth=2, label=label)
     ax.legend(fontsize=8, frameon=False)
     return ax

@@ -5,17 +5,20 @@
 # %% auto #0
 __all__ = ['RDResult']
 
-# %% ../../nbs/intervals/rd_result.ipynb #b952c360
+# %% ../../nbs/intervals/rd_result.ipynb #78d576c5
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..core.errors import InputError
+from ..core.errors import InputError, collect_warnings
+from ..core.normal import normal_interval
+from ..core.options import check_level
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
+from .effect import AndersonRubin, estimate_effect
 from .inference import Inference
-from .jump import Discontinuity, estimate_jump
+from .jump import Discontinuity
 from .rd_plot import plot_jump
 from .settings import Settings
 from ..smoothing.bandwidths import Pair
@@ -40,14 +43,16 @@ def _cells(found: "Inference | RDResult") -> list[str]:
         pvalue_text(found.pvalue),
     ]
 
-# %% ../../nbs/intervals/rd_result.ipynb #ebc32e04
+# %% ../../nbs/intervals/rd_result.ipynb #0c2f0e72
 @dataclass(frozen=True, repr=False, eq=False)
 class RDResult(Result):
     """An effect at a cutoff.
 
     `estimate` is the conventional one. `corrected_estimate` is the centre of the interval, and
     `standard_error` is its own. Pairs are (left, right): `method` holds the one used on each side,
-    `bias_ratio` its Q, and `n_effective` the rows within the bandwidth.
+    `bias_ratio` its Q, `n_effective` the rows within the bandwidth and `n_clusters` their clusters.
+    In a fuzzy design, `first_stage` holds the same five numbers for the jump in the treatment.
+    `n` counts the rows used, `n_dropped` the incomplete ones and `n_donut` those in the hole.
     """
 
     estimate: float
@@ -56,26 +61,47 @@ class RDResult(Result):
     confidence_interval: Pair
     pvalue: float
     confidence_level: float
+    first_stage: Inference | None
     cutoff: float
+    treated: str
     bandwidth: Pair
     pilot_bandwidth: Pair
     bandwidth_rule: str | None
     method: tuple[str, str]
     bias_ratio: Pair
     n_effective: tuple[int, int]
+    n_clusters: tuple[int, ...] | None
     n: int
     n_dropped: int
-    labels: tuple[str, str]
+    n_donut: int
+    labels: dict[str, str]
+    covariates: tuple[str, ...]
     settings: Settings
     _design: Discontinuity
+    _stages: tuple[Discontinuity, ...]
+    _anderson_rubin: AndersonRubin | None
     _rbc_pilot: Pair
+
+    def confidence_set(self, confidence_level: float | None = None) -> list[Pair]:
+        """The Anderson-Rubin set, which stays valid with a weak first stage, as (low, high) pieces.
+
+        It may be unbounded. In a sharp design it is the closed-form interval.
+        """
+        level = self.confidence_level if confidence_level is None else check_level(confidence_level)
+        if self._anderson_rubin is None:
+            return [normal_interval(self.corrected_estimate, self.standard_error, level)]
+        return self._anderson_rubin.solve(level)
 
     @cached_property
     def rbc(self) -> Inference:
         """Robust bias correction at the same bandwidth, with rdrobust's pilot and residuals."""
         residuals = "nn" if self.settings.residuals == "loo" else self.settings.residuals
         settings = replace(self.settings, method="rbc", residuals=residuals)
-        return estimate_jump(self._design, self.bandwidth, self._rbc_pilot, settings)[0]
+        settings = settings.with_clusters() if settings.clustered else settings
+        with collect_warnings():  # the main estimate has given them
+            return estimate_effect(
+                self._design, self.bandwidth, self._rbc_pilot, settings
+            ).inference
 
     @property
     def interval_name(self) -> str:
@@ -87,6 +113,11 @@ class RDResult(Result):
         row = {"term": "effect"} | self._fields("estimate", "corrected_estimate", "standard_error")
         row |= dict(zip(("low", "high"), self.confidence_interval, strict=True))
         row |= self._fields("pvalue", "confidence_level")
+        if (first := self.first_stage) is not None:
+            row |= {
+                "first_stage": first.corrected_estimate,
+                "first_stage_error": first.standard_error,
+            }
         row |= {"method": "/".join(dict.fromkeys(self.method))}
         row |= dict(zip(("bandwidth_left", "bandwidth_right"), self.bandwidth, strict=True))
         row |= dict(zip(("n_left", "n_right"), self.n_effective, strict=True))
@@ -108,21 +139,51 @@ class RDResult(Result):
             f"{self.n_dropped:,} dropped.",
             self.settings.describe(),
         ]
+        if extras := self._extras():
+            notes.append(extras)
         if self.settings.method != "rbc":
             try:
                 rows.append(["For comparison: robust bias-corrected", *_cells(self.rbc)])
             except InputError:
                 notes.append("Too few distinct values of x for robust bias correction.")
+        if self.first_stage is not None:
+            pieces = " and ".join(interval_text(*piece) for piece in self.confidence_set())
+            rows.append(["Anderson-Rubin set", "", "", pieces, ""])
+            rows.append(["First stage", *_cells(self.first_stage)])
         return Summary(self._title(), rows, notes)
 
-    def _title(self) -> str:
-        (y, x), order = self.labels, self.settings.derivative
-        target = f"derivative {order} of {y}" if order else y
-        return f"Sharp RD: the jump in {target} at {x} = {self.cutoff:.10g}"
+    def _extras(self) -> str:
+        parts = [f"Covariates: {', '.join(self.covariates)}."] * bool(self.covariates)
+        parts += (
+            ["Clusters: {:,} left, {:,} right.".format(*self.n_clusters)] if self.n_clusters else []
+        )
+        parts += ["Weighted."] * bool(self._design.sample.weights.size)
+        parts += [f"The donut leaves out {self.n_donut:,} rows."] * bool(self.n_donut)
+        return " ".join(parts + ["The effect is left less right."] * (self.treated == "below"))
 
-    def plot(self, ax: "Axes | None" = None, *, span: float = 3.0, bins: int = 20) -> "Axes":
+    def _title(self) -> str:
+        labels, order = self.labels, self.settings.derivative
+        change = ("jump in", "change in the slope of", f"jump in derivative {order} of")[
+            min(order, 2)
+        ]
+        kind, over = (
+            ("Fuzzy", f" over that of {labels['treatment']}") if self.first_stage else ("Sharp", "")
+        )
+        return f"{kind} RD: the {change} {labels['y']}{over} at {labels['x']} = {self.cutoff:.10g}"
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        span: float = 3.0,
+        bins: int = 20,
+        first_stage: bool = False,
+    ) -> "Axes":
         """Binned means, the local fits, the cutoff and the interval.
 
-        The plot covers `span` bandwidths on each side, with up to `bins` bins in each.
+        The plot covers `span` bandwidths on each side, with up to `bins` bins in each. With
+        `first_stage` it shows the treatment. Covariates are held at their local means.
         """
-        return plot_jump(self, self._design, ax, span, bins)
+        if first_stage and self.first_stage is None:
+            raise InputError("A sharp design has no first stage to plot.")
+        return plot_jump(self, self._stages[bool(first_stage)], ax, span, bins, first_stage)

@@ -5,7 +5,7 @@ r"""What is $E[y \mid x = x_0]$, with an interval that is honest about smoothing
 # %% auto #0
 __all__ = ['local_regression']
 
-# %% ../../nbs/intervals/regression.ipynb #61adde5a
+# %% ../../nbs/intervals/regression.ipynb #b2d35e66
 from dataclasses import replace
 from typing import Any
 
@@ -14,18 +14,20 @@ from numpy.typing import ArrayLike
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
-from ..core.inputs import as_numbers, check_varies, label_of, read_columns
+from ..core.inputs import as_numbers, check_varies
 from ..core.options import MAX_GRID, check_choice
 from ..core.progress import track
 from ..core.streams import as_generator
+from .curve import Curve
 from .inference import infer
-from .limits import Estimator, Limit
+from .limits import Limit
 from .regression_result import RegressionResult
 from .settings import Settings, check_settings
+from .variables import read_variables
 from ..smoothing.bandwidths import POINT_RULES, point_bandwidths
-from ..smoothing.fits import ThinWindow
+from ..smoothing.clusters import count_clusters
 from ..smoothing.plug_in import reference_bandwidth
-from ..smoothing.sample import Sample, sorted_sample
+from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/regression.ipynb #3c631ce5
 def _check_points(at: ArrayLike) -> Floats:
@@ -57,12 +59,17 @@ def _bandwidths(
         return h, _per_point("pilot_bandwidth", pilot, len(points))
     return h, b if settings.method == "rbc" else h
 
-# %% ../../nbs/intervals/regression.ipynb #9a5fa416
+# %% ../../nbs/intervals/regression.ipynb #3e72129f
 def _doubts(limit: Limit, settings: Settings) -> list[str]:
     fit, x = limit.fit, limit.fit.sample.x
     room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth
     even = (settings.degree - settings.derivative) % 2 == 0 and settings.method != "conventional"
+    clusters = (
+        None if fit.sample.clusters is None else count_clusters(fit.sample.clusters[fit.window])
+    )
     found = {
+        "fewer than 20 clusters lie within the bandwidth, so the interval may be too "
+        "short.": clusters is not None and clusters < 20,
         "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
         "unreliable. Consider a wider bandwidth.": fit.sample.n_distinct(fit.window) < 10,
         "the estimate extrapolates beyond the range of x.": room < -0.25,
@@ -71,7 +78,7 @@ def _doubts(limit: Limit, settings: Settings) -> list[str]:
     }
     return [message for message, applies in found.items() if applies]
 
-# %% ../../nbs/intervals/regression.ipynb #6ac2c0e6
+# %% ../../nbs/intervals/regression.ipynb #997c9876
 def local_regression(
     y: Any,
     x: Any,
@@ -85,6 +92,9 @@ def local_regression(
     degree: int | None = None,
     derivative: int = 0,
     residuals: str = "loo",
+    covariates: Any = None,
+    clusters: Any = None,
+    weights: Any = None,
     confidence_level: float = 0.95,
     n_resamples: int | None = None,
     multiplier: str = "rademacher",
@@ -101,13 +111,15 @@ def local_regression(
     bandwidth : "mse", "coverage", a number, or one number for each point
         The rules select a bandwidth at each point.
     pilot_bandwidth : number, or one for each point, optional
+    covariates : table, matrix or column names, optional
+        They enter linearly at each point, and the curve holds them at their means.
 
     The other options are those of `rd`.
 
     Returns
     -------
     RegressionResult
-        Its fields are arrays over `at`, even for one point.
+        Its fields are arrays over `at`, even for one point. `band()` gives a uniform band.
 
     Examples
     --------
@@ -118,24 +130,23 @@ def local_regression(
     fitting = (method, kernel, degree, derivative, residuals)
     settings = check_settings(*fitting, confidence_level, n_resamples, multiplier, progress)
     generator = as_generator(rng)
-    columns = read_columns(data, {"y": y, "x": x})
-    check_varies("y", columns["y"])
+    variables = read_variables(data, y, x, None, covariates, clusters, weights)
+    columns, settings = (
+        variables.columns,
+        settings if clusters is None else settings.with_clusters(),
+    )
     check_varies("x", columns["x"])
     low, high = float(columns["x"].min()), float(columns["x"].max())
     origin = min(max(0.0, low), high)
     points = np.linspace(low, high, 50) if at is None else _check_points(at)
-    sample = sorted_sample(columns["y"], columns["x"], origin)
+    sample = variables.sample(origin)
     h, b = _bandwidths(sample, points - origin, bandwidth, pilot_bandwidth, settings)
 
-    estimator = Estimator(sample, settings, points[0] - origin, own_leverage=method == "rbc")
+    curve = Curve(sample, origin, points, h, b, settings)
     offset = 0.0 if settings.derivative else sample.y_origin
     quiet = replace(settings, progress=settings.progress and len(points) == 1)
     inferences, details, doubts = [], [], dict[str, list[float]]()
-    for i in track(range(len(points)), len(points), "points", settings.progress):
-        try:
-            limit = estimator.limit(float(points[i] - origin), float(h[i]), float(b[i]))
-        except ThinWindow as error:
-            raise InputError(f"At x = {points[i]:.6g}, {error}") from None
+    for i, limit in enumerate(curve.limits()):
         inferences.append(infer([(1.0, limit)], quiet, generator, offset))
         details.append((limit.method, limit.correction.bias_ratio, limit.n_effective))
         for doubt in _doubts(limit, settings):
@@ -145,6 +156,8 @@ def local_regression(
         warn(f"At x = {where[0]:.6g}{others}, {doubt}")
 
     methods, ratios, counts = zip(*details, strict=True)
+    if variables.covariates:
+        variables.report_unused(sorted(curve.kept), np.ones(len(sample), bool), min(counts))
     lows, highs = np.array([each.confidence_interval for each in inferences]).T
     return RegressionResult(
         at=points,
@@ -161,8 +174,7 @@ def local_regression(
         n_effective=np.array(counts),
         n=len(sample),
         n_dropped=columns.n_dropped,
-        labels=(label_of("y", y), label_of("x", x)),
+        labels=variables.labels,
         settings=settings,
-        _sample=sample,
-        _origin=origin,
+        _curve=curve,
     )

@@ -5,24 +5,29 @@
 # %% auto #0
 __all__ = ['RegressionResult']
 
-# %% ../../nbs/intervals/regression_result.ipynb #246337c2
+# %% ../../nbs/intervals/regression_result.ipynb #fbcb2e9f
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats, Integers
+from ..core.errors import collect_warnings
+from ..core.options import check_level, check_resamples
 from ..core.results import Result, Summary, interval_text, number
+from ..core.streams import as_generator
 from ..core.style import BLUE, GREY, RED, new_axes
+from .band import MAX_BAND, band_quantile, score_correlation
+from .curve import Curve
 from .settings import Settings
 from ..smoothing.binning import binned_means
-from ..smoothing.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/intervals/regression_result.ipynb #0904fcae
+# %% ../../nbs/intervals/regression_result.ipynb #19b8a9bd
 @dataclass(frozen=True, repr=False, eq=False)
 class RegressionResult(Result):
     """Estimates and intervals at each point of `at`.
@@ -46,14 +51,30 @@ class RegressionResult(Result):
     n_effective: Integers
     n: int
     n_dropped: int
-    labels: tuple[str, str]
+    labels: dict[str, str]
     settings: Settings
-    _sample: Sample
-    _origin: float
+    _curve: Curve
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        with collect_warnings():  # the estimates have given them
+            return score_correlation(self._curve)
+
+    def band(
+        self, confidence_level: float | None = None, *, n_resamples: int = 9999, rng: Any = 0
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper ends that hold the curve at all the points of `at` at once.
+
+        The seed is fixed by default, so that each call and the plot give the same band.
+        """
+        level = self.confidence_level if confidence_level is None else check_level(confidence_level)
+        q = band_quantile(self._correlation, level, check_resamples(n_resamples), as_generator(rng))
+        margin = q * self.standard_error
+        return self.corrected_estimate - margin, self.corrected_estimate + margin
 
     def _target(self) -> str:
         order = self.settings.derivative
-        return f"derivative {order} of {self.labels[0]}" if order else self.labels[0]
+        return f"derivative {order} of {self.labels['y']}" if order else self.labels["y"]
 
     def tidy(self) -> pd.DataFrame:
         return pd.DataFrame(
@@ -65,7 +86,9 @@ class RegressionResult(Result):
 
     def summary(self) -> Summary:
         level = f"{100 * self.confidence_level:g}% interval"
-        rows = [[self.labels[1], "Conventional", "Corrected", "Std. error", level, "Bandwidth", ""]]
+        rows = [
+            [self.labels["x"], "Conventional", "Corrected", "Std. error", level, "Bandwidth", ""]
+        ]
         for row in self.tidy().to_dict("records"):
             error = row["standard_error"]
             rows.append(
@@ -75,20 +98,28 @@ class RegressionResult(Result):
                 + [number(row["bandwidth"]), row["method"]]
             )
         notes = [self.settings.describe(), f"{self.n:,} rows, {self.n_dropped:,} dropped."]
-        return Summary(f"Local regression: {self._target()} given {self.labels[1]}", rows, notes)
+        return Summary(f"Local regression: {self._target()} given {self.labels['x']}", rows, notes)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The data, binned if there are many, with both estimates and the pointwise intervals."""
-        ax = new_axes(ax, xlabel=self.labels[1], ylabel=self._target())
-        sample, order = self._sample, np.argsort(self.at)
+    def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
+        """The data, binned if there are many, both estimates, the intervals and the band."""
+        ax = new_axes(ax, xlabel=self.labels["x"], ylabel=self._target())
+        sample, order = self._curve.sample, np.argsort(self.at)
         if not self.settings.derivative:
             many = len(sample) > 500
             x, y = binned_means(sample, 60) if many else (sample.x, sample.y + sample.y_origin)
             ax.plot(
-                x + self._origin, y, ".", color=GREY, ms=4, label="binned means" if many else "data"
+                x + self._curve.origin,
+                y,
+                ".",
+                color=GREY,
+                ms=4,
+                label="binned means" if many else "data",
             )
         at, (low, high) = self.at[order], (end[order] for end in self.confidence_interval)
         label, few = f"{100 * self.confidence_level:g}% pointwise interval", len(at) < 8
+        if band and 1 < len(at) <= MAX_BAND:
+            lines = ax.plot(at, np.transpose(self.band())[order], "_" if few else ":", color=BLUE)
+            lines[0].set_label("uniform band")
         if few:
             ax.vlines(at, low, high, color=BLUE, label=label)
         else:

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['METHODS', 'Settings', 'check_settings']
 
-# %% ../../nbs/intervals/settings.ipynb #282ff8a5
-from dataclasses import dataclass
+# %% ../../nbs/intervals/settings.ipynb #3e837c0f
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.errors import InputError
@@ -25,7 +25,7 @@ from ..smoothing.residuals import RESIDUALS
 # %% ../../nbs/intervals/settings.ipynb #ca04279c
 METHODS = ("auto", "ll", "lq", "rbc", "conventional")
 
-# %% ../../nbs/intervals/settings.ipynb #80cba7c5
+# %% ../../nbs/intervals/settings.ipynb #46da5f45
 @dataclass(frozen=True)
 class Settings:
     """The checked options of an interval."""
@@ -39,6 +39,13 @@ class Settings:
     n_resamples: int | None
     multiplier: str
     progress: bool
+    clustered: bool = False
+
+    def with_clusters(self) -> "Settings":
+        """The settings for clustered rows, where "hc1" to "hc3" mean CR1 to CR3."""
+        keep = ("hc2", "hc3") if self.method == "rbc" else ("hc2", "hc3", "loo")
+        residuals = self.residuals if self.residuals in keep else "hc1"
+        return replace(self, residuals=residuals, clustered=True)
 
     def describe(self) -> str:
         """One line for the notes of a result."""
@@ -46,7 +53,10 @@ class Settings:
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"
         kernel = self.kernel.name.capitalize()
-        return f"{kernel} kernel, degree {self.degree}, {self.residuals} residuals, {how}."
+        kind = (
+            f"clustered {self.residuals.replace('hc', 'CR')}" if self.clustered else self.residuals
+        )
+        return f"{kernel} kernel, degree {self.degree}, {kind} residuals, {how}."
 
 # %% ../../nbs/intervals/settings.ipynb #caa8ec75
 def check_settings(

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['RD_RULES', 'POINT_RULES', 'Pair', 'rd_bandwidths', 'point_bandwidths']
 
-# %% ../../nbs/smoothing/bandwidths.ipynb #2dccd0be
+# %% ../../nbs/smoothing/bandwidths.ipynb #dc1b6184
 from collections.abc import Sequence
 from typing import Any
 
 from ..core.errors import InputError
 from ..core.kernels import Kernel
-from .ik import ik_bandwidth
+from .clusters import count_clusters
+from .ik import ik_for_design
 from .plug_in import Side, plug_in_bandwidths, reference_bandwidth, widen
 from .sample import Sample
 
@@ -22,6 +23,10 @@ Pair = tuple[float, float]
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #0ed65c34
 _JUST_OVER = 1 + 2**-26  # keeps the value at the edge of a window inside it
+
+# %% ../../nbs/smoothing/bandwidths.ipynb #56eeb521
+def _units(sample: Sample) -> int:
+    return len(sample) if sample.clusters is None else count_clusters(sample.clusters)
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #ba9239c3
 def _coverage_factor(n: int, degree: int) -> float:
@@ -44,7 +49,7 @@ def _usable(sides: Sequence[Side], bandwidth: float, degree: int) -> float:
             bandwidth = widen(side.sample, side.at, bandwidth, side.kernel, degree + 4)
     return bandwidth
 
-# %% ../../nbs/smoothing/bandwidths.ipynb #0bccada0
+# %% ../../nbs/smoothing/bandwidths.ipynb #b1bf38d0
 def rd_bandwidths(
     rule: str,
     sample: Sample,
@@ -61,7 +66,7 @@ def rd_bandwidths(
     if rule == "ik":
         if (degree, derivative) != (1, 0):
             raise InputError("bandwidth='ik' is for a jump with degree=1. Use bandwidth='mse'.")
-        h = _usable(both, ik_bandwidth(*sides, kernel), degree)
+        h = _usable(both, ik_for_design(both), degree)
         return (h, h), (h, h)
 
     floors = [0.0, 0.0]
@@ -70,12 +75,19 @@ def rd_bandwidths(
     reference = reference_bandwidth(sample.x, kernel, sum(len(side.support) for side in sides))
     reference = max(min(reference, max(side.extent for side in both)), *floors)
 
+    if sample.fuzzy:
+        near = [side.fit(reference, degree).window for side in both]
+        treatments = [
+            s.others[0, rows] for s, rows in zip(sides, near, strict=True) if s.others is not None
+        ]
+        both[0].ratio = both[1].ratio = all(t.min() < t.max() for t in treatments)
+
     def select(chosen: list[Side], floor: float) -> Pair:
         everything = [side.extent * _JUST_OVER for side in chosen]
         h, b = plug_in_bandwidths(
             chosen, reference, degree, derivative, everything=everything, floors=(floor, 0.0)
         )
-        h *= _coverage_factor(len(sample), degree) if rule == "coverage" else 1
+        h *= _coverage_factor(sum(map(_units, sides)), degree) if rule == "coverage" else 1
         return _usable(chosen, h, degree), _usable(chosen, b, degree)
 
     if rule == "mse-two":
@@ -84,7 +96,7 @@ def rd_bandwidths(
         left = right = select(both, max(floors))
     return (left[0], right[0]), (left[1], right[1])
 
-# %% ../../nbs/smoothing/bandwidths.ipynb #c6a28652
+# %% ../../nbs/smoothing/bandwidths.ipynb #e3111e44
 def point_bandwidths(
     rule: str,
     samples: Sequence[Sample],
@@ -117,5 +129,5 @@ def point_bandwidths(
 
     h, b = min(map(select, degrees))
     if rule == "coverage":
-        h = max(h * _coverage_factor(n, degree), floor)
+        h = max(h * _coverage_factor(min(map(_units, samples)), degree), floor)
     return _usable(sides, h, degree), _usable(sides, b, degree)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['widen', 'Side', 'best_bandwidth', 'plug_in_bandwidths', 'reference_bandwidth']
 
-# %% ../../nbs/smoothing/plug_in.ipynb #3287136f
+# %% ../../nbs/smoothing/plug_in.ipynb #a32919b5
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.compiling import Floats, dot
 from ..core.kernels import Kernel
+from .covariates import adjustment, partial_out
 from .fits import LocalFit, ThinWindow, local_fit
 from .residuals import fit_residuals, nearest_residuals
 from .sample import Sample
@@ -28,7 +29,7 @@ def widen(sample: Sample, at: float, bandwidth: float, kernel: Kernel, count: in
     beyond = distances[distances > needed * (1 + 1e-6)]
     return max(bandwidth, float((needed + beyond[0]) / 2 if beyond.size else 1.1 * needed))
 
-# %% ../../nbs/smoothing/plug_in.ipynb #3c3ded83
+# %% ../../nbs/smoothing/plug_in.ipynb #440db933
 @dataclass(eq=False)
 class Side:
     """One sample and point, as a step of the chain sees them."""
@@ -38,6 +39,7 @@ class Side:
     kernel: Kernel
     residuals: str
     sign: float = 1.0
+    ratio: bool = False  # select for y over the treatment
     _nearest: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @property
@@ -55,10 +57,25 @@ class Side:
         wider = widen(self.sample, self.at, bandwidth, self.kernel, degree + 2)
         return local_fit(self.sample, self.at, wider, self.kernel, degree)
 
+    def combined(self, reference: float, degree: int, order: int) -> "Side":
+        """This side with y adjusted for the covariates and the treatment, as for one step."""
+        if self.sample.others is None:
+            return self
+        part = partial_out(self.fit(reference, degree))
+        factors, _ = adjustment([part], 1 + self.sample.fuzzy)
+        line, levels = (
+            factors[0],
+            factors @ (part.coefficients[order] + (order == 0) * part.origins),
+        )
+        if self.ratio and levels[1]:
+            line = (factors[0] - levels[0] / levels[1] * factors[1]) / levels[1]
+        sample = self.sample.combine(line, part.origins)
+        return Side(sample, self.at, self.kernel, self.residuals, self.sign)
+
     def variance(self, fit: LocalFit, order: int) -> float:
         """The variance of one coefficient."""
-        rows = fit.window
-        if self.residuals.startswith("hc"):
+        rows, clusters = fit.window, self.sample.clusters
+        if self.residuals.startswith("hc") or clusters is not None:
             residuals = fit_residuals(self.residuals, fit, rows)
         else:  # leave-one-out residuals would need the bandwidth that we are choosing
             if (rows.start, rows.stop) not in self._nearest:
@@ -66,9 +83,11 @@ class Side:
             residuals = self._nearest[rows.start, rows.stop]
         scores = fit.weights(order)
         scores *= residuals
+        if clusters is not None:
+            scores = np.bincount(clusters[rows], scores).astype(float)
         return dot(scores, scores)
 
-# %% ../../nbs/smoothing/plug_in.ipynb #f8de2f30
+# %% ../../nbs/smoothing/plug_in.ipynb #43593650
 def best_bandwidth(
     sides: Sequence[Side],
     reference: float,
@@ -79,7 +98,8 @@ def best_bandwidth(
 ) -> float:
     """Equation (1) for coefficient `order`, with D fitted at the given bandwidth on each side."""
     variance = bias = penalty = 0.0
-    for side, bandwidth in zip(sides, curvature_bandwidths, strict=True):
+    for whole, bandwidth in zip(sides, curvature_bandwidths, strict=True):
+        side = whole.combined(reference, degree, order)
         fit, higher = side.fit(reference, degree), side.fit(bandwidth, degree + 1)
         variance += side.variance(fit, order) * fit.bandwidth / reference
         constant = float(fit.bias_constants[order]) * (reference / higher.bandwidth) ** (degree + 1)

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['RESIDUALS', 'nearest_residuals', 'leave_one_out_residuals', 'fit_residuals']
 
-# %% ../../nbs/smoothing/residuals.ipynb #57141d9b
+# %% ../../nbs/smoothing/residuals.ipynb #1be2540f
 import math
 
 import numpy as np
 
 from ..core.compiling import Floats
+from .clusters import cluster_factor, deleverage
 from .fits import LocalFit, ThinWindow
 from .neighbours import neighbour_residuals
 from .sample import Sample, within
@@ -24,16 +25,17 @@ def nearest_residuals(sample: Sample, rows: slice) -> Floats:
     """Nearest-neighbour residuals among `rows`."""
     return neighbour_residuals(sample.x[rows], sample.y[rows], sample.resolution)
 
-# %% ../../nbs/smoothing/residuals.ipynb #5c9d12c0
+# %% ../../nbs/smoothing/residuals.ipynb #bd5b0ddc
 def leave_one_out_residuals(smoother: Smoother, rows: slice) -> Floats:
     """Leave-one-out residuals, and nearest-neighbour ones where those do not exist."""
     residuals = smoother.residuals(rows)
     exists = np.isfinite(residuals)
-    if exists.all():
-        return residuals
-    return np.where(exists, residuals, nearest_residuals(smoother.sample, rows))
+    if not exists.all():
+        residuals = np.where(exists, residuals, nearest_residuals(smoother.sample, rows))
+    clusters = smoother.sample.clusters
+    return residuals if clusters is None else cluster_factor(clusters[rows], 0) * residuals
 
-# %% ../../nbs/smoothing/residuals.ipynb #5ec01d71
+# %% ../../nbs/smoothing/residuals.ipynb #b08adf14
 def fit_residuals(
     kind: str, fit: LocalFit, rows: slice, leverage_from: LocalFit | None = None
 ) -> Floats:
@@ -45,7 +47,12 @@ def fit_residuals(
             f"in its window, so residuals={kind!r} measure nothing. Widen the bandwidth."
         )
     residuals = fit.sample.y[rows] - fit.predict(fit.sample.x[rows])
-    if kind == "hc1":
+    if fit.sample.clusters is not None:
+        factor = cluster_factor(fit.sample.clusters[rows], fit.degree + 1)
+        if kind in ("hc2", "hc3"):
+            return deleverage(fit, rows, residuals, 0.5 if kind == "hc2" else 1.0)
+        residuals *= factor
+    elif kind == "hc1":
         residuals *= math.sqrt(size / (size - fit.degree - 1))
     elif kind != "hc0":
         source = leverage_from or fit

@@ -5,35 +5,55 @@
 # %% auto #0
 __all__ = ['UNWEIGHTED', 'Sample', 'resolution_of', 'sorted_sample', 'hull', 'within']
 
-# %% ../../nbs/smoothing/sample.ipynb #ea44a7c2
-from dataclasses import dataclass, replace
+# %% ../../nbs/smoothing/sample.ipynb #23eba707
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, Integers
 from ..core.kernels import Kernel
 from .sorting import sort_from
 
 # %% ../../nbs/smoothing/sample.ipynb #67ec81b0
 UNWEIGHTED = np.empty(0)  # compiled code reads an empty vector of weights as all ones
 
-# %% ../../nbs/smoothing/sample.ipynb #25d1cfe4
+# %% ../../nbs/smoothing/sample.ipynb #3daccdce
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows in order of x. Both x and y are measured from origins of their own."""
+    """Rows in order of x. Both x and y are measured from origins of their own.
+
+    `others` has a line for each further variable: the treatment if `fuzzy`, then the covariates.
+    """
 
     x: Floats
     y: Floats
     weights: Floats
     resolution: float
     y_origin: float = 0.0
+    clusters: Integers | None = None
+    others: Floats | None = None
+    fuzzy: bool = False
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: slice) -> "Sample":
-        return replace(self, x=self.x[rows], y=self.y[rows], weights=self.weights[rows])
+        clusters = None if self.clusters is None else self.clusters[rows]
+        others = None if self.others is None else self.others[:, rows]
+        vectors = (self.x[rows], self.y[rows], self.weights[rows])
+        return Sample(*vectors, self.resolution, self.y_origin, clusters, others, self.fuzzy)
+
+    def combine(self, factors: Floats, origins: Floats, y_origin: float = 0.0) -> "Sample":
+        """The sample whose only variable is `factors` times (y and the others, less `origins`)."""
+        y = factors[0] * (self.y + (self.y_origin - origins[0]))
+        others = () if self.others is None else self.others
+        for factor, line, origin in zip(factors[1:], others, origins[1:], strict=True):
+            if factor:
+                y += factor * (line - origin)
+        combined = Sample(self.x, y, self.weights, self.resolution, y_origin, self.clusters)
+        combined.__dict__["support"] = self.support
+        return combined
 
     @cached_property
     def support(self) -> Floats:
@@ -74,14 +94,27 @@ def resolution_of(ordered: Floats, origin: float) -> float:
     tenth = len(ordered) // 10  # rounding matters where the data are, not at a far outlier
     return float(2**-51 * (abs(origin) + max(abs(ordered[tenth]), abs(ordered[-1 - tenth]))))
 
-# %% ../../nbs/smoothing/sample.ipynb #2b059010
-def sorted_sample(y: Floats, x: Floats, origin: float = 0.0) -> Sample:
+# %% ../../nbs/smoothing/sample.ipynb #9907fd22
+def sorted_sample(
+    y: Floats,
+    x: Floats,
+    origin: float = 0.0,
+    weights: Floats | None = None,
+    clusters: Floats | None = None,
+    others: Floats | None = None,
+    fuzzy: bool = False,
+) -> Sample:
     """Sort the rows by x, and measure x from `origin`."""
     ordered, order = sort_from(x, origin)
     outcome = y.take(order, mode="clip")
     y_origin = float(outcome[len(x) // 2])
     outcome -= y_origin
-    return Sample(ordered, outcome, UNWEIGHTED, resolution_of(ordered, origin), y_origin)
+    mass = UNWEIGHTED if weights is None else weights[order]
+    codes = None if clusters is None else clusters[order].astype(np.int64)
+    lines = None if others is None else others.take(order, axis=1)
+    return Sample(
+        ordered, outcome, mass, resolution_of(ordered, origin), y_origin, codes, lines, fuzzy
+    )
 
 # %% ../../nbs/smoothing/sample.ipynb #23c0c04b
 def hull(*windows: slice) -> slice:

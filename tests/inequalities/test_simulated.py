@@ -58,7 +58,8 @@ def run(kind, bad, rng, n=500):
 @pytest.mark.parametrize(
     "kind",
     ["moment", "two regressors", "clusters and weights", "mean", "rank", "distribution", "quantile",
-     "spread", "dominance", "polarization", "auction quantile", "auction distribution", "iv", "panel"],
+     "spread", "dominance", "polarization", "auction quantile", "auction distribution", "iv",
+     "panel"],
 )  # fmt: skip
 def test_size_and_power(kind):
     rng = np.random.default_rng(0)
