@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line starts without NumPy or Numba.
 _MODULES = {
+    "app.reader": ["read_table"],
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
@@ -41,6 +42,7 @@ _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
 __all__ = sorted([*_HOME, *_SUBMODULES])
 
 if TYPE_CHECKING:
+    from .app.reader import read_table as read_table
     from .app.runner import run_report as run_report
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError

@@ -5,14 +5,17 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../../nbs/app/cli.ipynb #bf470d1d
+# %% ../../nbs/app/cli.ipynb #196dbc54
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NoReturn
 
 import prepivot
 from .catalogue import PROFILES, list_reports, read_settings, resolve_parameters
+from .rd_command import add_rd_arguments
 from .runner import ReportError, run_report
 from ..core.errors import InputError
 
@@ -70,11 +73,23 @@ def _report(options: argparse.Namespace) -> None:
             print((folder / "findings.txt").read_text(encoding="utf-8"))
         print(f"The report is in {folder / name}.html", flush=True)
 
-# %% ../../nbs/app/cli.ipynb #e066caae
+# %% ../../nbs/app/cli.ipynb #99e7d097
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")  # so that -1e-3 is not a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"prepivot: error: {message}. See {self.prog} --help.\n")
+
+# %% ../../nbs/app/cli.ipynb #e29f6f0c
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="prepivot", description=prepivot.__doc__)
+    parser = _Parser(prog="prepivot", description=prepivot.__doc__)
     parser.add_argument("--version", action="version", version=prepivot.__version__)
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
+    about = "estimate a regression discontinuity from a file"
+    usage = "prepivot rd FILE --y COLUMN --x COLUMN [--cutoff C] [--report OUT.html] [options]"
+    add_rd_arguments(commands.add_parser("rd", help=about, description=about, usage=usage))
     _add_report_arguments(commands.add_parser("report", help="run the package's reports"))
     return parser
 

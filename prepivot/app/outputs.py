@@ -33,7 +33,7 @@ def safe_csv(table: pd.DataFrame) -> str:
     ]
     return flat.map(guard).rename(columns=guard).to_csv(index=False, float_format="%.8g")
 
-# %% ../../nbs/app/outputs.ipynb #09e6cad6
+# %% ../../nbs/app/outputs.ipynb #d2ead0df
 class Output:
     """Displays a report's findings, and writes them to `folder` if there is one."""
 
@@ -42,7 +42,14 @@ class Output:
         self._display = require("IPython.display", "reports").display
         self._findings: list[str] = []
         # A reader needs a warning's message, not the path of the file that raised it.
-        warnings.showwarning = lambda message, *_, **__: self.note(f"Warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: self._caution(str(message))
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        self._cautions: set[str] = set()
+
+    def _caution(self, message: str) -> None:
+        if message not in self._cautions:
+            self._cautions.add(message)
+            self.note(f"Warning: {message}", "aside")
 
     def note(self, text: str, style: str = "p") -> None:
         """Show plain text, in an HTML element of the given name."""

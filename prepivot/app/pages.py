@@ -11,7 +11,7 @@ from typing import Any
 
 from ..core.errors import require
 
-# %% ../../nbs/app/pages.ipynb #a9add381
+# %% ../../nbs/app/pages.ipynb #224edd2b
 _STYLE = """
 body { font: 16px/1.55 system-ui, -apple-system, "Segoe UI", sans-serif; color: #1d2329;
        max-width: 58rem; margin: 2.5rem auto; padding: 0 1.2rem; }
@@ -26,6 +26,8 @@ thead { border-bottom: 1px solid #1d2329; }
 tbody tr:nth-child(even) { background: #f5f7f9; }
 pre { font-size: .8rem; background: #f5f7f9; padding: .7rem .9rem; border-radius: 4px;
       white-space: pre-wrap; overflow-wrap: anywhere; }
+aside { border-left: 4px solid #E69F00; background: #fff8e8; padding: .4rem .8rem; margin: .6rem 0;
+        font-size: .9rem; }
 img { max-width: 100%; height: auto; }
 .output_subarea { overflow-x: auto; }
 .anchor-link, .prompt { display: none; }

@@ -98,7 +98,7 @@ def _publish(staging: Path, folder: Path) -> None:
         if path.name in earlier - new:
             path.unlink()
 
-# %% ../../nbs/app/runner.ipynb #c8adf951
+# %% ../../nbs/app/runner.ipynb #d2e18845
 def run_report(
     name: str,
     *,
@@ -132,6 +132,10 @@ def run_report(
     for path in (root, root / name):
         if path.exists() and not path.is_dir():
             raise InputError(f"The output folder {path} is a file. Choose another with --out.")
+    if values.get("file") and Path(values["file"]).expanduser().resolve().parent == root / name:
+        raise InputError(
+            f"The data are in {root / name}, where the report writes. Use another --out."
+        )
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=root) as staging:
         build_report(name, values, Path(staging), profile, progress)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_DEGREE', 'MAX_RESAMPLES', 'MAX_GRID', 'check_choice', 'check_number', 'check_integer', 'check_flag',
-           'check_level', 'check_resamples']
+           'check_level', 'check_resamples', 'check_work']
 
 # %% ../../nbs/core/options.ipynb #d283d23f
 import math
@@ -68,3 +68,12 @@ def check_level(confidence_level: Any) -> float:
 def check_resamples(n_resamples: Any) -> int:
     """A number of resamples."""
     return check_integer("n_resamples", n_resamples, 2, MAX_RESAMPLES)
+
+# %% ../../nbs/core/options.ipynb #9c4512ba
+def check_work(n_resamples: int, rows: int) -> None:
+    """Refuse resampling that would run for hours."""
+    if n_resamples * rows > 2e11:
+        raise InputError(
+            f"{n_resamples:,} resamples of {rows:,} rows are past the limit of 2e11 draws. Use "
+            f"n_resamples={int(2e11 / rows):,} or fewer."
+        )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Estimates', 'MAX_CELLS', 'Units', 'Process', 'resample']
 
-# %% ../../nbs/inequalities/resampling.ipynb #f0c79cd4
+# %% ../../nbs/inequalities/resampling.ipynb #1f696af1
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
+from ..core.options import check_work
 from ..core.progress import batches, track
 from ..core.streams import draw_counts
 from .contact import ContactTest
@@ -60,13 +61,14 @@ class Process:
     rounding: float = 0.0  # values below this are zero
     cost: int = 1  # of one row, against that of a mean
 
-# %% ../../nbs/inequalities/resampling.ipynb #dc7b32bc
+# %% ../../nbs/inequalities/resampling.ipynb #84fb7144
 def _draw(process: Process, units: Units, cells: int, options: Options) -> Estimates:
     if cells * options.n_resamples > MAX_CELLS:
         raise InputError(
             f"{cells:,} values in each of {options.n_resamples:,} resamples are past the limit of "
             f"{MAX_CELLS:,}. Use a coarser grid or fewer resamples."
         )
+    check_work(options.n_resamples, units.n_rows)
     parts = batches(options.n_resamples, units.n_rows * process.cost, 1 << 22)
     found = [
         process.evaluate(units.counts(part.stop - part.start, options.rng))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Terms', 'Inference', 'wild_sums', 'independent_scores', 'infer']
 
-# %% ../../nbs/intervals/inference.ipynb #f8fe11d3
+# %% ../../nbs/intervals/inference.ipynb #108a1b52
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import numpy as np
 from ..core.compiling import Floats, dot
 from ..core.errors import warn
 from ..core.normal import normal_interval, normal_pvalue
+from ..core.options import check_work
 from ..core.progress import batches, track
 from ..core.streams import draw_multipliers
 from .limits import Limit
@@ -35,11 +36,12 @@ class Inference:
     confidence_interval: tuple[float, float]
     pvalue: float
 
-# %% ../../nbs/intervals/inference.ipynb #787a369c
+# %% ../../nbs/intervals/inference.ipynb #cf9b924a
 def wild_sums(
     scores: Floats, n_resamples: int, multiplier: str, rng: np.random.Generator, progress: bool
 ) -> Floats:
     """Draws of the sum of scores times multipliers, made in batches of bounded memory."""
+    check_work(n_resamples, len(scores))
     sums, parts = np.empty(n_resamples), batches(n_resamples, len(scores), budget=1 << 17)
     for part in track(parts, len(parts), "wild bootstrap", progress):
         multipliers = draw_multipliers(multiplier, (part.stop - part.start, len(scores)), rng)

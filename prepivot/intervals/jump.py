@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Discontinuity', 'split_at', 'choose_bandwidths', 'estimate_jump']
 
-# %% ../../nbs/intervals/jump.ipynb #fb9b6f87
+# %% ../../nbs/intervals/jump.ipynb #2e02c159
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.compiling import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.inputs import check_cutoff
 from ..core.options import check_choice, check_number
 from .inference import Inference, Terms, infer
@@ -38,13 +38,23 @@ class Discontinuity:
         left, right = (side.combine(factors, origins, y_origin) for side in self.sides)
         return Discontinuity(self.sample, (left, right), self.cutoff, self.sign)
 
-# %% ../../nbs/intervals/jump.ipynb #8029c84a
+# %% ../../nbs/intervals/jump.ipynb #8a942834
 def split_at(variables: Variables, cutoff: float, sign: float = 1.0) -> Discontinuity:
     """Sort the rows and divide them at the cutoff."""
     sample = variables.sample(cutoff)
     split = int(sample.x.searchsorted(0.0))
     if split in (0, len(sample)):
         check_cutoff(variables.columns["x"], cutoff)
+    if (
+        cutoff
+        and abs(cutoff) < 1e38
+        and sample.x[split - 1] == float(np.float32(cutoff)) - cutoff > -1e-3
+    ):
+        warn(
+            f"Some rows hold the cutoff {cutoff!r} in single precision, as "
+            "Stata's floats do, and so "
+            "fall just below it. If they belong above, round x or lower the cutoff slightly."
+        )
     return Discontinuity(sample, (sample[:split], sample[split:]), cutoff, sign)
 
 # %% ../../nbs/intervals/jump.ipynb #b88a6c7f

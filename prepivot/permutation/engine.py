@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Statistic', 'Problem', 'Options', 'check_options', 'permute', 'standardise']
 
-# %% ../../nbs/permutation/engine.ipynb #6c8876a7
+# %% ../../nbs/permutation/engine.ipynb #fb79ef22
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,13 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
-from ..core.options import check_choice, check_flag, check_number, check_resamples
+from prepivot.core.options import (
+    check_choice,
+    check_flag,
+    check_number,
+    check_resamples,
+    check_work,
+)
 from ..core.progress import batches, track
 from ..core.streams import as_generator
 from .decisions import Tails
@@ -87,12 +93,13 @@ def check_options(
         check_flag("progress", progress),
     )
 
-# %% ../../nbs/permutation/engine.ipynb #73894c88
+# %% ../../nbs/permutation/engine.ipynb #e0e83652
 def permute(statistic: Statistic, permutations: Permutations, progress: bool) -> Floats:
     """The statistic's values: the observed one first, unless all labellings are listed."""
     if statistic.known is not None:
         return statistic.known
     m = len(statistic.labels)
+    check_work(len(permutations), m)
     parts = batches(len(permutations), (m + 50) * statistic.cost)
     values = [] if permutations.exact else [statistic.evaluate(statistic.labels[None])]
     for labels in track(permutations.labels(m, parts), len(parts), "permutations", progress):

@@ -15,7 +15,9 @@ from tests.direct import numbers
 FEATURES = ("treatment", "covariates", "clusters", "weights")
 SUBSETS = [s for k in range(1, 5) for s in itertools.combinations(FEATURES, k)]
 THEIRS = dict(zip(FEATURES, ("fuzzy", "covs", "cluster", "weights"), strict=True))
-pytestmark = pytest.mark.filterwarnings("ignore:vce=", "ignore::RuntimeWarning:rdrobust")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:vce=", "ignore:The first stage", "ignore::RuntimeWarning:rdrobust"
+)
 
 
 def sample(n, kink=False):
