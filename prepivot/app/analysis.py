@@ -31,7 +31,7 @@ def columns_needed(
         "text": [name for name in text if name not in numeric],
     }
 
-# %% ../../nbs/app/analysis.ipynb #5c836e5f
+# %% ../../nbs/app/analysis.ipynb #4cf171e8
 def load_study(
     file: str,
     y: str,
@@ -48,7 +48,7 @@ def load_study(
         if (
             name in options.get("covariates", ())
             and name not in factors
-            and 2 < len(values)
+            and len(values) > 2
             and values <= set(labels)
         ):
             warn(
@@ -83,7 +83,7 @@ def as_record(result: RDResult) -> dict[str, Any]:
         record["rbc"] = None
     return dict(_plain(record))
 
-# %% ../../nbs/app/analysis.ipynb #56ce35dc
+# %% ../../nbs/app/analysis.ipynb #76890188
 def script(
     file: str,
     y: str,
@@ -99,9 +99,10 @@ def script(
 
     source = f"pp.read_table(\n    {file!r},\n{listed(columns_needed(y, x, options, factors) | dict(reading))})"
     source += f".astype({dict.fromkeys(factors, 'category')!r})" if factors else ""
+    source = source if file else "pp.datasets.load('lee2008')"
     return (
         "import prepivot as pp\n\ndata = "
-        f"{source if file else 'pp.datasets.load(' + repr('lee2008') + ')'}\n"
+        f"{source}\n"
         f"options = dict(\n    data=data,\n{listed(options)})\n"
         f"result = pp.rd({y!r}, {x!r}, **options)\n"
         f"checks = pp.rd_diagnostics({y!r}, {x!r}, **options)\n"

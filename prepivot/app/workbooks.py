@@ -75,10 +75,10 @@ def _merit(rows: Rows, request: Request) -> tuple[int, bool]:
     numeric = sum(any(map(is_number, row[:50])) for row in rows[:20])
     return named, numeric > min(len(rows), 20) / 3
 
-# %% ../../nbs/app/workbooks.ipynb #7d7609d0
+# %% ../../nbs/app/workbooks.ipynb #0e73b780
 def read_workbook(path: Path, request: Request, sheet: str | None) -> pd.DataFrame:
     """One sheet of an Excel or OpenDocument workbook."""
-    best, rows, names = (-1, False), [], []
+    best, rows, names = (-1, False), list[Any](), list[str]()
     for name, found in _sheets(path, sheet):
         if (merit := _merit(found, request)) > best:
             best, rows, names = merit, found, []

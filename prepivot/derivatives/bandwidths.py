@@ -25,7 +25,7 @@ def bias_constant(pairs: Pairs, pilot: float, own: Moments | None = None) -> Flo
 # %% ../../nbs/derivatives/bandwidths.ipynb #5542f7e5
 RULES = ("auto", "mse", "nr", "ccj")
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #d63ee61b
+# %% ../../nbs/derivatives/bandwidths.ipynb #14a781f9
 @dataclass(frozen=True)
 class Constants:
     """The unknowns of (1), one for each component."""
@@ -38,10 +38,11 @@ class Constants:
     def bandwidth(self, rule: str, n: int, d: int, order: int, widest: float) -> float:
         """The bandwidth of a rule, up to `widest`."""
         if rule == "auto":
+            allowed = 4 / (order**2 * np.log(n))
             h = widest * np.geomspace(1e-4, 1, 2000)[:, None]
             variance = self.sigma / n + 2 * self.delta / (n**2 * h ** (d + 2)) + 1e-300
             ratio = np.sqrt(np.sum(self.bias**2 * h ** (2 * order) / variance, axis=1))
-            return float(np.interp(1.5 / np.log(n), ratio, h[:, 0]))
+            return float(np.interp(allowed, ratio, h[:, 0]))
         squared, total = n**2 * np.sum(self.bias**2) + 1e-300, self.curvature.sum()
         if rule == "ccj":
             power = max(d / order * total, -2 * total) / squared

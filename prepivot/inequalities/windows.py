@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Windows', 'find_windows']
 
-# %% ../../nbs/inequalities/windows.ipynb #00565ecf
+# %% ../../nbs/inequalities/windows.ipynb #2fd4f6ec
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ..core.compiling import Floats, Integers, compiled
 from ..core.errors import InputError
 from ..core.kernels import Kernel
+from ..core.progress import batches
 
 # %% ../../nbs/inequalities/windows.ipynb #87e3241c
 @compiled
@@ -61,20 +62,22 @@ class Windows:
         below = self.binned(mass, thresholds.searchsorted(y), len(thresholds) + 1).cumsum(axis=1)
         return below[:, :-1] / np.where(below[:, -1:] > 0, below[:, -1:], np.nan)
 
-# %% ../../nbs/inequalities/windows.ipynb #25ad5a89
+# %% ../../nbs/inequalities/windows.ipynb #223d94df
 def find_windows(
     x: Floats, grid: Floats, bandwidth: Floats, kernel: Kernel, rows: Integers
 ) -> Windows:
     """The windows among `rows`, for an x that is in order of its first column."""
-    own, found, total = x[rows], [], 0
-    first, reach = np.ascontiguousarray(own[:, 0]), bandwidth[0] * (1 + 1e-9)
-    for point in grid:
-        near = slice(*first.searchsorted([point[0] - reach, point[0] + reach]))
-        u = np.abs(own[near] - point) / bandwidth
+    own, reach, found = x[rows], bandwidth[0] * (1 + 1e-9), []
+    low, high = own[:, 0].searchsorted([grid[:, 0] - reach, grid[:, 0] + reach])
+    if (high - low).sum() > 200_000_000:
+        raise InputError("The windows hold over 200 million rows in all. Use a coarser grid.")
+    for part in batches(len(grid), int((high - low).max()), 1 << 18):
+        sizes = high[part] - low[part]
+        point = np.repeat(np.arange(part.start, part.stop), sizes)
+        near = np.arange(len(point)) + np.repeat(high[part] - sizes.cumsum(), sizes)
+        u = np.abs(own[near] - grid[point]) / bandwidth
         k = kernel(np.where(np.abs(u - 1) < 1e-9, 1, u)).prod(axis=1)  # the edge, in any units
-        found.append((rows[near][k > 0], k[k > 0]))
-        if (total := total + len(found[-1][0])) > 100_000_000:
-            raise InputError("The windows hold over 100 million rows in all. Use a coarser grid.")
-    members, weights = zip(*found, strict=True)
-    starts = np.cumsum([0, *map(len, members)])
-    return Windows(starts, np.concatenate(members), np.concatenate(weights))
+        counts = np.bincount(point[k > 0] - part.start, minlength=len(sizes))
+        found.append((counts, rows[near[k > 0]], k[k > 0]))
+    counts, members, weights = map(np.concatenate, zip(*found, strict=True))
+    return Windows(np.append(0, counts.cumsum()), members, weights)

@@ -49,7 +49,7 @@ class Limit:
         scores = self.weights * self.residuals[within(window, rows)]
         return window, self.correction.bias_ratio * scores
 
-# %% ../../nbs/intervals/limits.ipynb #6b3c7fd1
+# %% ../../nbs/intervals/limits.ipynb #097d86cc
 class Estimator:
     """Limits of one sample under one set of options."""
 
@@ -64,13 +64,18 @@ class Estimator:
         """The estimate at a point, corrected by the settings' method."""
         settings = self.settings
         self._smoothers = {h: s for h, s in self._smoothers.items() if h in (bandwidth, pilot)}
-        fit = higher = local_fit(self.sample, at, bandwidth, settings.kernel, settings.degree)
+        corrected = settings.method != "conventional"
+        shape = (settings.kernel, settings.degree + corrected)
+        fit = higher = local_fit(self.sample, at, pilot if corrected else bandwidth, *shape)
+        if corrected and pilot == bandwidth:
+            fit = higher.lower(settings.degree)
+        elif corrected:
+            fit = local_fit(self.sample, at, bandwidth, settings.kernel, settings.degree)
         w = fit.weights(settings.derivative, fit.unit(settings.derivative))
-        if settings.method == "conventional":
-            method, correction = "conventional", Correction(fit.window, w)
-        else:
-            higher = local_fit(self.sample, at, pilot, settings.kernel, settings.degree + 1)
+        if corrected:
             method, correction = self._correct(fit, w, higher)
+        else:
+            method, correction = "conventional", Correction(fit.window, w)
         return Limit(method, fit, w, correction, self._residuals(fit, higher, correction.rows))
 
     def _smoother(self, bandwidth: float) -> Smoother:

@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['smoothing_correction']
 
-# %% ../../nbs/intervals/linear.ipynb #e2d4c6b0
+# %% ../../nbs/intervals/linear.ipynb #7aac4617
 import numpy as np
 
 from ..core.compiling import Floats
 from .quadratic import Correction
 from ..smoothing.fits import LocalFit, local_fit
-from ..smoothing.moments import power_sums
+from ..smoothing.moments import FLAT, power_sums
 from ..smoothing.sample import hull, within
 from ..smoothing.smoother import Smoother
 
-# %% ../../nbs/intervals/linear.ipynb #8cbb9cf0
+# %% ../../nbs/intervals/linear.ipynb #f4e95975
 def smoothing_correction(
     fit: LocalFit, w: Floats, smoother: Smoother, derivative: int
 ) -> Correction | None:
@@ -30,9 +30,11 @@ def smoothing_correction(
     b[within(pilot.window, rows)] -= w_pilot
 
     frame = np.array([fit.at, fit.bandwidth, fit.at, fit.bandwidth])
-    bootstrap = power_sums(sample.x[rows], b, b, frame, np.ones(1), fit.degree + 2)[0, -1]
-    true = fit.unit(derivative) * fit.bias_constants[derivative]
-    natural = fit.unit(derivative) * (fit.frame[3] / fit.bandwidth) ** (fit.degree + 1 - derivative)
+    bootstrap = power_sums(sample.x[rows], b, b, frame, FLAT, fit.degree + 2).item(0, -1)
+    true = fit.unit(derivative) * fit.readout.item(derivative, -1)
+    natural = fit.unit(derivative) * (fit.frame.item(3) / fit.bandwidth) ** (
+        fit.degree + 1 - derivative
+    )
     if min(abs(bootstrap), abs(true)) <= 1e-9 * natural:  # zero, but for rounding
         return None
     b *= -true / bootstrap

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['TwoSamples', 'select_bandwidth', 'Window', 'pool_window', 'check_window', 'gather', 'take', 'fill_fit_weights']
 
-# %% ../../nbs/permutation/windows.ipynb #bc811a46
+# %% ../../nbs/permutation/windows.ipynb #512a0b6f
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.compiling import Flags, Floats, Integers, inlined
+from ..core.compiling import Flags, Floats, Integers, compiled, inlined
 from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
@@ -122,8 +122,8 @@ def gather(labels: Labels, label: int, rows: Integers) -> int:
         count += labels[i] == label
     return count
 
-# %% ../../nbs/permutation/windows.ipynb #0a5a1990
-@inlined
+# %% ../../nbs/permutation/windows.ipynb #1ef22a09
+@compiled
 def take(values: Floats, rows: Integers, out: Floats) -> Floats:
     """The start of `out`, set to values[rows]."""
     for i in range(len(rows)):

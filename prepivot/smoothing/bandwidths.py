@@ -40,16 +40,18 @@ def _check_support(sample: Sample, degree: int, where: str) -> None:
             f"for degree {degree}. Give the bandwidth as a number, or lower the degree."
         )
 
-# %% ../../nbs/smoothing/bandwidths.ipynb #3c88bac5
+# %% ../../nbs/smoothing/bandwidths.ipynb #853e203c
 def _usable(sides: Sequence[Side], bandwidth: float, degree: int) -> float:
     for side in sides:
+        if side.sample.n_distinct(side.sample.window(side.at, bandwidth, side.kernel)) > degree + 3:
+            continue
         bandwidth = widen(side.sample, side.at, bandwidth, side.kernel, degree + 2)
         rows = side.sample.window(side.at, bandwidth, side.kernel)
         if rows.stop - rows.start < degree + 4:
             bandwidth = widen(side.sample, side.at, bandwidth, side.kernel, degree + 4)
     return bandwidth
 
-# %% ../../nbs/smoothing/bandwidths.ipynb #b1bf38d0
+# %% ../../nbs/smoothing/bandwidths.ipynb #14c18203
 def rd_bandwidths(
     rule: str,
     sample: Sample,
@@ -87,7 +89,8 @@ def rd_bandwidths(
         h, b = plug_in_bandwidths(
             chosen, reference, degree, derivative, everything=everything, floors=(floor, 0.0)
         )
-        h *= _coverage_factor(sum(map(_units, sides)), degree) if rule == "coverage" else 1
+        if rule == "coverage":
+            h *= _coverage_factor(sum(map(_units, sides)), degree)
         return _usable(chosen, h, degree), _usable(chosen, b, degree)
 
     if rule == "mse-two":

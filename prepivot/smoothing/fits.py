@@ -5,31 +5,24 @@
 # %% auto #0
 __all__ = ['LocalFit', 'ThinWindow', 'local_fit']
 
-# %% ../../nbs/smoothing/fits.ipynb #89402483
+# %% ../../nbs/smoothing/fits.ipynb #ec53cd9e
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Floats, compiled
+from ..core.compiling import Floats, lean
 from ..core.errors import InputError
 from ..core.kernels import Kernel
-from prepivot.smoothing.moments import (
-    CHUNK,
-    factorise,
-    fill_polynomial,
-    fill_weights,
-    power_sums,
-    solve,
-)
+from .moments import FLAT, factorise, power_sums, solve, sweep
 from .sample import Sample
 
-# %% ../../nbs/smoothing/fits.ipynb #cc4b1151
-@compiled
-def _read_out(sums: Floats, frame: Floats, size: int) -> tuple[Floats, float]:
-    """Row v holds (A G^-1)[v], then the coefficient beta[v], then its constant C."""
+# %% ../../nbs/smoothing/fits.ipynb #359e2ff2
+@lean
+def _read_out(sums: Floats, frame: Floats, space: Floats) -> float:
+    """Set row v of space[0] to (A G^-1)[v], then beta[v], then its constant C; return the pivot."""
     a, b = (frame[0] - frame[2]) / frame[3], frame[1] / frame[3]
-    factor, out = np.zeros((size, size)), np.zeros((size, size + 2))
+    out, factor, size = space[0], space[1], space.shape[1]
     least = factorise(sums[0], sums[0], size, factor)
     out[0, 0] = top = 1.0
     for j in range(1, size + 1):  # the columns of A, by Pascal's rule
@@ -43,24 +36,9 @@ def _read_out(sums: Floats, frame: Floats, size: int) -> tuple[Floats, float]:
             coefficient += out[v, j] * sums[1, j]
             constant += out[v, j] * sums[0, j + size]
         out[v, size], out[v, size + 1] = coefficient, constant / top
-    return out, least
+    return least
 
-# %% ../../nbs/smoothing/fits.ipynb #f87bbe8f
-@compiled
-def _weigh(
-    x: Floats, weights: Floats, frame: Floats, kernel: Floats, row: Floats, out: Floats
-) -> None:
-    """Set `out` to each row's weight times a polynomial in z."""
-    k, z = np.empty(CHUNK), np.empty(CHUNK)
-    for start in range(0, len(x), CHUNK):
-        stop = start + CHUNK
-        part = out[start:stop]
-        fill_weights(k, z, x[start:stop], weights[start:stop], frame, kernel)
-        fill_polynomial(part, z[: len(part)], row)
-        for i in range(len(part)):
-            part[i] *= k[i]
-
-# %% ../../nbs/smoothing/fits.ipynb #c5ac95ec
+# %% ../../nbs/smoothing/fits.ipynb #51b20b85
 @dataclass(eq=False, slots=True)
 class LocalFit:
     """A local polynomial fit. Coefficients are those of the powers of u = (x - at) / bandwidth."""
@@ -72,7 +50,15 @@ class LocalFit:
     degree: int
     window: slice
     frame: Floats
+    sums: Floats
     readout: Floats
+
+    def lower(self, degree: int) -> "LocalFit":
+        """The fit of a lower degree on the same window, from the same sums."""
+        space = np.zeros((2, degree + 1, degree + 3))
+        _read_out(self.sums, self.frame, space)
+        place = (self.sample, self.at, self.bandwidth, self.kernel)
+        return LocalFit(*place, degree, self.window, self.frame, self.sums, space[0])
 
     @property
     def coefficients(self) -> Floats:
@@ -89,17 +75,23 @@ class LocalFit:
 
     def weights(self, order: int, scale: float = 1.0) -> Floats:
         """`scale` times the weights of coefficient `order`, over the window."""
-        return self._weighted(scale * self.readout[order, :-2])
+        row = self.readout[order, :-2]
+        return self._sweep(row if scale == 1 else scale * row, self.sample.weights[self.window])[0]
 
     def row_weights(self) -> Floats:
         """The weights of the least squares problem, over the window."""
-        return self._weighted(np.ones(1))
+        return self._sweep(FLAT, self.sample.weights[self.window])[0]
 
-    def _weighted(self, polynomial: Floats) -> Floats:
-        x, weights = self.sample.x[self.window], self.sample.weights[self.window]
-        out = np.empty(len(x))
-        _weigh(x, weights, self.frame, self.kernel.coefficients, polynomial, out)
-        return out
+    def scores(self, order: int, residuals: Floats) -> tuple[Floats, float]:
+        """The weights of a coefficient times residuals, and their sum of squares."""
+        weights = self.sample.weights
+        mass = residuals * weights[self.window] if weights.size else residuals
+        return self._sweep(self.readout[order, :-2], mass)
+
+    def _sweep(self, polynomial: Floats, mass: Floats) -> tuple[Floats, float]:
+        x = self.sample.x[self.window]
+        out = np.empty((1, len(x)))
+        return out[0], sweep(x, polynomial, mass, self.frame, self.kernel.coefficients, out)
 
     def predict(self, x: Floats) -> Floats:
         """The fitted polynomial at x, inside the window or not."""
@@ -117,19 +109,20 @@ class LocalFit:
 class ThinWindow(InputError):
     """A window holds too few distinct values of x for the polynomial."""
 
-# %% ../../nbs/smoothing/fits.ipynb #f9a3f993
+# %% ../../nbs/smoothing/fits.ipynb #9fcc9758
 def local_fit(sample: Sample, at: float, bandwidth: float, kernel: Kernel, degree: int) -> LocalFit:
     """Solve problem (1)."""
     window = sample.window(at, bandwidth, kernel)
-    distinct = sample.n_distinct(window)
-    if distinct > degree:
+    if window.stop - window.start > degree:
         x, weights = sample.x[window], sample.weights[window]
-        first, last = float(x[0]), float(x[-1])
+        first, last = x.item(0), x.item(-1)
         frame = np.array([at, bandwidth, (first + last) / 2, (last - first) / 2 or bandwidth])
         sums = power_sums(x, sample.y[window], weights, frame, kernel.coefficients, 2 * degree + 2)
-        readout, least = _read_out(sums, frame, degree + 1)
-        if least > 1e-12:
-            return LocalFit(sample, at, bandwidth, kernel, degree, window, frame, readout)
+        space = np.zeros((2, degree + 1, degree + 3))
+        least = _read_out(sums, frame, space)
+        if least > 1e-6 or (least > 1e-12 and sample.n_distinct(window) > degree):
+            return LocalFit(sample, at, bandwidth, kernel, degree, window, frame, sums, space[0])
+    distinct = sample.n_distinct(window)
     found = f"only {distinct}" if distinct <= degree else "too tight a cluster of"
     raise ThinWindow(
         f"a bandwidth of {bandwidth:.4g} holds {found} distinct values of x, and a fit of degree "

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['N_NEIGHBOURS', 'fill_neighbour_residuals', 'neighbour_residuals']
 
-# %% ../../nbs/smoothing/neighbours.ipynb #025e38fa
+# %% ../../nbs/smoothing/neighbours.ipynb #bca79835
 import numpy as np
 
-from ..core.compiling import Floats, compiled, inlined
+from ..core.compiling import Floats, inlined, lean
 
 # %% ../../nbs/smoothing/neighbours.ipynb #f52dffec
 N_NEIGHBOURS = 3
@@ -65,8 +65,8 @@ def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) ->
         out[i] = factor * (y[i] - total / count)
     return stop
 
-# %% ../../nbs/smoothing/neighbours.ipynb #089ead66
-@compiled
+# %% ../../nbs/smoothing/neighbours.ipynb #adc70c02
+@lean
 def fill_neighbour_residuals(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     """Set `out` to the residuals (1) on sorted x. Distances within `resolution` are tied."""
     _regular_rows(x, y, resolution, out)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['widen', 'Side', 'best_bandwidth', 'plug_in_bandwidths', 'reference_bandwidth']
 
-# %% ../../nbs/smoothing/plug_in.ipynb #a32919b5
+# %% ../../nbs/smoothing/plug_in.ipynb #85351b31
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ def widen(sample: Sample, at: float, bandwidth: float, kernel: Kernel, count: in
     beyond = distances[distances > needed * (1 + 1e-6)]
     return max(bandwidth, float((needed + beyond[0]) / 2 if beyond.size else 1.1 * needed))
 
-# %% ../../nbs/smoothing/plug_in.ipynb #440db933
+# %% ../../nbs/smoothing/plug_in.ipynb #09f3067c
 @dataclass(eq=False)
 class Side:
     """One sample and point, as a step of the chain sees them."""
@@ -40,17 +40,21 @@ class Side:
     residuals: str
     sign: float = 1.0
     ratio: bool = False  # select for y over the treatment
+    _fits: dict[float, LocalFit] = field(default_factory=dict)
     _nearest: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @property
     def extent(self) -> float:
         """The distance to the farthest observation."""
-        return float(max(self.at - self.sample.x[0], self.sample.x[-1] - self.at))
+        return max(self.at - self.sample.x.item(0), self.sample.x.item(-1) - self.at)
 
     def fit(self, bandwidth: float, degree: int) -> LocalFit:
+        if (known := self._fits.get(bandwidth)) is not None and known.degree >= degree:
+            return known.lower(degree)
         try:
             fit = local_fit(self.sample, self.at, bandwidth, self.kernel, degree)
             if fit.window.stop - fit.window.start > degree + 1:
+                self._fits[bandwidth] = fit
                 return fit
         except ThinWindow:
             pass
@@ -81,13 +85,12 @@ class Side:
             if (rows.start, rows.stop) not in self._nearest:
                 self._nearest[rows.start, rows.stop] = nearest_residuals(self.sample, rows)
             residuals = self._nearest[rows.start, rows.stop]
-        scores = fit.weights(order)
-        scores *= residuals
-        if clusters is not None:
-            scores = np.bincount(clusters[rows], scores).astype(float)
-        return dot(scores, scores)
+        scores, squares = fit.scores(order, residuals)
+        return (
+            squares if clusters is None else float(np.sum(np.bincount(clusters[rows], scores) ** 2))
+        )
 
-# %% ../../nbs/smoothing/plug_in.ipynb #43593650
+# %% ../../nbs/smoothing/plug_in.ipynb #b4267d8c
 def best_bandwidth(
     sides: Sequence[Side],
     reference: float,
@@ -102,8 +105,8 @@ def best_bandwidth(
         side = whole.combined(reference, degree, order)
         fit, higher = side.fit(reference, degree), side.fit(bandwidth, degree + 1)
         variance += side.variance(fit, order) * fit.bandwidth / reference
-        constant = float(fit.bias_constants[order]) * (reference / higher.bandwidth) ** (degree + 1)
-        bias += side.sign * constant * float(higher.coefficients[-1])
+        constant = fit.readout.item(order, -1) * (reference / higher.bandwidth) ** (degree + 1)
+        bias += side.sign * constant * higher.readout.item(-1, -2)
         if regularise:
             penalty += 3 * constant**2 * side.variance(higher, degree + 1)
     if variance == 0:  # no noise near the point, so nothing to trade off
@@ -134,11 +137,11 @@ def plug_in_bandwidths(
     h = max(best_bandwidth(sides, reference, degree, derivative, [b] * len(sides)), floors[1])
     return h, b
 
-# %% ../../nbs/smoothing/plug_in.ipynb #5b4588b7
+# %% ../../nbs/smoothing/plug_in.ipynb #bb2d3166
 def reference_bandwidth(x: Floats, kernel: Kernel, count: int) -> float:
     """The normal reference bandwidth for sorted x, counted as `count` observations."""
     n = len(x)
-    first, third = ((x[math.ceil(n * q) - 1] + x[math.floor(n * q)]) / 2 for q in (0.25, 0.75))
-    deviation = math.sqrt(max(dot(x, x) - np.add.reduce(x) ** 2 / n, 0) / (n - 1))
+    first, third = ((x.item(math.ceil(n * q) - 1) + x.item(int(n * q))) / 2 for q in (0.25, 0.75))
+    deviation = math.sqrt(max(dot(x, x) - float(x.sum()) ** 2 / n, 0) / (n - 1))
     spread = min(deviation, (third - first) / 1.349) or deviation
     return float(kernel.normal_reference * spread * count**-0.2)

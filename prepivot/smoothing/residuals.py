@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['RESIDUALS', 'nearest_residuals', 'leave_one_out_residuals', 'fit_residuals']
 
-# %% ../../nbs/smoothing/residuals.ipynb #1be2540f
+# %% ../../nbs/smoothing/residuals.ipynb #505875d2
 import math
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, dot
 from .clusters import cluster_factor, deleverage
 from .fits import LocalFit, ThinWindow
 from .neighbours import neighbour_residuals
@@ -25,12 +25,12 @@ def nearest_residuals(sample: Sample, rows: slice) -> Floats:
     """Nearest-neighbour residuals among `rows`."""
     return neighbour_residuals(sample.x[rows], sample.y[rows], sample.resolution)
 
-# %% ../../nbs/smoothing/residuals.ipynb #bd5b0ddc
+# %% ../../nbs/smoothing/residuals.ipynb #8bf8394e
 def leave_one_out_residuals(smoother: Smoother, rows: slice) -> Floats:
     """Leave-one-out residuals, and nearest-neighbour ones where those do not exist."""
     residuals = smoother.residuals(rows)
-    exists = np.isfinite(residuals)
-    if not exists.all():
+    if not math.isfinite(dot(residuals, residuals)):
+        exists = np.isfinite(residuals)
         residuals = np.where(exists, residuals, nearest_residuals(smoother.sample, rows))
     clusters = smoother.sample.clusters
     return residuals if clusters is None else cluster_factor(clusters[rows], 0) * residuals

@@ -5,20 +5,34 @@
 # %% auto #0
 __all__ = ['UNWEIGHTED', 'Sample', 'resolution_of', 'sorted_sample', 'hull', 'within']
 
-# %% ../../nbs/smoothing/sample.ipynb #23eba707
+# %% ../../nbs/smoothing/sample.ipynb #45331bbc
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers
+from ..core.compiling import Floats, Integers, lean
 from ..core.kernels import Kernel
 from .sorting import sort_from
 
 # %% ../../nbs/smoothing/sample.ipynb #67ec81b0
 UNWEIGHTED = np.empty(0)  # compiled code reads an empty vector of weights as all ones
 
-# %% ../../nbs/smoothing/sample.ipynb #3daccdce
+# %% ../../nbs/smoothing/sample.ipynb #8ef125aa
+@lean
+def _locate(x: Floats, low: float, high: float) -> tuple[int, int]:
+    """How many of the sorted x are below `low`, and how many are at most `high`."""
+    below = up_to = 0
+    step = 1 << 40
+    while step:
+        if below + step <= len(x) and x[below + step - 1] < low:
+            below += step
+        if up_to + step <= len(x) and x[up_to + step - 1] <= high:
+            up_to += step
+        step >>= 1
+    return below, up_to
+
+# %% ../../nbs/smoothing/sample.ipynb #e40fb50b
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Rows in order of x. Both x and y are measured from origins of their own.
@@ -68,19 +82,19 @@ class Sample:
 
     def between(self, low: float, high: float) -> slice:
         """The rows with low <= x <= high."""
-        return slice(int(self.x.searchsorted(low)), int(self.x.searchsorted(high, "right")))
+        return slice(*_locate(self.x, low, high))
 
     def window(self, at: float, bandwidth: float, kernel: Kernel) -> slice:
         """The rows with positive kernel weight."""
         radius = self.radius(bandwidth, kernel)
-        return self.between(at - radius, at + radius)
+        return slice(*_locate(self.x, at - radius, at + radius))
 
     def n_distinct(self, rows: slice) -> int:
         """The number of distinct values of x in a window."""
         if self.support is self.x or rows.stop <= rows.start:
             return rows.stop - rows.start
-        first, last = self.x[rows.start], self.x[rows.stop - 1]
-        return int(self.support.searchsorted(last) - self.support.searchsorted(first)) + 1
+        start, stop = _locate(self.support, self.x.item(rows.start), self.x.item(rows.stop - 1))
+        return stop - start
 
     def nearest(self, at: float, count: int) -> Floats:
         """The distances to the `count` nearest distinct values, in increasing order."""

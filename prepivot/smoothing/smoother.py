@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Smoother']
 
-# %% ../../nbs/smoothing/smoother.ipynb #3cd3afcf
+# %% ../../nbs/smoothing/smoother.ipynb #5fb70b50
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,8 +15,8 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.kernels import Kernel
-from .moments import power_sums
-from .running_sums import fit_block, spread_block
+from .moments import FLAT, power_sums
+from .running_sums import LEAST_TRUST, fit_block, spread_block
 from .sample import Sample, within
 
 # %% ../../nbs/smoothing/smoother.ipynb #56a126f0
@@ -27,8 +27,8 @@ def _direct_weights(offset: Floats, mass: Floats, degree: int) -> Floats:
     q, r = np.linalg.qr(root[:, None] * design)
     return root * q[:, -1] / r[-1, -1] if r[-1, -1] else mass / mass.sum()
 
-# %% ../../nbs/smoothing/smoother.ipynb #de7ffe13
-_LEAST_TRUST, _MOST_REFITTED = 1e-6, 256
+# %% ../../nbs/smoothing/smoother.ipynb #07dba13c
+_MOST_REFITTED = 256
 
 # %% ../../nbs/smoothing/smoother.ipynb #fd233450
 @dataclass(eq=False, slots=True)
@@ -39,7 +39,7 @@ class _Block:
     residuals: Floats
     refitted: list[slice] = field(default_factory=list)  # runs of tied rows
 
-# %% ../../nbs/smoothing/smoother.ipynb #7dbbdc17
+# %% ../../nbs/smoothing/smoother.ipynb #7c44df92
 class Smoother:
     """The local polynomial fits of one bandwidth at all the rows of a sample."""
 
@@ -50,14 +50,14 @@ class Smoother:
         self._origin, self._width = origin, bandwidth if degree <= 1 else bandwidth / 2
         self._radius = sample.radius(bandwidth, kernel)
         self._blocks: dict[int, _Block] = {}
-        self._shape: tuple[Any, Any] = (kernel.coefficients, np.ones(degree + 1))
-        if kernel.name == "triangular" and degree == 1:  # the default gets code of its own
-            self._shape = (tuple(kernel.coefficients.tolist()), (1.0, 1.0))
+        self._shape: tuple[Any, Any] = ((1.0, -1.0), (1.0, 1.0))  # the default gets code of its own
+        if kernel.name != "triangular" or degree != 1:
+            self._shape = (kernel.coefficients, np.ones(degree + 1))
 
     def reach(self, rows: slice) -> slice:
         """The rows that have weight in a fit at any of `rows`."""
-        x = self.sample.x
-        return self.sample.between(x[rows.start] - self._radius, x[rows.stop - 1] + self._radius)
+        low, high = self.sample.x.item(rows.start), self.sample.x.item(rows.stop - 1)
+        return self.sample.between(low - self._radius, high + self._radius)
 
     def residuals(self, rows: slice) -> Floats:
         """Leave-one-out residuals; NaN where the fit without the row does not exist."""
@@ -86,12 +86,12 @@ class Smoother:
     def _cover(self, rows: slice) -> Iterator[tuple[_Block, slice]]:
         start = rows.start
         while start < rows.stop:
-            value = self.sample.x[start]
+            value = self.sample.x.item(start)
             cell = math.floor((value - self._origin) / self._width)
             cell += int(self._edge(cell + 1) <= value) - int(self._edge(cell) > value)  # rounding
             if cell not in self._blocks:
-                edges = self.sample.x.searchsorted((self._edge(cell), self._edge(cell + 1)))
-                self._blocks[cell] = self._fit(slice(int(edges[0]), int(edges[1])))
+                last = math.nextafter(self._edge(cell + 1), -math.inf)
+                self._blocks[cell] = self._fit(self.sample.between(self._edge(cell), last))
             block = self._blocks[cell]
             stop = min(block.targets.stop, rows.stop)
             yield block, slice(start, stop)
@@ -103,15 +103,15 @@ class Smoother:
     def _fit(self, targets: slice) -> _Block:
         sample, near, count = self.sample, self.reach(targets), targets.stop - targets.start
         x, y, weights = sample.x[near], sample.y[near], sample.weights[near]
-        anchor = (sample.x[targets.start] + sample.x[targets.stop - 1]) / 2
+        anchor = (sample.x.item(targets.start) + sample.x.item(targets.stop - 1)) / 2
         scale = np.array([anchor, self.bandwidth, anchor, self.bandwidth])
-        gross = power_sums(x, y, weights, scale, np.ones(1), 2 * self.degree + 1)[0]
+        gross = power_sums(x, y, weights, scale, FLAT, 2 * self.degree + 1)[0]
         frame, trust = np.array([anchor, self.bandwidth, self._radius]), np.empty(count)
         block = _Block(targets, frame, np.empty((count, self.degree + 1)), np.empty(count))
         outputs = (block.rows, block.residuals, trust)
-        fit_block(x, y, weights, targets.start - near.start, frame, *self._shape, gross, *outputs)
-        if not trust.min() >= _LEAST_TRUST:
-            doubtful = np.unique(sample.x[targets][~(trust >= _LEAST_TRUST)])
+        first = targets.start - near.start
+        if fit_block(x, y, weights, first, frame, *self._shape, gross, *outputs):
+            doubtful = np.unique(sample.x[targets][~(trust >= LEAST_TRUST)])
             around = sample.support.searchsorted([doubtful - self._radius, doubtful + self._radius])
             for value in doubtful[around[1] - around[0] <= _MOST_REFITTED]:
                 self._refit(block, sample.between(value, value))

@@ -5,20 +5,20 @@
 # %% auto #0
 __all__ = ['sort_from']
 
-# %% ../../nbs/smoothing/sorting.ipynb #fcd3f311
+# %% ../../nbs/smoothing/sorting.ipynb #fbb5694e
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled
+from ..core.compiling import Floats, Integers, lean
 
-# %% ../../nbs/smoothing/sorting.ipynb #bf0c25eb
-@compiled
+# %% ../../nbs/smoothing/sorting.ipynb #342bfe8d
+@lean
 def _pack(bits: Integers, mask: int) -> None:
     for i in range(len(bits)):
         ordered = bits[i] ^ ((bits[i] >> 63) & 0x7FFFFFFFFFFFFFFF)
         bits[i] = (ordered & ~mask) | i
 
-# %% ../../nbs/smoothing/sorting.ipynb #43d8fe0b
-@compiled
+# %% ../../nbs/smoothing/sorting.ipynb #011ecc25
+@lean
 def _untangle(x: Floats, order: Integers) -> bool:
     budget = 4 * len(x)
     for i in range(1, len(x)):
