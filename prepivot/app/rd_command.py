@@ -18,7 +18,7 @@ from .runner import build_report
 from ..core.errors import InputError, collect_warnings
 from ..core.files import write_atomically
 
-# %% ../../nbs/app/rd_command.ipynb #882560ad
+# %% ../../nbs/app/rd_command.ipynb #11c0cd81
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _DESIGN: dict[str, tuple[str, str, dict[str, Any]]] = {
     "cutoff": (
@@ -46,6 +46,7 @@ _METHOD: dict[str, tuple[str, str, dict[str, Any]]] = {
     "degree": ("N", "of the local polynomial (derivative + 1)", {"type": int}),
     "residuals": ("NAME", "loo, nn, or hc0 to hc3 (loo)", {}),
     "confidence_level": ("LEVEL", "a fraction (0.95)", {"type": float}),
+    "critical": ("NAME", "normal or t (normal, but t with the bandwidth length)", {}),
     "n_resamples": ("N", "run the wild bootstrap itself, not its closed form", {"type": int}),
     "multiplier": ("NAME", "rademacher, mammen or normal (rademacher)", {}),
     "rng": ("SEED", "the seed of all resampling (0)", {"type": int, "default": 0}),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fit_rd', 'rd']
 
-# %% ../../nbs/intervals/rd.ipynb #9ab7737a
+# %% ../../nbs/intervals/rd.ipynb #6762ae0e
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from ..core.options import check_choice, check_number
 from ..core.streams import as_generator
 from .effect import Effect, estimate_effect
 from .jump import choose_bandwidths, split_at
+from .length import length_bandwidths
 from .rd_result import RDResult
 from .settings import Settings, check_settings
 from .variables import Variables, read_variables
-from ..smoothing.bandwidths import Pair
+from ..smoothing.bandwidths import RD_RULES, Pair
 from ..smoothing.clusters import count_clusters
 
 # %% ../../nbs/intervals/rd.ipynb #fc71343f
@@ -51,7 +52,7 @@ def _outside_donut(variables: Variables, cutoff: float, donut: float) -> Variabl
         raise InputError(f"donut={donut:g} leaves no rows on one side of the cutoff.")
     return variables.take(outside)
 
-# %% ../../nbs/intervals/rd.ipynb #fb3d8111
+# %% ../../nbs/intervals/rd.ipynb #1accb985
 def fit_rd(
     variables: Variables,
     settings: Settings,
@@ -66,7 +67,14 @@ def fit_rd(
     variables = _outside_donut(variables, cutoff, donut) if donut else variables
     design = split_at(variables, cutoff, 1.0 if treated == "above" else -1.0)
     settings = settings if design.sample.clusters is None else settings.with_clusters()
-    h, pilot, rbc_pilot = choose_bandwidths(design, *bandwidths, settings)
+    rule, pilot = bandwidths
+    if isinstance(rule, str) and check_choice("bandwidth", rule, (*RD_RULES, "length")) == "length":
+        rule, scaled = length_bandwidths(design, settings)
+        h, pilot, _ = choose_bandwidths(design, rule, pilot, settings)
+        rbc_pilot = (scaled, scaled) if bandwidths[1] is None else pilot
+        pilot = rbc_pilot if settings.method == "rbc" else pilot
+    else:
+        h, pilot, rbc_pilot = choose_bandwidths(design, rule, pilot, settings)
     effect = estimate_effect(design, h, pilot, settings, rng)
     found, ((_, left), (_, right)) = effect.inference, effect.terms
     codes = [(limit.fit.sample.clusters, limit.fit.window) for limit in (left, right)]
@@ -85,6 +93,7 @@ def fit_rd(
         confidence_interval=found.confidence_interval,
         pvalue=found.pvalue,
         confidence_level=settings.confidence_level,
+        degrees_of_freedom=found.degrees_of_freedom,
         first_stage=effect.first_stage,
         cutoff=cutoff,
         treated=treated,
@@ -107,7 +116,7 @@ def fit_rd(
         _rbc_pilot=rbc_pilot,
     )
 
-# %% ../../nbs/intervals/rd.ipynb #17d41c9b
+# %% ../../nbs/intervals/rd.ipynb #66485255
 def rd(
     y: Any,
     x: Any,
@@ -128,6 +137,7 @@ def rd(
     weights: Any = None,
     donut: float = 0.0,
     confidence_level: float = 0.95,
+    critical: str | None = None,
     n_resamples: int | None = None,
     multiplier: str = "rademacher",
     rng: Any = None,
@@ -146,7 +156,8 @@ def rd(
         "ll" and "lq" prepivot the local linear and the local quadratic bootstrap. "auto" is "ll",
         but "lq" on a side where that has the smaller weights. "rbc" is robust bias correction
         as in rdrobust. "conventional" ignores the bias.
-    bandwidth : "mse", "mse-two", "coverage", "ik", a number or a (left, right) pair
+    bandwidth : "mse", "mse-two", "coverage", "length", "ik", a number or a (left, right) pair
+        The first three are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter interval.
     pilot_bandwidth : number or pair, optional
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
         "rbc" selects it whenever the bandwidth is selected.
@@ -170,6 +181,8 @@ def rd(
     donut : float
         Leave out the rows that are less than this from the cutoff.
     confidence_level : float
+    critical : {"normal", "t"}, optional
+        "t" allows for the noise in the standard error. It is the default only with "length".
     n_resamples : int, optional
         Run the wild bootstrap itself. By default its closed form is used, which is not random.
     multiplier : {"rademacher", "mammen", "normal"}
@@ -188,7 +201,11 @@ def rd(
     6.35
     """
     fitting = (method, kernel, degree, derivative, residuals)
-    settings = check_settings(*fitting, confidence_level, n_resamples, multiplier, progress)
+    if critical is None:
+        critical = "t" if isinstance(bandwidth, str) and bandwidth == "length" else "normal"
+    settings = check_settings(
+        *fitting, confidence_level, n_resamples, multiplier, progress, critical
+    )
     cutoff = check_number("cutoff", cutoff)
     generator = None if n_resamples is None and rng is None else as_generator(rng)
     sides = (check_choice("treated", treated, ("above", "below")), check_number("donut", donut))

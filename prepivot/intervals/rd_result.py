@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RDResult']
 
-# %% ../../nbs/intervals/rd_result.ipynb #78d576c5
+# %% ../../nbs/intervals/rd_result.ipynb #00b26b08
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from ..core.normal import normal_interval
 from ..core.options import check_level
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
 from .effect import AndersonRubin, estimate_effect
-from .inference import Inference
+from .inference import Inference, normal_level
 from .jump import Discontinuity
 from .rd_plot import plot_jump
 from .settings import Settings
@@ -43,7 +43,7 @@ def _cells(found: "Inference | RDResult") -> list[str]:
         pvalue_text(found.pvalue),
     ]
 
-# %% ../../nbs/intervals/rd_result.ipynb #0c2f0e72
+# %% ../../nbs/intervals/rd_result.ipynb #1f5d78b7
 @dataclass(frozen=True, repr=False, eq=False)
 class RDResult(Result):
     """An effect at a cutoff.
@@ -61,6 +61,7 @@ class RDResult(Result):
     confidence_interval: Pair
     pvalue: float
     confidence_level: float
+    degrees_of_freedom: float
     first_stage: Inference | None
     cutoff: float
     treated: str
@@ -88,6 +89,7 @@ class RDResult(Result):
         It may be unbounded. In a sharp design it is the closed-form interval.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
+        level = normal_level(level, self.degrees_of_freedom)
         if self._anderson_rubin is None:
             return [normal_interval(self.corrected_estimate, self.standard_error, level)]
         return self._anderson_rubin.solve(level)
@@ -96,7 +98,7 @@ class RDResult(Result):
     def rbc(self) -> Inference:
         """Robust bias correction at the same bandwidth, with rdrobust's pilot and residuals."""
         residuals = "nn" if self.settings.residuals == "loo" else self.settings.residuals
-        settings = replace(self.settings, method="rbc", residuals=residuals)
+        settings = replace(self.settings, method="rbc", residuals=residuals, critical="normal")
         settings = settings.with_clusters() if settings.clustered else settings
         with collect_warnings():  # the main estimate has given them
             return estimate_effect(

@@ -25,7 +25,7 @@ from ..smoothing.residuals import RESIDUALS
 # %% ../../nbs/intervals/settings.ipynb #ca04279c
 METHODS = ("auto", "ll", "lq", "rbc", "conventional")
 
-# %% ../../nbs/intervals/settings.ipynb #46da5f45
+# %% ../../nbs/intervals/settings.ipynb #4e4b8d98
 @dataclass(frozen=True)
 class Settings:
     """The checked options of an interval."""
@@ -39,6 +39,7 @@ class Settings:
     n_resamples: int | None
     multiplier: str
     progress: bool
+    critical: str = "normal"
     clustered: bool = False
 
     def with_clusters(self) -> "Settings":
@@ -52,13 +53,13 @@ class Settings:
         how = "closed form"
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"
-        kernel = self.kernel.name.capitalize()
+        kernel, how = self.kernel.name.capitalize(), how + ", t quantiles" * (self.critical == "t")
         kind = (
             f"clustered {self.residuals.replace('hc', 'CR')}" if self.clustered else self.residuals
         )
         return f"{kernel} kernel, degree {self.degree}, {kind} residuals, {how}."
 
-# %% ../../nbs/intervals/settings.ipynb #caa8ec75
+# %% ../../nbs/intervals/settings.ipynb #9be4f2d0
 def check_settings(
     method: Any = "auto",
     kernel: Any = "triangular",
@@ -69,6 +70,7 @@ def check_settings(
     n_resamples: Any = None,
     multiplier: Any = "rademacher",
     progress: Any = True,
+    critical: Any = "normal",
 ) -> Settings:
     """Check each option, and fill in the degree."""
     derivative = check_integer("derivative", derivative, 0, MAX_DEGREE - 1)
@@ -85,4 +87,5 @@ def check_settings(
         None if n_resamples is None else check_resamples(n_resamples),
         check_choice("multiplier", multiplier, MULTIPLIERS),
         check_flag("progress", progress),
+        check_choice("critical", critical, ("normal", "t")),
     )
