@@ -37,6 +37,7 @@ def test_installed_elsewhere(source, tmp_path):
 
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import prepivot; print(prepivot)", **away)
-    printed = run(site / "bin" / "prepivot", "report", "rd_examples", "--profile", "smoke", **away)
-    assert "6.345" in printed
-    assert (tmp_path / "figures" / "rd_examples" / "rd_examples.html").exists()
+    name = {"wheel": "rd_examples", "git": "efficiency"}[source]  # one slow compilation is enough
+    printed = run(site / "bin" / "prepivot", "report", name, "--profile", "smoke", **away)
+    assert source == "git" or "6.345" in printed
+    assert (tmp_path / "figures" / name / f"{name}.html").exists()

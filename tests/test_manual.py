@@ -15,7 +15,9 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 def test_the_readme_prints_what_it_shows(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code, shown = (re.search(rf"```{kind}\n(.*?)```", README, re.S)[1] for kind in ("python", "text"))
+    code, shown = (
+        re.search(rf"```{kind}\n(.*?)```", README, re.S)[1] for kind in ("python", "text")
+    )
     exec(code, {})
     assert capsys.readouterr().out == shown and (tmp_path / "rd.png").exists()
 
@@ -25,7 +27,11 @@ def test_links_lead_to_files():
     for path in (ROOT / "nbs").rglob("*.ipynb"):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         pages[path] = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
-    links = [(path, link) for path, text in pages.items() for link in re.findall(r"\]\(([\w./]+[./]\w*)\)", text)]
+    links = [
+        (path, link)
+        for path, text in pages.items()
+        for link in re.findall(r"\]\(([\w./]+[./]\w*)\)", text)
+    ]
     assert len(links) > 50
     assert [(path.name, link) for path, link in links if not (path.parent / link).exists()] == []
 

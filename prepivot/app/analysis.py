@@ -83,7 +83,7 @@ def as_record(result: RDResult) -> dict[str, Any]:
         record["rbc"] = None
     return dict(_plain(record))
 
-# %% ../../nbs/app/analysis.ipynb #76890188
+# %% ../../nbs/app/analysis.ipynb #0e9bcd9a
 def script(
     file: str,
     y: str,
@@ -97,12 +97,12 @@ def script(
     def listed(arguments: Mapping[str, Any]) -> str:
         return "".join(f"    {key}={value!r},\n" for key, value in arguments.items() if value != [])
 
-    source = f"pp.read_table(\n    {file!r},\n{listed(columns_needed(y, x, options, factors) | dict(reading))})"
+    needed = listed(columns_needed(y, x, options, factors) | dict(reading))
+    source = f"pp.read_table(\n    {file!r},\n{needed})"
     source += f".astype({dict.fromkeys(factors, 'category')!r})" if factors else ""
     source = source if file else "pp.datasets.load('lee2008')"
     return (
-        "import prepivot as pp\n\ndata = "
-        f"{source}\n"
+        f"import prepivot as pp\n\ndata = {source}\n"
         f"options = dict(\n    data=data,\n{listed(options)})\n"
         f"result = pp.rd({y!r}, {x!r}, **options)\n"
         f"checks = pp.rd_diagnostics({y!r}, {x!r}, **options)\n"

@@ -47,8 +47,12 @@ def inlined(function: _Function) -> _Function:
     """Make a lean helper available to compiled code."""
     return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
-# %% ../../nbs/core/compiling.ipynb #90928cb8
-@intrinsic(prefer_literal=True)
+# %% ../../nbs/core/compiling.ipynb #32a04370
+def _intrinsic(function: Callable[..., Any]) -> Callable[[int, int], Floats]:
+    return cast(Callable[[int, int], Floats], intrinsic(prefer_literal=True)(function))
+
+# %% ../../nbs/core/compiling.ipynb #d29fe8e4
+@_intrinsic
 def stack_zeros(typing_context: Any, rows: Any, columns: Any) -> Any:
     """In compiled code, a matrix of zeros of a constant shape that lasts until it returns."""
     kind, m, n = numba.float64[:, ::1], rows.literal_value, columns.literal_value

@@ -123,10 +123,12 @@ class Columns:
                 )
         return codes == levels.index(pair[0]), codes == levels.index(pair[1]), pair
 
-# %% ../../nbs/core/inputs.ipynb #7a5ef72e
+# %% ../../nbs/core/inputs.ipynb #00b7b988
 def _check_alignment(found: dict[str, Any], values: dict[str, Floats]) -> None:
     if len({len(column) for column in values.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(column):,}" for name, column in values.items())
+        first = {len(column): name for name, column in reversed(values.items())}
+        shown = list(values) if len(values) < 8 else first.values()
+        lengths = ", ".join(f"{name} has {len(values[name]):,}" for name in shown)
         raise InputError(f"The variables must have the same length, but {lengths}.")
     series = [(name, item) for name, item in found.items() if isinstance(item, pd.Series)]
     for name, item in series[1:]:
@@ -179,7 +181,7 @@ def read_weighted(
     values = kept.values | {"weights": kept["weights"] / kept["weights"].mean()}
     return Columns(values, kept.levels, kept.n_dropped + len(given) - len(kept["weights"]))
 
-# %% ../../nbs/core/inputs.ipynb #255fe5ab
+# %% ../../nbs/core/inputs.ipynb #68d03704
 def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
     """The columns of a table, a matrix, a list of names or one variable, under their labels."""
     if isinstance(value, Mapping) or hasattr(value, "columns"):
@@ -193,6 +195,10 @@ def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
         found = [
             (label_of(f"{name}{j}", c), look_up(name, c, data)) for j, c in enumerate(value, 1)
         ]
+    elif isinstance(value, (list, tuple)) and all(
+        isinstance(item, np.ndarray) and item.size > len(value) for item in value
+    ):  # a few long arrays are columns, not rows
+        found = [(f"{name}{j}", column) for j, column in enumerate(value, 1)]
     elif isinstance(value, str) or hasattr(value, "to_numpy"):
         found = [(label_of(name, value), look_up(name, value, data))]
     else:

@@ -109,7 +109,7 @@ class _Scheme:
         how = how if self.n_resamples else "normal quantiles"
         return f"Variance: {self.variance}; {how}{'; bias-corrected' * self.correct}."
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #b31c640b
+# %% ../../nbs/derivatives/average_derivative.ipynb #4b2995c6
 def _fit(
     pairs: Pairs, units: Floats, scheme: _Scheme, per: float, h: float
 ) -> tuple[Studentised, bool]:
@@ -122,7 +122,9 @@ def _fit(
             "The variance is not positive: too few pairs of rows lie within the bandwidth "
             f"{h * per:.4g} of each other. Widen it."
         )
-    bias = bias_constant(pairs, 1.2 * h) * h**pairs.order if scheme.correct else 0 * units
+    bias = 0 * units
+    if scheme.correct:
+        bias = bias_constant(pairs, 1.2 * h, None, scheme.progress) * h**pairs.order
     draws = None
     if scheme.n_resamples:
         how = (scheme.size, scheme.n_resamples, np.random.default_rng(scheme.seed), scheme.rescale)
@@ -153,7 +155,7 @@ def _report_doubts(law: Studentised, fallback: bool, level: float) -> list[str]:
             warn(f"Too few resamples for this level: use {math.ceil(10 / (1 - level)):,} or more.")
     return notes
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #c321c83b
+# %% ../../nbs/derivatives/average_derivative.ipynb #b382a456
 def average_derivative(
     y: Any,
     x: Any,
@@ -238,7 +240,7 @@ def average_derivative(
     standard = (matrix - np.median(matrix, axis=0)) / spreads
     pairs = sorted_pairs((outcome - np.median(outcome)) / outcome.std(), standard, order)
     if isinstance(bandwidth, str):
-        h = per * select_bandwidth(pairs, check_choice("bandwidth", bandwidth, RULES))
+        h = per * select_bandwidth(pairs, check_choice("bandwidth", bandwidth, RULES), progress)
     else:
         h = check_number("bandwidth", bandwidth, above=1e-12 * per, below=1e12 * per)
     refit = partial(_fit, pairs, outcome.std() / (spreads * spreads.prod()), scheme, per)

@@ -15,11 +15,13 @@ from .moments import Moments, sample_moments
 from .pairs import Pairs
 from .variances import robust_variance
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #1ac318f0
-def bias_constant(pairs: Pairs, pilot: float, own: Moments | None = None) -> Floats:
+# %% ../../nbs/derivatives/bandwidths.ipynb #de8e0c9f
+def bias_constant(
+    pairs: Pairs, pilot: float, own: Moments | None = None, progress: bool = False
+) -> Floats:
     """Equation (2), given the moments at the pilot bandwidth if they are at hand."""
-    higher = sample_moments(replace(pairs, order=pairs.order + 2), pilot, False)
-    own = own or sample_moments(pairs, pilot, False)
+    higher = sample_moments(replace(pairs, order=pairs.order + 2), pilot, False, progress)
+    own = own or sample_moments(pairs, pilot, False, progress)
     return (own.theta[0] - higher.theta[0]) / pilot**pairs.order
 
 # %% ../../nbs/derivatives/bandwidths.ipynb #5542f7e5
@@ -50,32 +52,32 @@ class Constants:
         power = (2 if rule == "nr" else (d + 2) / order) * self.delta.sum() / squared
         return min(float(power ** (1 / (2 * order + d + 2))), widest)
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #94098cd4
-def estimate_constants(pairs: Pairs, pilot: float, curvature: bool = False) -> Constants:
+# %% ../../nbs/derivatives/bandwidths.ipynb #d61d6a7f
+def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bool) -> Constants:
     """The constants, from the sample at a pilot bandwidth."""
 
     def mean_square(moments: Moments, b: float) -> Floats:
         whole = np.diag(moments.quadratic[0] + moments.sigma[0] / 2) + moments.theta[0] ** 2
         return whole * b ** (len(pairs.x) + 2)
 
-    n, own = len(pairs.y), sample_moments(pairs, pilot)
+    n, own = len(pairs.y), sample_moments(pairs, pilot, True, progress)
     quadratic, slope = np.maximum(np.diag(own.quadratic[0]), 0), np.zeros(pairs.components)
     sigma = np.maximum(n * np.diag(robust_variance(own)[0][0]) - 2 * quadratic / (n - 1), 0)
     if curvature:
-        half = sample_moments(pairs, pilot / 2)
+        half = sample_moments(pairs, pilot / 2, True, progress)
         slope = (mean_square(own, pilot) - mean_square(half, pilot / 2)) / (0.75 * pilot**2)
     delta = quadratic * pilot ** (len(pairs.x) + 2)
-    return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own))
+    return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own, progress))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #7556832e
-def select_bandwidth(pairs: Pairs, rule: str) -> float:
+# %% ../../nbs/derivatives/bandwidths.ipynb #86f53425
+def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
     (d, n), order = pairs.x.shape, pairs.order
     deviations, ranges = pairs.x.std(axis=1), np.ptp(np.quantile(pairs.x, [0.25, 0.75], 1), axis=0)
     spreads = np.where(ranges > 0, np.minimum(deviations, ranges / 1.349), deviations)
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
     for _ in range(4):
-        constants = estimate_constants(pairs, float(pilot), rule == "ccj")
+        constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)
         if constants.bandwidth("mse", n, d, order, pilot) > pilot / 3:
             break
         pilot /= 2

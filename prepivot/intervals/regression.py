@@ -78,7 +78,7 @@ def _doubts(limit: Limit, settings: Settings) -> list[str]:
     }
     return [message for message, applies in found.items() if applies]
 
-# %% ../../nbs/intervals/regression.ipynb #997c9876
+# %% ../../nbs/intervals/regression.ipynb #7381f83a
 def local_regression(
     y: Any,
     x: Any,
@@ -96,6 +96,7 @@ def local_regression(
     clusters: Any = None,
     weights: Any = None,
     confidence_level: float = 0.95,
+    critical: str = "normal",
     n_resamples: int | None = None,
     multiplier: str = "rademacher",
     rng: Any = None,
@@ -128,7 +129,9 @@ def local_regression(
     >>> low, high = curve.confidence_interval
     """
     fitting = (method, kernel, degree, derivative, residuals)
-    settings = check_settings(*fitting, confidence_level, n_resamples, multiplier, progress)
+    settings = check_settings(
+        *fitting, confidence_level, n_resamples, multiplier, progress, critical
+    )
     generator = as_generator(rng)
     variables = read_variables(data, y, x, None, covariates, clusters, weights)
     columns, settings = (

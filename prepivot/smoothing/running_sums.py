@@ -5,10 +5,8 @@
 # %% auto #0
 __all__ = ['LEAST_TRUST', 'fit_block', 'spread_block']
 
-# %% ../../nbs/smoothing/running_sums.ipynb #4b57bd96
+# %% ../../nbs/smoothing/running_sums.ipynb #824a9373
 from typing import Any
-
-import numpy as np
 
 from ..core.compiling import Floats, inlined, lean, stack_zeros
 from .moments import factorise, solve

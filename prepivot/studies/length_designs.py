@@ -55,7 +55,7 @@ _MEANS: dict[str, Callable[[Floats], Floats]] = {
     "bump": lambda x: 0.5 * x + (x >= 0) * (0.2 + 0.4 * np.exp(-12 * (x - 0.3) ** 2)),
 }
 
-# %% ../../nbs/studies/length_designs.ipynb #9eddc986
+# %% ../../nbs/studies/length_designs.ipynb #33daffb1
 @dataclass(frozen=True)
 class LengthDesign:
     """One of `CHOOSING` or `JUDGING`, with its cutoff at zero."""
@@ -89,7 +89,7 @@ class LengthDesign:
             return self.mean(x) + errors[similar] * rng.choice([-1, 1], n), x
         x = rng.uniform(-1, 1, n)
         if name.startswith("binary"):
-            return 1.0 * (rng.random(n) < self.mean(x)), x
+            return (rng.random(n) < self.mean(x)).astype(float), x
         if name.startswith("discrete"):
             steps = 50 if name == "discrete" else 25
             x = np.floor(steps * x) / steps

@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = ['rdrobust_interval']
 
-# %% ../../nbs/studies/peers.ipynb #9ad6c247
+# %% ../../nbs/studies/peers.ipynb #8985d70c
+import contextlib
+import io
 import warnings
 from typing import Any
 
@@ -14,7 +16,7 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.errors import require
 
-# %% ../../nbs/studies/peers.ipynb #4cc8a2bc
+# %% ../../nbs/studies/peers.ipynb #94c90318
 def rdrobust_interval(
     y: Floats, x: Floats, *, donut: float = 0.0, treated: str = "above", **options: Any
 ) -> tuple[float, float]:
@@ -26,7 +28,7 @@ def rdrobust_interval(
         "derivative": "deriv",
     }
     theirs = {names.get(name, name): value for name, value in options.items()}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         kept = np.abs(x) >= donut if donut else None
         low, high = require("rdrobust", "dev").rdrobust(y, x, subset=kept, **theirs).ci.iloc[2]

@@ -42,7 +42,13 @@ def test_every_option_reaches_rd(command, capsys):
         "weights": "w",
         "donut": 0.01,
     }
-    options |= {"confidence_level": 0.8, "critical": "t", "n_resamples": 9999, "multiplier": "mammen", "rng": 3}
+    options |= {
+        "confidence_level": 0.8,
+        "critical": "t",
+        "n_resamples": 9999,
+        "multiplier": "mammen",
+        "rng": 3,
+    }
     assert set(inspect.signature(pp.rd).parameters) - set(options) == {"y", "x", "data", "progress"}
     flags = [str(w) for k, v in options.items() for w in (f"--{k.replace('_', '-')}", *np.ravel(v))]
     assert main([*command, *flags, "--factors", "f", "--json"]) == 0

@@ -190,7 +190,7 @@ def test_statas_own_missing_codes(tmp_path):
 
 def test_sheets(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
-        pd.DataFrame({"Notes": ["Collected by hand"]}).to_excel(
+        pd.DataFrame({"Notes": ["From the registry"]}).to_excel(
             book, sheet_name="About", index=False
         )
         CLEAN.astype(str).to_excel(book, sheet_name="2019", index=False)

@@ -24,6 +24,7 @@ def test_tables_orders_and_units():
         pp.average_derivative("y", ["a", "b"], data=holed, **FEW),
         pp.average_derivative("y", ["a", "b"], data=pl.DataFrame(table), **FEW),
         pp.average_derivative(list(Y), X.tolist(), **FEW),
+        pp.average_derivative(Y, [X[:, 0], X[:, 1]], **FEW),
         pickle.loads(pickle.dumps(pp.average_derivative(Y, table[["a", "b"]], **FEW))),
     ):
         assert_allclose(other.confidence_interval, base.confidence_interval, rtol=1e-9)

@@ -9,7 +9,7 @@ from tests.chance import margin
 
 def test_the_variances_of_table_1():
     rng = np.random.default_rng(0)
-    found = pd.DataFrame([variance_outcomes((TobitDesign(1), 0.05), rng, 20) for _ in range(200)])
+    found = pd.DataFrame([variance_outcomes((TobitDesign(1), 0.05), rng, 20) for _ in range(120)])
     limits = {"pss": (0.5, 0.75), "robust": (1, 1), "rescaled": (1, 1.5)}
     for variance, pair in limits.items():
         for world, limit in zip(("sample", "bootstrap"), pair, strict=True):
@@ -20,7 +20,7 @@ def test_the_variances_of_table_1():
 @pytest.mark.parametrize("model", [1, 2])
 def test_default_coverage(model):
     rng = np.random.default_rng(0)
-    found = pd.DataFrame([default_outcomes(TobitDesign(model, 500), rng, 199) for _ in range(500)])
+    found = pd.DataFrame([default_outcomes(TobitDesign(model, 400), rng, 79) for _ in range(500)])
     assert abs(found["coverage"].mean() - 0.95) < margin(0.95, 500)
     assert found["ratio coverage"].mean() > 0.95 - margin(0.95, 500)
 

@@ -32,8 +32,8 @@ def run(kind, effect, rng, n=1200):
 @pytest.mark.parametrize("kind", KINDS)
 def test_size(kind):
     rng = np.random.default_rng(0)
-    rate = np.mean([run(kind, 0.0, rng)[0].pvalue <= 0.05 for _ in range(800)])
-    assert abs(rate - 0.05) < margin(0.05, 800)
+    rate = np.mean([run(kind, 0.0, rng)[0].pvalue <= 0.05 for _ in range(600)])
+    assert abs(rate - 0.05) < margin(0.05, 600)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,0 +1,46 @@
+"""The first call of a process: from several threads, and with nowhere to keep a cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import prepivot as pp
+
+PROGRAM = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+import prepivot as pp
+
+y, x = np.random.default_rng(0).normal(size=(2, 20_000))
+with ThreadPoolExecutor(4) as pool:
+    (error,) = set(pool.map(lambda _: pp.rd(y, x).standard_error, range(24)))
+print(pp.__file__, error, sep="\\n")
+"""
+
+
+def test_threads_on_an_install_that_cannot_be_written(tmp_path):
+    package = tmp_path / "prepivot"
+    shutil.copytree(Path(pp.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Permissions do not stop an administrator, but a file in place of each cache folder does.
+    for folder in [package, *filter(Path.is_dir, package.iterdir())]:
+        (folder / "__pycache__").touch()
+    blocked = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(package / "__pycache__")
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", PROGRAM],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+        env=os.environ | blocked,
+    )
+    assert done.returncode == 0, done.stderr
+    place, error = done.stdout.splitlines()
+    expected = pp.rd(*np.random.default_rng(0).normal(size=(2, 20_000))).standard_error
+    assert place.startswith(str(package)) and float(error) == pytest.approx(expected, rel=1e-12)
+    assert not list(tmp_path.rglob("*.nbi"))
