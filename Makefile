@@ -22,7 +22,7 @@ exported: .venv/dev.installed
 
 # The reports are run by pytest, through the report runner.
 notebooks: .venv/dev.installed
-	MPLBACKEND=agg $(BIN)/nbdev-test --n_workers 2 --skip_folder_re '^(reports|[_.].*)$$'
+	MPLBACKEND=agg $(BIN)/nbdev-test --n-workers 2 --skip-folder-re '^(reports|[_.].*)$$'
 
 pytest: .venv/dev.installed
 	$(BIN)/pytest -q -n 2
@@ -39,5 +39,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
