@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint exported notebooks pytest export figures
+.PHONY: demo test lint exported notebooks pytest slow export figures
 
 demo: .venv/reports.installed
 	$(BIN)/prepivot report rd_examples --out build/demo
@@ -25,7 +25,11 @@ notebooks: .venv/dev.installed
 	MPLBACKEND=agg $(BIN)/nbdev-test --n-workers 2 --skip-folder-re '^(reports|[_.].*)$$'
 
 pytest: .venv/dev.installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+# The simulations of size and coverage would take `make test` past a quarter of an hour.
+slow: .venv/dev.installed
+	$(BIN)/pytest -q -n 2 -m slow
 
 # Numba does not notice a change in a function that a cached one calls, so its cache goes too.
 export: .venv/dev.installed

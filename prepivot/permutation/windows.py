@@ -89,7 +89,7 @@ def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int)
         n_first=int(data.first.sum()),
     )
 
-# %% ../../nbs/permutation/windows.ipynb #d3584dcd
+# %% ../../nbs/permutation/windows.ipynb #e7328e0f
 def check_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int) -> None:
     """Refuse a sample that has too few rows near the point, and name it."""
     near = np.abs(data.x) <= 1.01 * bandwidth
@@ -100,7 +100,7 @@ def check_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int
                 f"and degree {degree} needs {degree + 2}. Widen the bandwidth or move the point."
             )
         low, high, gap = data.x[rows].min(), data.x[rows].max(), np.abs(data.x[rows]).min()
-        if gap > 0.6 * bandwidth:
+        if not data.reflect and gap > 0.6 * bandwidth:
             raise InputError(
                 f"{name} has no data near the point: its nearest row is {gap:.4g} away, and the "
                 f"bandwidth is {bandwidth:.4g}. Move the point."

@@ -138,6 +138,7 @@ def own_files():
 @pytest.mark.parametrize(
     ("name", "table", "more"), list(own_files()), ids=[each[0] for each in own_files()]
 )
+@pytest.mark.slow
 def test_each_empirical_report_takes_a_file(name, table, more, tmp_path):
     table.rename(columns={"y": "my $outcome"}).to_csv(tmp_path / "own.csv", index=False)
     parameters = {"file": tmp_path / "own.csv", "y": "my $outcome", "x": "x"} | more

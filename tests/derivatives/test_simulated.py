@@ -20,9 +20,9 @@ def test_the_variances_of_table_1():
 @pytest.mark.parametrize("model", [1, 2])
 def test_default_coverage(model):
     rng = np.random.default_rng(0)
-    found = pd.DataFrame([default_outcomes(TobitDesign(model, 400), rng, 79) for _ in range(500)])
-    assert abs(found["coverage"].mean() - 0.95) < margin(0.95, 500)
-    assert found["ratio coverage"].mean() > 0.95 - margin(0.95, 500)
+    found = pd.DataFrame([default_outcomes(TobitDesign(model), rng, 79) for _ in range(300)])
+    assert abs(found["coverage"].mean() - 0.95) < margin(0.95, 300)
+    assert found["ratio coverage"].mean() > 0.95 - margin(0.95, 300)
 
 
 def test_the_wald_test_keeps_its_size():

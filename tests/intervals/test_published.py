@@ -103,6 +103,7 @@ def test_ik_bandwidths(lee, head_start):
 
 
 @pytest.mark.parametrize(("rule", "theirs"), [("mse", "mse-dpi"), ("coverage", "ce-rot")])
+@pytest.mark.slow
 def test_pointwise_bandwidths_equal_nprobust_where_the_pilot_is_not_capped(rule, theirs):
     y, x = pp.designs.CurveDesign(2, "boundary", 5000).draw(np.random.default_rng(0))
     at = np.linspace(0, 1, 31)
