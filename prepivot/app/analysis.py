@@ -23,13 +23,15 @@ def columns_needed(
 ) -> dict[str, list[str]]:
     """The arguments of `read_table` that say what to read, for the options of `rd`."""
     numeric = [y, x, *(options[name] for name in ("treatment", "weights") if options.get(name))]
-    text = [*factors, *([options["clusters"]] if options.get("clusters") else [])]
+    clusters = options.get("clusters") or []
+    text = [*factors, *([clusters] if isinstance(clusters, str) else clusters)]
     columns = list(dict.fromkeys([*numeric, *options.get("covariates", ()), *text]))
+    dates = [x] if isinstance(options.get("cutoff"), str) else []
     return {
         "columns": columns,
-        "numeric": numeric,
+        "numeric": [name for name in numeric if name not in dates],
         "text": [name for name in text if name not in numeric],
-    }
+    } | ({"dates": dates} if dates else {})
 
 # %% ../../nbs/app/analysis.ipynb #4cf171e8
 def load_study(
@@ -61,6 +63,8 @@ def load_study(
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
+    if isinstance(value, (pd.Timestamp, pd.Timedelta)):
+        return value.isoformat()
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, (list, tuple)):
@@ -77,6 +81,11 @@ def as_record(result: RDResult) -> dict[str, Any]:
         for name in ("degree", "derivative", "residuals", "n_resamples")
     }
     record |= {"kernel": settings.kernel.name, "confidence_set": result.confidence_set()}
+    record |= {
+        "kernels": [kernel.name for kernel in settings.kernels],
+        "critical": settings.critical,
+    }
+    record |= {"conventional": result.conventional, "mean_below": result.mean_below}
     try:
         record["rbc"] = result.rbc
     except InputError:

@@ -86,7 +86,7 @@ class Dialect:
 
 # %% ../../nbs/app/cells.ipynb #89448ab5
 class Column:
-    """The values of one column, added a chunk at a time. `kind` is "number", "text" or None."""
+    """One column, added a chunk at a time. `kind` is "number", "text", "date" or None."""
 
     def __init__(self, name: str, kind: str | None, dialect: Dialect) -> None:
         self.name, self._kind, self._required, self._dialect = name, kind, kind == "number", dialect
@@ -171,13 +171,13 @@ class Column:
     def finish(self) -> np.ndarray:
         """The whole column: integers, floats, or text with None for what is missing."""
         values, self._parts = np.concatenate([np.empty(0), *self._parts]), []
-        if self._kind != "text":
+        if self._kind not in ("text", "date"):
             whole = (
                 values.size and np.abs(values).max() < 2**53 and (values == values.round()).all()
             )
             return values.astype(np.int64) if whole else values
         labels = [clean(cell) for cell in self._codes]
-        if coded := sorted(set(labels) & self._dialect.missing):
+        if self._kind == "text" and (coded := sorted(set(labels) & self._dialect.missing)):
             warn(
                 f"Column {self.name!r} is text, and its {coded[0]!r} was read as "
                 "missing. If that is a label, set the missing codes."

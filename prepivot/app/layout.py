@@ -45,6 +45,7 @@ class Request:
     missing: frozenset[str] = MISSING
     header_row: int | None = None
     progress: bool = True
+    dates: tuple[str, ...] = ()
 
     def matches(self, row: Sequence[Any]) -> int:
         """How many of the columns asked for are named in a row."""
@@ -67,6 +68,7 @@ class Request:
         kinds = {position(n): "text" for n in self.text} | {
             position(n): "number" for n in self.numeric
         }
+        kinds |= {position(name): "date" for name in self.dates}
         chosen = (
             [(position(name), name) for name in self.columns] if self.columns else enumerate(names)
         )

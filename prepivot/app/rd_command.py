@@ -8,6 +8,7 @@ __all__ = ['add_rd_arguments']
 # %% ../../nbs/app/rd_command.ipynb #5475e219
 import argparse
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -23,13 +24,14 @@ _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _DESIGN: dict[str, tuple[str, str, dict[str, Any]]] = {
     "cutoff": (
         "C",
-        "where treatment changes; a row at the cutoff is above it (0)",
-        {"type": float},
+        "where treatment changes: a number, or a date such as 2010-03-01 if x holds dates, whose "
+        "distances are then in days; a row at the cutoff is above it (0)",
+        {},
     ),
     "treatment": ("COLUMN", "the treatment received, for a fuzzy design", {}),
     "treated": ("SIDE", "above or below (above)", {}),
-    "covariates": ("COLUMN", "variables fixed before treatment; text becomes indicators", _SEVERAL),
-    "clusters": ("COLUMN", "cluster labels", {}),
+    "covariates": ("COLUMN", "variables fixed before treatment; text is a factor", _SEVERAL),
+    "clusters": ("COLUMN", "cluster labels; two columns for two-way clusters", _SEVERAL),
     "weights": ("COLUMN", "sampling weights", {}),
     "donut": ("R", "leave out rows less than R from the cutoff", {"type": float}),
     "derivative": ("N", "0 for a jump, 1 for a kink (0)", {"type": int}),
@@ -42,11 +44,20 @@ _METHOD: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"nargs": "+"},
     ),
     "pilot_bandwidth": ("B", "a number, or two", {"nargs": "+"}),
-    "kernel": ("NAME", "triangular, epanechnikov, uniform, biweight or triweight (triangular)", {}),
+    "kernel": (
+        "NAME",
+        "triangular, epanechnikov, uniform, biweight or triweight; or two (triangular)",
+        {"nargs": "+"},
+    ),
     "degree": ("N", "of the local polynomial (derivative + 1)", {"type": int}),
-    "residuals": ("NAME", "loo, nn, or hc0 to hc3 (loo)", {}),
+    "residuals": (
+        "NAME",
+        "loo, nn, hc0 to hc3, studentized or jackknife (jackknife with clusters, studentized with "
+        "covariates, else loo)",
+        {},
+    ),
     "confidence_level": ("LEVEL", "a fraction (0.95)", {"type": float}),
-    "critical": ("NAME", "normal or t (normal, but t with the bandwidth length)", {}),
+    "critical": ("NAME", "normal or t (t with clusters, covariates or the bandwidth length)", {}),
     "n_resamples": ("N", "run the wild bootstrap itself, not its closed form", {"type": int}),
     "multiplier": ("NAME", "rademacher, mammen or normal (rademacher)", {}),
     "rng": ("SEED", "the seed of all resampling (0)", {"type": int, "default": 0}),
@@ -64,7 +75,8 @@ _READING: dict[str, tuple[str, str, dict[str, Any]]] = {
 def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV or TSV (also .gz), Stata, SPSS, SAS, Parquet or Excel")
+    kinds = "CSV or TSV (also .gz), Stata, SPSS, SAS, Parquet or Excel"
+    add("file", metavar="FILE", help=kinds).required = False  # see _find_file
     add("--y", required=True, metavar="COLUMN", help="the outcome")
     add("--x", required=True, metavar="COLUMN", help="the running variable")
     add("--json", action="store_true", help="print one JSON object, not a table")
@@ -79,7 +91,7 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
             if name == "covariates":
                 text = "covariates whose numbers are category codes"
                 group.add_argument("--factors", metavar="COLUMN", help=text, **_SEVERAL)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run, usage_error=parser.error)
 
 # %% ../../nbs/app/rd_command.ipynb #77602ddd
 def _width(name: str, words: list[str]) -> Any:
@@ -92,6 +104,26 @@ def _width(name: str, words: list[str]) -> Any:
             f"{name} takes one number, or two with a space between, not {words}."
         ) from None
     return numbers[0] if len(numbers) == 1 else numbers
+
+# %% ../../nbs/app/rd_command.ipynb #8dac2b3d
+def _cutoff(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        if re.fullmatch(r"[-+]?[\d,]*", word) or not re.search(r"\d", word):
+            raise InputError(
+                f"cutoff must be a number such as 0.5, or a date, not {word!r}."
+            ) from None
+        return word
+
+# %% ../../nbs/app/rd_command.ipynb #57b25bdb
+def _find_file(given: argparse.Namespace) -> str:
+    if given.file is not None:
+        return str(given.file)
+    lists = [words for words in (given.clusters, given.kernel) if words and len(words) > 1]
+    if not lists:
+        given.usage_error("the following arguments are required: FILE")
+    return str(max(lists, key=lambda words: Path(words[-1]).expanduser().is_file()).pop())
 
 # %% ../../nbs/app/rd_command.ipynb #4547ec95
 def _check_target(page: Path, source: Path) -> None:
@@ -122,6 +154,11 @@ def _run(given: argparse.Namespace) -> None:
     def chosen(names: Any) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(given, name)) is not None}
 
+    given.file = _find_file(given)
+    for name in ("clusters", "kernel"):
+        if len(words := getattr(given, name) or []) == 1:
+            setattr(given, name, words[0])
+    given.cutoff = None if given.cutoff is None else _cutoff(given.cutoff)
     options, factors, progress = (
         chosen(_DESIGN | _METHOD),
         given.factors or [],

@@ -11,13 +11,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .cells import MISSING, Column, Dialect, clean
-from .layout import HEAD, Request, check_size
+from .layout import HEAD, Request, check_size, fold
 from .text_files import read_text
 from .workbooks import read_workbook
+from ..core.dates import as_times, parse_times
 from ..core.errors import InputError, require, suggest
+from ..core.frames import as_column
 from ..core.options import check_choice, check_flag, check_integer
 
 # %% ../../nbs/app/reader.ipynb #ac558eff
@@ -27,6 +30,12 @@ _PARQUET = (".parquet", ".pq")
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", "")
 
 # %% ../../nbs/app/reader.ipynb #80a7bbf5
+def _is_long(values: pd.Series) -> bool:
+    if values.dtype.kind not in "iu" or not values.notna().any():
+        return False
+    return max(int(values.max()), -int(values.min())) > 2**53
+
+# %% ../../nbs/app/reader.ipynb #646513c7
 def _typed(source: pd.DataFrame, names: list[str], request: Request) -> pd.DataFrame:
     table, dialect = {}, Dialect(request.decimal, missing=request.missing)
     codes = pd.to_numeric(
@@ -38,7 +47,9 @@ def _typed(source: pd.DataFrame, names: list[str], request: Request) -> pd.DataF
             column, cells = Column(name, kind or "text", dialect), values.fillna("").tolist()
             column.add(cells, range(1, len(cells) + 1))
             values = pd.Series(column.finish())
-        table[name] = values.mask(values.isin(codes)) if len(codes) else values
+        if len(codes) and kind != "date" and (is_code := values.isin(codes)).any():
+            values = (values.convert_dtypes() if _is_long(values) else values).mask(is_code)
+        table[name] = values
     if source.empty:
         raise InputError("The file has no rows of data.")
     return pd.DataFrame(table, copy=False)
@@ -52,12 +63,42 @@ def _wanted(names: list[str], rows: int, request: Request) -> list[str]:
     return used
 
 # %% ../../nbs/app/reader.ipynb #f99e6e20
+def _stata_periods(column: pd.Series, form: str) -> pd.Series:
+    months = {"%tm": 1, "%tq": 3, "%th": 6, "%ty": 12}.get(form.replace("-", "")[:3])
+    if months is None:
+        return column
+    counts = pd.to_numeric(column) - (1960 if months == 12 else 0)
+    steps = (months * counts.fillna(0)).to_numpy(np.int64).astype("timedelta64[M]")
+    return pd.Series((np.datetime64("1960-01") + steps).astype("datetime64[s]")).mask(counts.isna())
+
+# %% ../../nbs/app/reader.ipynb #3edb4851
+def _with_dates(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    wanted = set(map(fold, request.dates))
+    for name in [name for name in table.columns if fold(name) in wanted]:
+        label, column = f"Column {name!r}", table[name]
+        if pd.api.types.infer_dtype(column) == "string":
+            codes, texts = pd.factorize(column)
+            times = parse_times(label, list(texts))
+            times = None if times is None else times.take(codes, allow_fill=True, fill_value=pd.NaT)
+        else:
+            times = as_times(label, column)
+        if times is None:
+            example = clean(next(iter(column.dropna()), None))
+            raise InputError(f"{label} does not hold dates such as 2010-03-01, but {example!r}.")
+        table[name] = times
+    return table
+
+# %% ../../nbs/app/reader.ipynb #411ac06f
 def _read_statistical(path: Path, request: Request, encoding: str | None) -> pd.DataFrame:
     read = getattr(require("pyreadstat", "reports"), f"read_{_READSTAT[path.suffix.lower()]}")
     options: dict[str, Any] = {"encoding": encoding, "disable_datetime_conversion": True}
     about = read(path, metadataonly=True, **options)[1]
     used = _wanted(about.column_names, about.number_rows or 0, request)
     source, about = read(path, usecols=used, **options)
+    for j, _, kind in request.select(list(map(clean, used))):
+        if kind == "date":
+            column = read(path, usecols=[used[j]], encoding=encoding)[0][used[j]]
+            source[used[j]] = _stata_periods(column, about.original_variable_types[used[j]] or "")
     table, labels = _typed(source, used, request), about.variable_value_labels
     chosen = request.select(list(map(clean, used)))
     table.attrs["value_labels"] = {
@@ -65,12 +106,19 @@ def _read_statistical(path: Path, request: Request, encoding: str | None) -> pd.
     }
     return table
 
-# %% ../../nbs/app/reader.ipynb #3edb4851
+# %% ../../nbs/app/reader.ipynb #7360df34
 def _read_parquet(path: Path, request: Request) -> pd.DataFrame:
     with path.open("rb") as stream:
         file = require("pyarrow.parquet", "reports").ParquetFile(stream)
         used = _wanted(file.schema_arrow.names, file.metadata.num_rows, request)
-        return _typed(file.read(used).to_pandas(ignore_metadata=True), used, request)
+        stored = file.read(used)
+    source = stored.to_pandas(ignore_metadata=True)
+    for name in source.select_dtypes("float"):
+        if "int64" in str(stored[name].type) and _is_long(
+            whole := pd.Series(as_column(stored[name]))
+        ):
+            source[name] = whole
+    return _typed(source, used, request)
 
 # %% ../../nbs/app/reader.ipynb #c65b931d
 def _names(option: str, value: str | Iterable[str]) -> tuple[str, ...]:
@@ -110,6 +158,7 @@ def read_table(
     columns: Iterable[str] | None = None,
     numeric: Iterable[str] = (),
     text: Iterable[str] = (),
+    dates: Iterable[str] = (),
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -127,6 +176,8 @@ def read_table(
         Read only these, under these names. Letter case, spaces and underscores may differ.
     numeric, text : lists of str, optional
         Columns that must be numbers, and columns to keep as labels. Others are told by content.
+    dates : list of str, optional
+        Columns to read as dates or times.
     sheet, encoding, separator, decimal, header_row : optional
         Found from the file unless given. `header_row` counts from 1.
     missing : list of str, optional
@@ -152,20 +203,21 @@ def read_table(
         MISSING if missing is None else frozenset(_names("missing", missing)),
         None if header_row is None else check_integer("header_row", header_row, 1, HEAD),
         check_flag("progress", progress),
+        _names("dates", dates),
     )
     separator = "\t" if separator in ("tab", r"\t") else separator
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
         raise InputError(f"separator must be one character, or 'tab', not {separator!r}.")
     try:
         if suffix in _TEXT:
-            return read_text(path, request, encoding, separator)
-        if suffix in _WORKBOOKS:
-            return read_workbook(path, request, sheet)
-        return (
-            _read_parquet(path, request)
-            if suffix in _PARQUET
-            else _read_statistical(path, request, encoding)
-        )
+            table = read_text(path, request, encoding, separator)
+        elif suffix in _WORKBOOKS:
+            table = read_workbook(path, request, sheet)
+        elif suffix in _PARQUET:
+            table = _read_parquet(path, request)
+        else:
+            table = _read_statistical(path, request, encoding)
+        return _with_dates(table, request)
     except InputError as error:
         raise type(error)(f"{path.name}: {error}") from None
     except (ImportError, MemoryError, Warning):

@@ -39,14 +39,19 @@ class Kernel:
         """C in the best local linear bandwidth, C (variance / (n density curvature^2))^(1/5)."""
         return (2 * self.half_moment(0, power=2) / (2 * self.half_moment(2)) ** 2) ** 0.2
 
-    def boundary_constant(self) -> float:
-        """The same constant at a boundary, where the weights are K(u) (mu[2] - mu[1] u)."""
+    def boundary_moments(self) -> tuple[float, float]:
+        """The second moment and the squared norm of the local linear weights at a boundary."""
         mu = [self.half_moment(j) for j in range(4)]
         squared = [self.half_moment(j, power=2) for j in range(3)]
-        variance = (
-            mu[2] ** 2 * squared[0] - 2 * mu[1] * mu[2] * squared[1] + mu[1] ** 2 * squared[2]
-        )
-        return (variance / (mu[2] ** 2 - mu[1] * mu[3]) ** 2) ** 0.2
+        # The weights are K(u) (mu[2] - mu[1] u) / determinant.
+        determinant = mu[0] * mu[2] - mu[1] ** 2
+        norm = mu[2] ** 2 * squared[0] - 2 * mu[1] * mu[2] * squared[1] + mu[1] ** 2 * squared[2]
+        return (mu[2] ** 2 - mu[1] * mu[3]) / determinant, norm / determinant**2
+
+    def boundary_constant(self) -> float:
+        """As `interior_constant`, at a boundary."""
+        bias, variance = self.boundary_moments()
+        return (variance / bias**2) ** 0.2
 
 # %% ../../nbs/core/kernels.ipynb #27d3853c
 KERNELS = {

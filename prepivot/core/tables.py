@@ -22,13 +22,12 @@ _LABELS = {
     "low": "Confidence interval",
     "n": "Observations",
     "n_dropped": "Rows dropped",
-    "n_left": "Within bandwidth, left",
-    "n_right": "Within bandwidth, right",
-    "n_effective": "Within bandwidth",
-    "bandwidth_left": "Bandwidth, left",
-    "bandwidth_right": "Bandwidth, right",
     "n_resamples": "Resamples",
 }
+
+# %% ../../nbs/core/tables.ipynb #612a49a2
+def _label(field: str) -> str:
+    return _LABELS.get(field, field.replace("_", " ").capitalize())
 
 # %% ../../nbs/core/tables.ipynb #5ff95ea8
 def _cell(field: str, row: dict[Any, Any]) -> str:
@@ -51,12 +50,17 @@ def _side_by_side(results: Mapping[Any, Result]) -> list[list[str]]:
     for name, result in results.items():
         rows = result.tidy().to_dict("records")
         header += [f"{name} {row['term']}" if len(rows) > 1 else str(name) for row in rows]
-        columns += [{f: _cell(f, row) for f in row if f not in ("term", "high")} for row in rows]
-    body = [
-        [_LABELS.get(field, field.replace("_", " ").capitalize())]
-        + [column.get(field, "") for column in columns]
-        for field in dict.fromkeys(field for column in columns for field in column)
-    ]
+        columns += result.table_columns() or [
+            {_label(f): _cell(f, row) for f in row if f not in ("term", "high")} for row in rows
+        ]
+    labels: list[str] = []
+    for column in columns:  # a row that only some results have goes after the one it follows there
+        place = len(labels) if not set(column) & set(labels) else 0
+        for label in column:
+            if label not in labels:
+                labels.insert(place, label)
+            place = labels.index(label) + 1
+    body = [[label] + [column.get(label, "") for column in columns] for label in labels]
     return [header, *body]
 
 # %% ../../nbs/core/tables.ipynb #40e5b981

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
+from ..core.frames import as_table
 from ..core.inputs import check_varies, label_of, read_columns, split_columns
 from prepivot.core.options import (
     check_choice,
@@ -215,6 +216,7 @@ def average_derivative(
     level, order = check_level(confidence_level), check_integer("kernel_order", kernel_order, 2, 6)
     if order % 2:
         raise InputError(f"kernel_order must be 2, 4 or 6, not {order}.")
+    data = as_table(data, y, x)
     regressors = split_columns("x", x, data)
     columns = read_columns(data, {"y": y} | {f"x[{k!r}]": c for k, c in regressors.items()})
     outcome, *others = columns.values.values()

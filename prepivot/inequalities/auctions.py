@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError
+from ..core.frames import as_table
 from ..core.inputs import as_codes, look_up
 from ..core.options import check_choice, check_integer
 from .design import Defaults, Design, choose_thresholds, read_sample
@@ -110,6 +111,7 @@ def auction_test(
     fitted = check_choice("by", by, ("quantile", "distribution")) == "quantile"
     if (thresholds if fitted else quantiles) is not None:
         raise InputError(f"by={by!r} does not use {'thresholds' if fitted else 'quantiles'}.")
+    data = as_table(data, bid, x, auction, weights, clusters)
     numbers = {"bid": bid, "auction": _count_bidders(auction, data)}
     sample = read_sample(data, x, numbers, {}, weights, auction if clusters is None else clusters)
     k, more = _choose_bidders(sample[0]["auction"], bidders)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError
+from ..core.frames import as_table
 from ..core.inputs import split_columns
 from prepivot.inequalities.design import (
     Defaults,
@@ -81,6 +82,7 @@ def censored_panel_test(
     False
     """
     checked, beta = check_options(studentize, options), check_values("slope", slope).ravel()
+    data = as_table(data, y, observed, x, weights, clusters)
     outcomes, flags = (
         {f"{name}[{k!r}]": column for k, column in split_columns(name, value, data).items()}
         for name, value in (("y", y), ("observed", observed))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError
+from ..core.frames import as_table
 from ..core.inputs import Columns, as_numbers, check_varies, read_weighted, split_columns
 from ..core.kernels import get_kernel
 from ..core.options import MAX_GRID, check_choice
@@ -62,6 +63,7 @@ def read_sample(
     data: Any, x: Any, numbers: dict[str, Any], labels: dict[str, Any], weights: Any, clusters: Any
 ) -> tuple[Columns, tuple[str, ...]]:
     """The complete rows in order of x, whose columns are named x[label], and those labels."""
+    data = as_table(data, x, *numbers.values(), *labels.values(), weights, clusters)
     regressors = split_columns("x", x, data)
     if len(regressors) > 6:
         raise InputError(f"x has {len(regressors)} columns; kernel estimates allow at most 6.")

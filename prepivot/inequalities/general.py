@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
+from ..core.frames import as_table
 from ..core.inputs import as_numbers, present, read_weighted
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Units, resample
@@ -107,7 +108,7 @@ def inequality_test(
     >>> pp.inequality_test(lambda sample: sample.mean(axis=0), draws, rng=0).reject
     False
     """
-    checked, table = check_options(studentize, options), _as_table(data)
+    checked, table = check_options(studentize, options), _as_table(as_table(data))
     if not callable(estimator):
         raise InputError("estimator must be a function of a sample.")
     holes = np.asarray(pd.isna(table)).reshape(len(table), -1).any(axis=1)

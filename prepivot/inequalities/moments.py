@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.frames import as_table
 from ..core.inputs import split_columns
 from .design import Defaults, Design, read_sample
 from .options import check_options, with_shared_options
@@ -60,6 +61,7 @@ def moment_inequality_test(
     >>> pp.moment_inequality_test(engel.foodexp - engel.income, engel.income, rng=0).reject
     False
     """
+    data = as_table(data, y, x, weights, clusters)
     checked, given = check_options(studentize, options), split_columns("y", y, data)
     named = {f"y[{label!r}]": column for label, column in given.items()}
     sample = read_sample(data, x, named, {}, weights, clusters)

@@ -14,28 +14,35 @@ from ..core.compiling import Floats
 from ..core.errors import InputError
 from ..core.progress import batches
 from .curve import Curve
+from ..smoothing.sample import within
 
 # %% ../../nbs/intervals/band.ipynb #ddd4dc15
 MAX_BAND = 2000
 
 # %% ../../nbs/intervals/band.ipynb #08c8a18f
-def score_correlation(curve: Curve) -> Floats:
-    """The correlation matrix of (1)."""
-    if (count := len(curve.points)) > MAX_BAND:
-        raise InputError(f"A band takes at most {MAX_BAND:,} points, not {count:,}.")
-    found, clusters = [limit.scores() for limit in curve.limits()], curve.sample.clusters
-    if clusters is not None:
-        sums = [np.bincount(clusters[rows], scores).astype(float) for rows, scores in found]
-        found = [(slice(0, len(each)), each) for each in sums]
+def _products(found: list[tuple[slice, Floats]]) -> Floats:
+    """Equation (1), for scores that each cover a range of the units."""
+    count = len(found)
     covariance = np.zeros((count, count))
     for part in batches(max(rows.stop for rows, _ in found), count):
         block = np.zeros((count, part.stop - part.start))
         for line, (rows, scores) in zip(block, found, strict=True):
             if (low := max(rows.start, part.start)) < (high := min(rows.stop, part.stop)):
-                line[low - part.start : high - part.start] = scores[
-                    low - rows.start : high - rows.start
-                ]
+                shared = slice(low, high)
+                line[within(shared, part)] = scores[within(shared, rows)]
         covariance += block @ block.T
+    return covariance
+
+# %% ../../nbs/intervals/band.ipynb #081ccd29
+def score_correlation(curve: Curve) -> Floats:
+    """The correlation matrix of (1)."""
+    if (count := len(curve.points)) > MAX_BAND:
+        raise InputError(f"A band takes at most {MAX_BAND:,} points, not {count:,}.")
+    points = [(point.first_unit, point.scored.scores[:2]) for point in curve.estimates()]
+    covariance = sum(
+        _products([(slice(first, first + len(each[kind])), each[kind]) for first, each in points])
+        for kind in range(len(points[0][1]))
+    )
     errors = np.sqrt(np.diag(covariance))
     return covariance / np.outer(*[np.where(errors > 0, errors, 1)] * 2)
 

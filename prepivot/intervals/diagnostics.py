@@ -9,133 +9,221 @@ __all__ = ['rd_diagnostics']
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
-from ..core.inputs import Columns, as_numbers
+from ..core.frames import as_table
+from ..core.inputs import as_numbers
 from ..core.options import check_resamples
 from ..core.progress import track
 from ..core.streams import as_generator
 from .diagnostics_result import Diagnostics
+from .donut import is_outside, pilot_across
 from .rd import fit_rd, rd
 from .rd_result import RDResult
+from .second_jump import Scan, scan_for_jump
 from .variables import Variables, read_variables
 from ..permutation.density import density_test
+from ..permutation.density_plot import histogram_near
 from ..permutation.local import rd_permutation_test
+from ..smoothing.far_values import near_range
 
 # %% ../../nbs/intervals/diagnostics.ipynb #eee1017b
-_Check = tuple[str, str, float, Callable[[], Any]]
+class _Check(NamedTuple):
+    name: str
+    setting: str
+    value: float
+    run: Callable[[], Any]
+    remark: str = ""  # what a reader must know of its result
 
 # %% ../../nbs/intervals/diagnostics.ipynb #c1ab81d4
-def _run(check: _Check) -> tuple[dict[str, Any], Any]:
-    name, setting, value, function = check
-    row, found = {"check": name, "setting": setting, "value": value}, None
+def _run(check: _Check) -> tuple[dict[str, Any], list[str], Any]:
+    """The row of the table, its notes, and the result if there is one."""
+    row, found = {"check": check.name, "setting": check.setting, "value": check.value}, None
     with collect_warnings() as notes:
         try:
-            found = function()
+            found = check.run()
+            notes[:0] = [check.remark] if check.remark else []
         except InputError as error:
             notes[:] = [f"Not computed: {error}"]
     if found is not None:
         row |= {field: getattr(found, field) for field in ("estimate", "standard_error", "pvalue")}
         row["corrected_estimate"] = getattr(found, "corrected_estimate", found.estimate)
         row |= dict(zip(("low", "high"), getattr(found, "confidence_interval", ()), strict=False))
-    return row | {"note": " ".join(dict.fromkeys(notes))}, found
+    notes = list(dict.fromkeys(notes))
+    return row | {"note": " ".join(notes)}, notes, found
 
 # %% ../../nbs/intervals/diagnostics.ipynb #fa5e4105
 def _refuse(reason: str) -> None:
     raise InputError(reason)
 
 # %% ../../nbs/intervals/diagnostics.ipynb #350545a9
-def _only(variables: Variables, outcome: Any, covariates: bool) -> Variables:
-    """The sharp design for another outcome."""
-    columns = variables.columns
-    values = Columns(columns.values | {"y": np.asarray(outcome, float)}, columns.levels, 0)
-    return Variables(values, {"y": "y", "x": "x"}, variables.covariates if covariates else {})
-
-# %% ../../nbs/intervals/diagnostics.ipynb #b61dfd18
-def _given(name: str, values: Any, default: Any) -> list[float]:
-    found = as_numbers(name, np.ravel(default if values is None else values))
+def _given(name: str, values: Any) -> list[float]:
+    found = as_numbers(name, np.ravel(values))
     if len(found) > 100 or not np.isfinite(found).all():
         raise InputError(f"{name} must be at most 100 finite numbers.")
     return np.unique(found).tolist()
 
+# %% ../../nbs/intervals/diagnostics.ipynb #b61dfd18
+_MOST_LEVELS, _COMMON_LEVELS = 60, 20
+
 # %% ../../nbs/intervals/diagnostics.ipynb #b18dfbaa
-def _estimates(
-    main: RDResult, variables: Variables, options: dict[str, Any], grids: tuple[Any, Any, Any]
-) -> Iterator[_Check]:
-    cutoff, x, hole = main.cutoff, variables.columns["x"], options.get("donut", 0.0)
-    settings, h, b = replace(main.settings, progress=False), main.bandwidth, main.pilot_bandwidth
-    fit = partial(fit_rd, settings=settings, treated=main.treated, rng=options["rng"])
-    rule = (options.get("bandwidth", "mse"), options.get("pilot_bandwidth"))
-    for m in _given("multiples", grids[0], [0.5, 0.75, 1, 1.5, 2]):
-        widths = tuple(np.multiply(m, (h, b)))
-        yield (
-            "bandwidth",
-            f"x {m:g}",
-            m,
-            partial(fit, variables, cutoff=cutoff, bandwidths=widths, donut=hole),
-        )
-    distances, emptied = np.abs(x - cutoff), -1
-    for radius in _given("donuts", grids[1], hole + min(h) * np.array([0.05, 0.1, 0.2])):
-        if emptied < (emptied := int(np.sum(distances < radius))):  # on discrete x, radii can agree
+def _balance_outcomes(variables: Variables) -> Iterator[tuple[str, Floats, str]]:
+    """The name and values of each, and a remark."""
+    columns = variables.columns
+    for label, key in variables.covariates.items():
+        codes, counts = np.unique(columns[key], return_counts=True)
+        if key not in columns.levels or len(codes) == 1:
+            yield label, columns[key], ""
+            continue
+        chosen, remark = codes[1:], ""
+        if len(codes) > _MOST_LEVELS:
+            chosen = np.sort(codes[np.argsort(-counts, kind="stable")[:_COMMON_LEVELS]])
+            remark = f"These are the {len(chosen)} most common of {len(codes):,} levels of {label}."
+        for code in chosen:
             yield (
-                "donut",
-                f"{radius:.3g}",
-                radius,
-                partial(fit, variables, cutoff=cutoff, bandwidths=(h, b), donut=radius),
+                f"{label} = {columns.levels[key][int(code)]}",
+                1.0 * (columns[key] == code),
+                remark,
             )
-    quartiles = [
-        np.quantile(x[rows], [0.25, 0.5, 0.75], method="higher")
-        for rows in (x < cutoff, x >= cutoff)
-    ]
-    reduced = _only(variables, variables.columns["y"], covariates=True)
-
-    def placebo(at: float) -> RDResult:
-        side = reduced.take(((x < cutoff) == (at < cutoff)) & (distances >= hole))
-        return fit(side, cutoff=at, bandwidths=rule)
-
-    for at in _given("placebos", grids[2], quartiles):
-        yield "placebo", f"at {at:.6g}", at, partial(placebo, at)
-
-    def balance(values: Any) -> RDResult:
-        return fit(_only(variables, values, False), cutoff=cutoff, bandwidths=rule, donut=hole)
-
-    for _, name, values in variables.expanded():
-        yield "balance", name, np.nan, partial(balance, values)
-    if not variables.covariates:
-        yield "balance", "", np.nan, partial(_refuse, "no covariates were given.")
 
 # %% ../../nbs/intervals/diagnostics.ipynb #7dafb4a2
-def _tests(
-    main: RDResult, columns: Columns, donut: float, shared: dict[str, Any]
-) -> Iterator[_Check]:
-    y, x = columns["y"], columns["x"]
-    yield "density", "test", np.nan, partial(density_test, x, **shared)
-    outside, sign = np.abs(x - main.cutoff) >= donut, 1 if main.treated == "above" else -1
-    test = partial(
-        rd_permutation_test, sign * y[outside], x[outside], bandwidth=min(main.bandwidth), **shared
-    )
-    kink = partial(_refuse, "the permutation test is of a jump, not of a kink.")
-    yield "permutation", "test", np.nan, kink if main.settings.derivative else test
+class _Checks:
+    """The checks of one estimate."""
+
+    def __init__(self, main: RDResult, variables: Variables, options: dict[str, Any]) -> None:
+        self.main, self.variables, self.rng = main, variables, options["rng"]
+        self.x, self.axis, self.cutoff = variables.columns["x"], variables.axis, main._design.cutoff
+        self.hole = self.axis.radius("donut", options.get("donut", 0.0))
+        self.rule = (options.get("bandwidth", "mse"), options.get("pilot_bandwidth"))
+        self.settings = replace(main.settings, progress=False)
+        self.scans: list[Scan] = []
+
+    def _fit(self, variables: Variables, bandwidths: tuple[Any, Any], donut: float) -> RDResult:
+        treated = self.main.treated
+        return fit_rd(variables, self.settings, self.cutoff, bandwidths, treated, donut, self.rng)
+
+    def _sharp(self, outcome: Floats, covariates: dict[str, str]) -> Variables:
+        """The sharp design for an outcome."""
+        columns = self.variables.columns
+        columns = replace(columns, values=columns.values | {"y": outcome})
+        return replace(
+            self.variables, columns=columns, labels={"y": "y", "x": "x"}, covariates=covariates
+        )
+
+    def _side_of(self, at: float) -> Variables:
+        """The reduced form, on the side of the cutoff that holds `at`."""
+        rows = ((self.x < self.cutoff) == (at < self.cutoff)) & is_outside(
+            self.x, self.cutoff, self.hole
+        )
+        return self._sharp(self.variables.columns["y"], self.variables.covariates).take(rows)
+
+    def bandwidths(self, multiples: Any) -> Iterator[_Check]:
+        h, b = self.main.bandwidth, self.main.pilot_bandwidth
+        for m in _given("multiples", [0.5, 0.75, 1, 1.5, 2] if multiples is None else multiples):
+            run = partial(self._fit, self.variables, tuple(np.multiply(m, (h, b))), self.hole)
+            yield _Check("bandwidth", f"x {m:g}", m, run)
+
+    def donuts(self, radii: list[float] | None) -> Iterator[_Check]:
+        h, b, wide = self.main.bandwidth, self.main.pilot_bandwidth, self.main._rbc_pilot
+        default = (self.hole + min(h) * np.array([0.05, 0.1, 0.2])).tolist()
+        emptied = self.main.n_donut if radii is None else -1
+        for radius in default if radii is None else radii:
+            count = int(np.sum(~is_outside(self.x, self.cutoff, radius)))
+            if count > emptied:  # on discrete x, radii can agree
+                emptied = count
+                pilot = [max(pilot_across(radius, h[k], wide[k]), b[k]) for k in (0, 1)]
+                widths = (
+                    h,
+                    b if self.rule[1] is not None or self.settings.method == "rbc" else pilot,
+                )
+                run = partial(self._fit, self.variables, widths, radius)
+                yield _Check("donut", f"{radius:.3g}{self.axis.unit}", radius, run)
+        if radii is None and emptied == self.main.n_donut:  # x is coarse: drop its nearest values
+            distances = np.abs(self.x - self.cutoff)
+            nearest = np.unique(distances[is_outside(self.x, self.cutoff, self.hole)])
+            yield from self.donuts([float(nearest[:2].mean()) * (1 + 1e-9)])
+
+    def placebos(self, places: Any) -> Iterator[_Check]:
+        if places is None:
+            near = self.main._design.between(*near_range(self.main._design.sample, at=0.0))
+            low, high = (near.sample.x[end] for end in (0, -1))
+            x = self.x[(low <= self.x - self.cutoff) & (self.x - self.cutoff <= high)]
+            sides = (x[x < self.cutoff], x[x >= self.cutoff])
+            places = [np.quantile(side, [0.25, 0.5, 0.75], method="higher") for side in sides]
+        else:
+            places = self.axis.points("placebos", np.ravel(places))
+        for at in _given("placebos", places):
+            yield _Check("placebo", f"at {self.axis.show(at, 6)}", at, partial(self._placebo, at))
+
+    def _placebo(self, at: float) -> RDResult:
+        return fit_rd(
+            self._side_of(at), self.settings, at, self.rule, self.main.treated, 0.0, self.rng
+        )
+
+    def second_jumps(self) -> Iterator[_Check]:
+        main = self.main
+        for side, reach, h, name in zip(
+            main._outcome, main._reach, main.bandwidth, ("below", "above"), strict=True
+        ):
+            try:
+                scan = scan_for_jump(side, reach)
+            except InputError as error:
+                yield _Check("second jump", name, np.nan, partial(_refuse, str(error)))
+                continue
+            self.scans.append(scan)
+            at = float(self.x[np.abs(self.x - self.cutoff - scan.best).argmin()])
+            remark = (
+                f"The likeliest of {len(scan.places)} places among the rows used on this side. Its "
+                "interval and p-value allow for the search."
+            )
+            run = partial(self._second_jump, at, h, len(scan.places))
+            yield _Check("second jump", f"at {self.axis.show(at, 6)}", at, run, remark)
+
+    def _second_jump(self, at: float, bandwidth: float, tried: int) -> RDResult:
+        level = 1 - (1 - self.settings.confidence_level) / tried
+        settings = replace(
+            self.settings, method="lq", degree=1, derivative=0, critical="t", confidence_level=level
+        )
+        widest = np.sort(np.abs(np.unique(self.x) - at))[:9][-1] * 1.1  # holds enough values
+        widths = (max(bandwidth, widest), None)
+        found = fit_rd(self._side_of(at), settings, at, widths, self.main.treated)
+        return replace(found, pvalue=min(found.pvalue * tried, 1.0))
+
+    def balance(self) -> Iterator[_Check]:
+        for name, values, remark in _balance_outcomes(self.variables):
+            run = partial(self._fit, self._sharp(values, {}), self.rule, self.hole)
+            yield _Check("balance", name, np.nan, run, remark)
+        if not self.variables.covariates:
+            yield _Check("balance", "", np.nan, partial(_refuse, "no covariates were given."))
+
+    def tests(self, n_resamples: int) -> Iterator[_Check]:
+        main, columns = self.main, self.variables.columns
+        shared = {"cutoff": main.cutoff, "n_resamples": n_resamples, "rng": self.rng}
+        shared["progress"] = main.settings.progress
+        ignored = " and ".join(name for name in ("clusters", "weights") if name in columns.values)
+        remark = f"This test ignores the {ignored}." if ignored else ""
+        x = pd.Series(self.axis.restore(self.x), name=main.labels["x"])
+        yield _Check("density", "test", np.nan, partial(density_test, x, **shared), remark)
+
+        y = pd.Series(
+            columns["y"] if main.treated == "above" else -columns["y"], name=main.labels["y"]
+        )
+        outside = is_outside(self.x, self.cutoff, self.hole)
+        run: Callable[[], Any] = partial(
+            rd_permutation_test, y[outside], x[outside], bandwidth=min(main.bandwidth), **shared
+        )
+        if main.settings.derivative:
+            run = partial(_refuse, "the permutation test is of a jump, not of a kink.")
+        if main.first_stage is not None:
+            remark = f"This is the jump in y, not the ratio. {remark}".strip()
+        yield _Check("permutation", "test", np.nan, run, remark)
 
 # %% ../../nbs/intervals/diagnostics.ipynb #553df76e
-def _histogram(x: Floats, main: RDResult) -> tuple[Floats, Floats]:
-    gap = x - main.cutoff
-    near = gap[np.abs(gap) < 2 * max(main.bandwidth)]
-    reach = np.abs(near).max() * (1 + 1e-9)
-    edges = np.linspace(-reach, reach, 41)
-    if len(values := np.unique(near)) <= 80:  # a bar for each value
-        middles = (values[1:] + values[:-1]) / 2
-        edges = np.concatenate(
-            [[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]]
-        )
-    return np.histogram(near, edges)[0].astype(float), edges + main.cutoff
-
-# %% ../../nbs/intervals/diagnostics.ipynb #91e527db
 def rd_diagnostics(
     y: Any,
     x: Any,
@@ -163,28 +251,28 @@ def rd_diagnostics(
     >>> table, panels = checks.tidy(), checks.plot()
     """
     options["rng"], count = as_generator(options.get("rng")), check_resamples(n_permutations)
+    names = ("treatment", "covariates", "clusters", "weights")
+    given = {name: as_table(options.get(name)) for name in names}
+    options |= given
+    options["data"] = as_table(options.get("data"), y, x, *given.values())
     main = rd(y, x, **options)
-    others = [options.get(name) for name in ("treatment", "covariates", "clusters", "weights")]
-    variables = read_variables(options.get("data"), y, x, *others)
-    shared = {
-        "cutoff": main.cutoff,
-        "n_resamples": count,
-        "rng": options["rng"],
-        "progress": main.settings.progress,
-    }
-    checks = [
-        *_estimates(main, variables, options, (multiples, donuts, placebos)),
-        *_tests(main, variables.columns, options.get("donut", 0.0), shared),
-    ]
+    radii = (
+        None if donuts is None else _given("donuts", main._axis.distance(list(np.ravel(donuts))))
+    )
+    with collect_warnings():  # the main estimate has given them
+        edges = [options.get("donut", 0.0), *(radii or ())]
+        variables = read_variables(
+            options["data"], y, x, **given, cutoff=options.get("cutoff", 0.0), radii=edges
+        )
+    plan = _Checks(main, variables, options)
+    checks = [*plan.bandwidths(multiples), *plan.donuts(radii), *plan.placebos(placebos)]
+    checks += [*plan.second_jumps(), *plan.balance(), *plan.tests(count)]
     steps = track(checks, len(checks), "diagnostics", main.settings.progress)
-    rows, results = zip(*map(_run, steps), strict=True)
-    ignored = [name for name in ("clusters", "weights") if name in variables.columns.values]
-    for row, found in zip(rows[-2:], results[-2:], strict=True):
-        if found is not None and ignored:
-            row["note"] = f"This test ignores the {' and '.join(ignored)}. {row['note']}".strip()
-    if results[-1] is not None and main.first_stage is not None:
-        rows[-1]["note"] = f"This is the jump in y, not the ratio. {rows[-1]['note']}".strip()
+    rows, notes, results = zip(*map(_run, steps), strict=True)
     numbers = ["estimate", "corrected_estimate", "standard_error", "low", "high", "pvalue"]
     table = pd.DataFrame(rows, columns=["check", "setting", "value", *numbers, "note"])
-    histogram = _histogram(variables.columns["x"], main)
-    return Diagnostics(main, table, results[-2], results[-1], histogram)
+    counts, bars = histogram_near(plan.x - plan.cutoff, 2 * max(main.bandwidth))
+    *_, density, permutation = results
+    return Diagnostics(
+        main, table, density, permutation, (counts, bars + plan.cutoff), notes, plan.scans
+    )

@@ -11,59 +11,68 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import dot
 from ..core.errors import InputError, collect_warnings
-from ..core.normal import normal_quantile
-from .inference import Inference, Terms, independent_scores
-from .jump import Discontinuity, estimate_jump
+from .inference import Inference, infer
+from .jump import Discontinuity, Jumps, estimate_jumps
+from .scores import covariances
 from .settings import Settings
 from ..smoothing.bandwidths import Pair
-from ..smoothing.covariates import Partialled, adjustment, partial_out
-from ..smoothing.fits import ThinWindow, local_fit
+from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/effect.ipynb #f7919daa
+def _union(pieces: list[Pair]) -> list[Pair]:
+    merged: list[Pair] = []
+    for low, high in sorted(pieces):
+        if merged and low <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], high))
+        else:
+            merged.append((low, high))
+    return merged
+
+# %% ../../nbs/intervals/effect.ipynb #d02da37b
 @dataclass(frozen=True)
 class AndersonRubin:
-    """The numbers of (3)."""
+    """The numbers of (3). Each of `variances` holds V_aa, V_ab and V_bb."""
 
     estimate: float
     jumps: Pair
-    covariance: tuple[float, float, float]
+    variances: list[tuple[float, float, float]]
 
-    def solve(self, level: float) -> list[Pair]:
-        (a, b), z = self.jumps, normal_quantile(0.5 + level / 2)
-        constant, half, leading = np.array([a * a, a * b, b * b]) - z**2 * np.array(self.covariance)
-        discriminant = half**2 - leading * constant
-        if leading <= 0 and discriminant <= 0:
-            return [(-math.inf, math.inf)]
-        root, leading = math.sqrt(max(discriminant, 0)), leading or -1e-300
-        low, high = sorted(self.estimate + float((half + s * root) / leading) for s in (-1, 1))
-        return [(low, high)] if leading > 0 else [(-math.inf, low), (high, math.inf)]
-
-# %% ../../nbs/intervals/effect.ipynb #6e28ff61
-@dataclass(frozen=True, eq=False)
-class Effect:
-    """An effect, with the sharp designs of the adjusted outcome and treatment for plots."""
-
-    inference: Inference
-    terms: Terms
-    stages: tuple[Discontinuity, ...]
-    kept: list[int]  # the positions of the covariates used
-    first_stage: Inference | None = None
-    anderson_rubin: AndersonRubin | None = None
+    def solve(self, z: float) -> list[Pair]:
+        """The set at the critical value z, as (low, high) pieces."""
+        (a, b), pieces = self.jumps, list[Pair]()
+        for variance in self.variances:
+            constant, half, leading = np.array([a * a, a * b, b * b]) - z**2 * np.array(variance)
+            discriminant = half**2 - leading * constant
+            if leading <= 0 and discriminant <= 0:
+                return [(-math.inf, math.inf)]
+            if discriminant < 0 and pieces:  # a two-way variance can be negative
+                continue
+            root, leading = math.sqrt(max(discriminant, 0)), leading or -1e-300
+            low, high = sorted(self.estimate + float((half + s * root) / leading) for s in (-1, 1))
+            pieces += [(low, high)] if leading > 0 else [(-math.inf, low), (high, math.inf)]
+        return _union(pieces)
 
 # %% ../../nbs/intervals/effect.ipynb #9b724c44
-def _partial_out(
-    design: Discontinuity, bandwidth: Pair, settings: Settings
-) -> list[tuple[float, Partialled]]:
-    parts = []
-    for side, h, where in zip(design.sides, bandwidth, ("Below", "Above"), strict=True):
-        try:
-            fit = local_fit(side, 0.0, h, settings.kernel, settings.degree)
-        except ThinWindow as error:
-            raise InputError(f"{where} the cutoff, {error}") from None
-        parts.append((fit.unit(settings.derivative), partial_out(fit)))
-    return parts
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """An effect, and the jumps that it comes from. The last three are for fuzzy designs."""
+
+    inference: Inference
+    jumps: Jumps
+    first_stage: Inference | None = None
+    reduced_form: Inference | None = None
+    anderson_rubin: AndersonRubin | None = None
+
+    def sharp_sides(self) -> list[Sample]:
+        """The two sides of the outcome whose jump is the effect's error: y itself, or (2)."""
+        outcome, treatment = self.jumps.outcome, self.jumps.treatment
+        if treatment is None:
+            return outcome.sides
+        return [
+            y.with_outcome((y.y - self.inference.estimate * t.y) / treatment.scored.estimate)
+            for y, t in zip(outcome.sides, treatment.sides, strict=True)
+        ]
 
 # %% ../../nbs/intervals/effect.ipynb #99d1411e
 def estimate_effect(
@@ -74,32 +83,22 @@ def estimate_effect(
     rng: np.random.Generator | None = None,
 ) -> Effect:
     """The effect in any design: sharp or fuzzy, with covariates or without."""
-    if design.sample.others is None:
-        return Effect(*estimate_jump(design, bandwidth, pilot, settings, rng), (design,), [])
-    parts, order = _partial_out(design, bandwidth, settings), settings.derivative
-    factors, kept = adjustment([part for _, part in parts], 1 + design.sample.fuzzy)
-    origins = np.mean([part.origins + part.coefficients[0] for _, part in parts], axis=0)
-    stages = tuple(
-        design.combine(line, origins, float(origins[j])) for j, line in enumerate(factors)
-    )
-    if not design.sample.fuzzy:
-        return Effect(*estimate_jump(stages[0], bandwidth, pilot, settings, rng), stages, kept)
+    jumps = estimate_jumps(design, bandwidth, pilot, settings)
+    if jumps.treatment is None or design.sample.treatment is None:
+        return Effect(infer(jumps.outcome.scored, settings, rng), jumps)
 
-    left, right = (
-        u * (p.coefficients[order] + (order == 0) * (p.origins - origins)) for u, p in parts
-    )
-    top, bottom = map(float, design.sign * factors @ (right - left))
-    if abs(bottom) <= 1e-9 * parts[1][0] * np.ptp(design.sample.others[0]):
+    y, t, order = jumps.outcome.scored, jumps.treatment.scored, settings.derivative
+    if abs(t.estimate) <= 1e-9 * jumps.limits[1].fit.unit(order) * np.ptp(design.sample.treatment):
         raise InputError(
             f"treatment has no {'kink' if order else 'jump'} at the cutoff, so no effect is "
             "identified. Check the cutoff, and that no covariate determines the treatment."
         )
     with collect_warnings():  # a first stage without noise is simply a sharp one
-        first, first_terms = estimate_jump(stages[1], bandwidth, pilot, settings)
-    tau = top / bottom
-    linear = design.combine((factors[0] - tau * factors[1]) / bottom, origins)
-    found, terms = estimate_jump(linear, bandwidth, pilot, settings, rng, offset=tau)
-    a, b = independent_scores(terms), independent_scores(first_terms) / bottom
-    jumps = (found.corrected_estimate - tau, first.corrected_estimate / bottom)
-    robust = AndersonRubin(tau, jumps, (dot(a, a), dot(a, b), dot(b, b)))
-    return Effect(found, terms, stages, kept, first, robust)
+        first_stage, reduced_form = infer(t, settings, None), infer(y, settings, None)
+    tau = y.estimate / t.estimate
+    a, b = y.combine(1 / t.estimate, t, -tau / t.estimate), y.combine(0, t, 1 / t.estimate)
+    a.estimate = 0.0  # by construction
+    products = [covariances(u.scores, v.scores) for u, v in ((a, a), (a, b), (b, b))]
+    centres = (a.corrected_estimate, b.corrected_estimate)
+    robust = AndersonRubin(tau, centres, list(zip(*products, strict=True)))
+    return Effect(infer(a, settings, rng, offset=tau), jumps, first_stage, reduced_form, robust)

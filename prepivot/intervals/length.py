@@ -19,8 +19,8 @@ from ..smoothing.plug_in import Side, reference_bandwidth
 def _next_bias(effect: Effect, width: float, settings: Settings) -> float:
     """The denominator of (2)."""
     bias = variance = 0.0
-    for sign, limit in effect.terms:
-        side = Side(limit.fit.sample, 0.0, settings.kernel, settings.residuals)
+    for sign, limit, sample in zip((-1, 1), effect.jumps.limits, effect.sharp_sides(), strict=True):
+        side = Side(sample, 0.0, limit.fit.kernel, settings.residuals)
         cubic = side.fit(width, 3)
         u = side.sample.x[limit.correction.rows] / cubic.bandwidth
         moment = dot(limit.correction.weights, u * u * u)
@@ -34,8 +34,12 @@ def length_bandwidths(design: Discontinuity, settings: Settings) -> tuple[float,
     if (settings.degree, settings.derivative) != (1, 0):
         raise InputError("bandwidth='length' is for a jump with degree=1. Use bandwidth='mse'.")
     (h, _), _, (b, _) = choose_bandwidths(design, "mse", None, settings)
-    reference = reference_bandwidth(design.sample.x, settings.kernel, len(design.sample))
-    counts = [side.n_distinct(side.window(0.0, 0.89 * h, settings.kernel)) for side in design.sides]
+    x, kernels = design.sample.x, settings.kernels
+    reference = max(reference_bandwidth(x, kernel, len(x)) for kernel in kernels)
+    counts = [
+        side.n_distinct(side.window(0.0, 0.89 * h, kernel))
+        for side, kernel in zip(design.sides, kernels, strict=True)
+    ]
     least = 0.89 * h if min(counts) >= 5 else h
     wide = max(min(1.17 * (reference / h) ** 0.7, 1.8) * h, least)
     with collect_warnings():

@@ -8,13 +8,20 @@ __all__ = ['Limit', 'Estimator']
 # %% ../../nbs/intervals/limits.ipynb #8f45de42
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..core.compiling import Floats, dot
 from ..core.errors import InputError, warn
 from .linear import smoothing_correction
 from .quadratic import Correction, polynomial_correction
 from .settings import Settings
 from ..smoothing.fits import LocalFit, local_fit
-from ..smoothing.residuals import fit_residuals, leave_one_out_residuals, nearest_residuals
+from prepivot.smoothing.residuals import (
+    MODEL_RESIDUALS,
+    fit_residuals,
+    leave_one_out_residuals,
+    nearest_residuals,
+)
 from ..smoothing.sample import Sample, within
 from ..smoothing.smoother import Smoother
 
@@ -106,6 +113,8 @@ class Estimator:
 
     def _residuals(self, fit: LocalFit, higher: LocalFit, rows: slice) -> Floats:
         kind = self.settings.residuals
+        if kind in MODEL_RESIDUALS:  # these need both sides and the covariates, so come later
+            return np.empty(0)
         if kind == "loo":
             return leave_one_out_residuals(self._smoother(fit.bandwidth), rows)
         if kind == "nn":

@@ -6,28 +6,66 @@
 __all__ = ['fit_rd', 'rd']
 
 # %% ../../nbs/intervals/rd.ipynb #6762ae0e
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, warn
-from ..core.options import check_choice, check_number
+from ..core.errors import gather_warnings, warn
+from ..core.options import check_choice
 from ..core.streams import as_generator
+from .donut import outside_donut, widen_pilots
+from prepivot.intervals.doubts import (
+    LEAST_FREEDOM,
+    cluster_doubt,
+    has_few_values,
+    warn_of_covariates,
+)
 from .effect import Effect, estimate_effect
-from .jump import choose_bandwidths, split_at
+from .jump import Bandwidths, Discontinuity, choose_bandwidths, split_at
 from .length import length_bandwidths
 from .rd_result import RDResult
 from .settings import Settings, check_settings
 from .variables import Variables, read_variables
 from ..smoothing.bandwidths import RD_RULES, Pair
 from ..smoothing.clusters import count_clusters
+from ..smoothing.far_values import near_range, warn_of_far_values
 
 # %% ../../nbs/intervals/rd.ipynb #fc71343f
-def _warn_of_doubts(effect: Effect, n_clusters: tuple[int, ...]) -> None:
-    if n_clusters and min(n_clusters) < 20:
+def _bandwidths(
+    variables: Variables, design: Discontinuity, rule: Any, pilot: Any, settings: Settings
+) -> Bandwidths:
+    rule, pilot = variables.axis.distance(rule), variables.axis.distance(pilot)
+    if not isinstance(rule, str):
+        return choose_bandwidths(design, rule, pilot, settings)
+    check_choice("bandwidth", rule, (*RD_RULES, "length"))
+    bounds = near_range(design.sample, at=0.0)
+    warn_of_far_values(variables.columns, design.cutoff, bounds, variables.axis)
+    near = design.between(*bounds)
+    if rule != "length":
+        return choose_bandwidths(near, rule, pilot, settings)
+    main, wide = length_bandwidths(near, settings)
+    if pilot is not None:
+        return choose_bandwidths(near, main, pilot, settings)
+    own = wide if settings.method == "rbc" else main
+    return Bandwidths((main, main), (own, own), (wide, wide))
+
+# %% ../../nbs/intervals/rd.ipynb #aeb5871f
+def _warn_of_doubts(
+    effect: Effect, cluster_counts: dict[str, tuple[int, int]], settings: Settings
+) -> None:
+    fits = [limit.fit for limit in effect.jumps.limits]
+    fewest = min(cluster_counts.values(), key=min, default=None)
+    if fewest and (doubt := cluster_doubt(fits, settings)):
         warn(
-            f"Few clusters lie within the bandwidth: {n_clusters[0]} below the cutoff and "
-            f"{n_clusters[1]} above. The interval may be too short."
+            f"Few clusters lie within the bandwidth, {fewest[0]} below the cutoff and "
+            f"{fewest[1]} above, so {doubt}."
+        )
+    elif (freedom := effect.inference.degrees_of_freedom) < LEAST_FREEDOM:
+        warn(
+            f"One or two {'clusters' if fewest else 'rows'} carry the estimate ({freedom:.1f} "
+            "effective degrees of freedom), so its error is barely known. Compare a wider "
+            "bandwidth, or fewer covariates."
         )
     if (first := effect.first_stage) and first.corrected_estimate**2 < 10 * first.standard_error**2:
         warn(
@@ -35,24 +73,25 @@ def _warn_of_doubts(effect: Effect, n_clusters: tuple[int, ...]) -> None:
             f"{(first.corrected_estimate / first.standard_error) ** 2:.1f}"
             "), so the interval is unreliable. Report the Anderson-Rubin set, confidence_set()."
         )
-    counts = [limit.fit.sample.n_distinct(limit.fit.window) for _, limit in effect.terms]
-    if min(counts) < 10:
+    if any(map(has_few_values, fits)):
+        left, right = (fit.sample.n_distinct(fit.window) for fit in fits)
         warn(
-            f"Few distinct values of x lie within the bandwidth: {counts[0]} below the cutoff and "
-            f"{counts[1]} above. The interval leans on the polynomial; compare other bandwidths."
+            f"Few distinct values of x lie within the bandwidth: {left} below the cutoff and "
+            f"{right} above. The interval leans on the polynomial; compare other bandwidths."
         )
 
-# %% ../../nbs/intervals/rd.ipynb #aeb5871f
-def _outside_donut(variables: Variables, cutoff: float, donut: float) -> Variables:
-    if donut < 0:
-        raise InputError(f"donut is a distance from the cutoff, so it cannot be {donut:g}.")
-    gap = variables.columns["x"] - cutoff
-    outside = np.abs(gap) >= max(donut * (1 - 1e-12) - 4e-16 * abs(cutoff), donut / 2)
-    if gap.min() < 0 <= gap.max() and len(np.unique(gap[outside] >= 0)) < 2:
-        raise InputError(f"donut={donut:g} leaves no rows on one side of the cutoff.")
-    return variables.take(outside)
-
 # %% ../../nbs/intervals/rd.ipynb #1accb985
+def _count_clusters(variables: Variables, effect: Effect) -> dict[str, tuple[int, int]]:
+    left, right = (limit.fit for limit in effect.jumps.limits)
+    return {
+        label: (
+            count_clusters(left.sample.clusterings[j][left.window]),
+            count_clusters(right.sample.clusterings[j][right.window]),
+        )
+        for j, label in enumerate(variables.clusters)
+    }
+
+# %% ../../nbs/intervals/rd.ipynb #66485255
 def fit_rd(
     variables: Variables,
     settings: Settings,
@@ -63,29 +102,22 @@ def fit_rd(
     rng: np.random.Generator | None = None,
 ) -> RDResult:
     """The work of `rd`, once its input is read; `bandwidths` holds the main one and the pilot."""
-    given = len(variables.columns["x"])
-    variables = _outside_donut(variables, cutoff, donut) if donut else variables
-    design = split_at(variables, cutoff, 1.0 if treated == "above" else -1.0)
-    settings = settings if design.sample.clusters is None else settings.with_clusters()
-    rule, pilot = bandwidths
-    if isinstance(rule, str) and check_choice("bandwidth", rule, (*RD_RULES, "length")) == "length":
-        rule, scaled = length_bandwidths(design, settings)
-        h, pilot, _ = choose_bandwidths(design, rule, pilot, settings)
-        rbc_pilot = (scaled, scaled) if bandwidths[1] is None else pilot
-        pilot = rbc_pilot if settings.method == "rbc" else pilot
-    else:
-        h, pilot, rbc_pilot = choose_bandwidths(design, rule, pilot, settings)
-    effect = estimate_effect(design, h, pilot, settings, rng)
-    found, ((_, left), (_, right)) = effect.inference, effect.terms
-    codes = [(limit.fit.sample.clusters, limit.fit.window) for limit in (left, right)]
-    n_clusters = tuple(count_clusters(each[rows]) for each, rows in codes if each is not None)
-    if variables.covariates:
-        gap = variables.columns["x"] - cutoff
-        near = (gap >= left.fit.sample.x[left.fit.window][0]) & (
-            gap <= right.fit.sample.x[right.fit.window][-1]
-        )
-        variables.report_unused(effect.kept, near, left.n_effective + right.n_effective)
-    _warn_of_doubts(effect, n_clusters)
+    given, (rule, pilot) = len(variables.columns["x"]), bandwidths
+    settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
+    with gather_warnings() as doubts:
+        variables = outside_donut(variables, cutoff, donut) if donut else variables
+        design = split_at(variables, cutoff, 1.0 if treated == "above" else -1.0)
+        widths = _bandwidths(variables, design, rule, pilot, settings)
+        if isinstance(rule, str) and pilot is None and settings.method in ("auto", "ll", "lq"):
+            widths = widen_pilots(design, widths, has_donut=len(design.sample) < given)
+        effect = estimate_effect(design, widths.main, widths.pilot, settings, rng)
+        cluster_counts, use = _count_clusters(variables, effect), effect.jumps.covariates
+        if use is not None:
+            warn_of_covariates(variables, [use], settings)
+        _warn_of_doubts(effect, cluster_counts, settings)
+    found, (left, right), axis = effect.inference, effect.jumps.limits, variables.axis
+    low = left.fit.sample.x.item(left.correction.rows.start)
+    high = right.fit.sample.x.item(right.correction.rows.stop - 1)
     return RDResult(
         estimate=found.estimate,
         corrected_estimate=found.corrected_estimate,
@@ -95,41 +127,49 @@ def fit_rd(
         confidence_level=settings.confidence_level,
         degrees_of_freedom=found.degrees_of_freedom,
         first_stage=effect.first_stage,
-        cutoff=cutoff,
+        reduced_form=effect.reduced_form,
+        cutoff=axis.restore(cutoff),
         treated=treated,
-        bandwidth=h,
-        pilot_bandwidth=pilot,
-        bandwidth_rule=bandwidths[0] if isinstance(bandwidths[0], str) else None,
+        bandwidth=widths.main,
+        pilot_bandwidth=widths.pilot,
+        bandwidth_rule=rule if isinstance(rule, str) else None,
+        reach=(axis.restore(cutoff + low), axis.restore(cutoff + high)),
         method=(left.method, right.method),
         bias_ratio=(left.correction.bias_ratio, right.correction.bias_ratio),
         n_effective=(left.n_effective, right.n_effective),
-        n_clusters=n_clusters or None,
+        n_clusters=next(iter(cluster_counts.values()), None),
+        cluster_counts=cluster_counts,
         n=len(design.sample),
         n_dropped=variables.columns.n_dropped,
         n_donut=given - len(design.sample),
+        n_set_aside=0 if use is None else use.n_set_aside,
         labels=variables.labels,
         covariates=tuple(variables.covariates),
+        warnings=tuple(doubts),
         settings=settings,
         _design=design,
-        _stages=effect.stages,
+        _axis=axis,
+        _reach=(low, high),
+        _outcome=effect.jumps.outcome.sides,
+        _treatment=None if effect.jumps.treatment is None else effect.jumps.treatment.sides,
         _anderson_rubin=effect.anderson_rubin,
-        _rbc_pilot=rbc_pilot,
+        _rbc_pilot=widths.wide_pilot,
     )
 
-# %% ../../nbs/intervals/rd.ipynb #66485255
+# %% ../../nbs/intervals/rd.ipynb #f3e8b840
 def rd(
     y: Any,
     x: Any,
     *,
     data: Any = None,
-    cutoff: float = 0.0,
+    cutoff: Any = 0.0,
     method: str = "auto",
     bandwidth: str | float | Pair = "mse",
     pilot_bandwidth: float | Pair | None = None,
-    kernel: str = "triangular",
+    kernel: str | tuple[str, str] = "triangular",
     degree: int | None = None,
     derivative: int = 0,
-    residuals: str = "loo",
+    residuals: str | None = None,
     treatment: Any = None,
     treated: str = "above",
     covariates: Any = None,
@@ -148,10 +188,11 @@ def rd(
     Parameters
     ----------
     y, x : array-like, or column names of `data`
-        The outcome and the running variable. Rows with a missing value are dropped.
-    data : pandas or polars DataFrame, or mapping, optional
-    cutoff : float
-        Rows with x equal to the cutoff are on its right.
+        The outcome and the running variable. Rows with a missing value are dropped. x may hold
+        dates, times of day or durations; distances are then in days, or are given as durations.
+    data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
+    cutoff : float, or a date or time if x holds those, such as "2010-03-01"
+        Rows with x equal to the cutoff, in the precision of x, are on its right.
     method : {"auto", "ll", "lq", "rbc", "conventional"}
         "ll" and "lq" prepivot the local linear and the local quadratic bootstrap. "auto" is "ll",
         but "lq" on a side where that has the smaller weights. "rbc" is robust bias correction
@@ -160,29 +201,35 @@ def rd(
         The first three are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter interval.
     pilot_bandwidth : number or pair, optional
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
-        "rbc" selects it whenever the bandwidth is selected.
+        but when that is selected, "rbc" and a donut select a wider one.
     kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}
+        Or a (left, right) pair of them.
     degree : int, optional
         Of the local polynomial; `derivative + 1` by default.
     derivative : int
         0 for a jump, 1 for a kink.
-    residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3"}
-        Leave-one-out, nearest-neighbour, or from one polynomial at the cutoff.
+    residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3", "studentized", "jackknife"}, optional
+        Leave-one-out, nearest-neighbour, or from one polynomial at the cutoff. The last two allow
+        for the leverage of the whole model, and "jackknife" leaves out each cluster. The default
+        is "jackknife" with clusters, "studentized" with covariates alone, and otherwise "loo".
     treatment : array-like or column name, optional
         The treatment received, 0/1, boolean or a dose. It makes the design fuzzy.
     treated : {"above", "below"}
         The side that is assigned to treatment. The effect is that side less the other.
     covariates : table, matrix or column names, optional
-        Text and categorical columns become indicators. Collinear ones are dropped, with a warning.
-    clusters : array-like or column name, optional
-        Labels of any kind. With `n_resamples`, each cluster draws one multiplier.
+        Text and categorical columns are factors, with any number of levels. Collinear covariates
+        are dropped, with a warning. Those that determine the side of the cutoff are refused.
+    clusters : array-like or column name, or a list of two, optional
+        Labels of any kind; two give two-way clusters. With `n_resamples`, each cluster draws one
+        multiplier.
     weights : array-like or column name, optional
         Sampling weights.
     donut : float
         Leave out the rows that are less than this from the cutoff.
     confidence_level : float
     critical : {"normal", "t"}, optional
-        "t" allows for the noise in the standard error. It is the default only with "length".
+        "t" allows for the noise in the standard error. It is the default with clusters or
+        covariates, unless the method is "rbc", and with the bandwidth "length".
     n_resamples : int, optional
         Run the wild bootstrap itself. By default its closed form is used, which is not random.
     multiplier : {"rademacher", "mammen", "normal"}
@@ -200,14 +247,20 @@ def rd(
     >>> round(result.estimate, 2)
     6.35
     """
+    if critical is None and isinstance(bandwidth, str) and bandwidth == "length":
+        critical = "t"
     fitting = (method, kernel, degree, derivative, residuals)
-    if critical is None:
-        critical = "t" if isinstance(bandwidth, str) and bandwidth == "length" else "normal"
     settings = check_settings(
         *fitting, confidence_level, n_resamples, multiplier, progress, critical
     )
-    cutoff = check_number("cutoff", cutoff)
     generator = None if n_resamples is None and rng is None else as_generator(rng)
-    sides = (check_choice("treated", treated, ("above", "below")), check_number("donut", donut))
-    variables = read_variables(data, y, x, treatment, covariates, clusters, weights)
-    return fit_rd(variables, settings, cutoff, (bandwidth, pilot_bandwidth), *sides, generator)
+    treated = check_choice("treated", treated, ("above", "below"))
+    with gather_warnings() as early:
+        variables = read_variables(
+            data, y, x, treatment, covariates, clusters, weights, cutoff=cutoff, radii=[donut]
+        )
+    at, radius = variables.axis.point("cutoff", cutoff), variables.axis.radius("donut", donut)
+    found = fit_rd(
+        variables, settings, at, (bandwidth, pilot_bandwidth), treated, radius, generator
+    )
+    return replace(found, warnings=(*early, *found.warnings)) if early else found

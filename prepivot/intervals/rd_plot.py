@@ -11,52 +11,61 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.options import check_integer, check_number
-from ..core.results import interval_text, number
-from ..core.style import BLUE, GREY, RED, new_axes
-from .jump import Discontinuity
+from ..core.results import interval_text
+from ..core.style import BLUE, GREY, RED, new_axes, shorten_dates
+from .rd_tables import format_for
 from ..smoothing.binning import binned_means
 from ..smoothing.fits import local_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from prepivot.intervals.inference import Inference
     from prepivot.intervals.rd_result import RDResult
 
 # %% ../../nbs/intervals/rd_plot.ipynb #2a4fddfa
 def plot_jump(
-    result: "RDResult",
-    design: Discontinuity,
-    ax: "Axes | None",
-    span: float,
-    bins: int,
-    first_stage: bool,
+    result: "RDResult", ax: "Axes | None", span: float, bins: int, first_stage: bool
 ) -> "Axes":
     """Draw an RD result."""
     span, bins = check_number("span", span, above=0), check_integer("bins", bins, 1, 10_000)
-    settings, cutoff = result.settings, design.cutoff
-    level = f"{100 * result.confidence_level:g}% interval"
-    shown = result.first_stage if first_stage and result.first_stage else result
-    title = f"{'First stage' if first_stage else 'Effect'} {number(shown.estimate)}, {level} "
-    title += interval_text(*shown.confidence_interval)
-    ylabel = result.labels["treatment" if first_stage else "y"] + ", adjusted" * bool(
-        result.covariates
+    settings, axis, cutoff = result.settings, result._axis, result._design.cutoff
+    name, variable, sides = "Effect", result.labels["y"], result._outcome
+    shown: Inference | RDResult = result
+    if first_stage and result.first_stage and result._treatment:
+        name, variable, sides = "First stage", result.labels["treatment"], result._treatment
+        shown = result.first_stage
+    elif result.reduced_form:
+        name, shown = "Reduced form", result.reduced_form
+    level, show = f"{100 * result.confidence_level:g}% interval", format_for(shown)
+    interval = interval_text(*shown.confidence_interval, show)
+    corrected = f"\nCorrected {show(shown.corrected_estimate)}"
+    corrected = "" if settings.method == "conventional" else corrected
+    ax = new_axes(
+        ax,
+        xlabel=axis.label(result.labels["x"]),
+        ylabel=f"{variable}, adjusted" if result.covariates else variable,
+        title=f"{name} {show(shown.estimate)}{corrected}, {level} {interval}",
     )
-    ax = new_axes(ax, xlabel=result.labels["x"], ylabel=ylabel, title=title)
-    ax.axvline(cutoff, color="black", linewidth=0.8, linestyle=":")
+    mark = axis.drawn(np.array([cutoff, cutoff]))
+    ax.axvline(mark[0], color="black", linewidth=0.8, linestyle=":")
     limits = []
-    for side, h, sign in zip(design.sides, result.bandwidth, (-1, 1), strict=True):
+    for side, h, kernel, sign in zip(
+        sides, result.bandwidth, settings.kernels, (-1, 1), strict=True
+    ):
         x, y = binned_means(side[side.between(-span * h, span * h)], bins)
-        (dots,) = ax.plot(x + cutoff, y, "o", color=GREY, markersize=3.5)
-        fit = local_fit(side, 0.0, h, settings.kernel, settings.degree)
+        (dots,) = ax.plot(axis.drawn(x + cutoff), y, "o", color=GREY, markersize=3.5)
+        fit = local_fit(side, 0.0, h, kernel, settings.degree)
         grid = sign * np.linspace(0, min(h, np.abs(side.x[[0, -1]]).max()), 60)
         fitted = fit.predict(grid) + side.y_origin
-        (line,) = ax.plot(grid + cutoff, fitted, color=BLUE, linewidth=2)
+        (line,) = ax.plot(axis.drawn(grid + cutoff), fitted, color=BLUE, linewidth=2)
         limits.append(fitted[0])
-    dots.set_label("binned means")
-    line.set_label("local fits")
-    if not settings.derivative and (first_stage or result.first_stage is None):
-        ends = limits[design.sign < 0] + np.array(shown.confidence_interval)
-        label = f"untreated limit plus the {level}"
-        ax.plot([cutoff] * 2, ends, color=RED, marker="_", markersize=10, linewidth=2, label=label)
-    ax.legend(fontsize=8, frameon=False)
+    dots.set_label("means in bins")
+    line.set_label("fits within the bandwidth")
+    if not settings.derivative:
+        ends = limits[result.treated == "below"] + np.array(shown.confidence_interval)
+        label = f"{level} for the jump, drawn from the untreated side"
+        ax.plot(mark, ends, color=RED, marker="_", markersize=10, linewidth=2, label=label)
+    ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(0, -0.16))
+    shorten_dates(ax)
     return ax

@@ -6,22 +6,27 @@
 __all__ = ['RDResult']
 
 # %% ../../nbs/intervals/rd_result.ipynb #00b26b08
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..core.axis import Axis
 from ..core.errors import InputError, collect_warnings
-from ..core.normal import normal_interval
 from ..core.options import check_level
-from ..core.results import Result, Summary, interval_text, number, pvalue_text
+from ..core.results import Result, Summary
 from .effect import AndersonRubin, estimate_effect
-from .inference import Inference, normal_level
+from .inference import Inference, critical_value
 from .jump import Discontinuity
 from .rd_plot import plot_jump
+from .rd_tables import paper_column, summarise
 from .settings import Settings
 from ..smoothing.bandwidths import Pair
+from ..smoothing.fits import local_fit
+from ..smoothing.residuals import MODEL_RESIDUALS
+from ..smoothing.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,24 +40,24 @@ _NAMES = {
 }
 
 # %% ../../nbs/intervals/rd_result.ipynb #433bb468
-def _cells(found: "Inference | RDResult") -> list[str]:
-    return [
-        number(found.corrected_estimate, found.standard_error),
-        number(found.standard_error),
-        interval_text(*found.confidence_interval),
-        pvalue_text(found.pvalue),
-    ]
-
-# %% ../../nbs/intervals/rd_result.ipynb #1f5d78b7
 @dataclass(frozen=True, repr=False, eq=False)
 class RDResult(Result):
     """An effect at a cutoff.
 
-    `estimate` is the conventional one. `corrected_estimate` is the centre of the interval, and
-    `standard_error` is its own. Pairs are (left, right): `method` holds the one used on each side,
-    `bias_ratio` its Q, `n_effective` the rows within the bandwidth and `n_clusters` their clusters.
-    In a fuzzy design, `first_stage` holds the same five numbers for the jump in the treatment.
+    `estimate` is the conventional one; `conventional` holds its own error and interval.
+    `corrected_estimate` is the centre of `confidence_interval`, and `standard_error` is its own.
+    In a fuzzy design, `first_stage` and `reduced_form` hold the same numbers for the jumps in the
+    treatment and in the outcome.
+
+    Pairs are (left, right): `method` holds the one used on each side, `bias_ratio` its Q,
+    `n_effective` the rows within the bandwidth, and `reach` the least and greatest x that have
+    weight. `n_clusters` counts the clusters within the bandwidth; with two-way clusters it counts
+    the coarser kind, and `cluster_counts` each kind. If x holds dates or times, so do `cutoff` and
+    `reach`, and bandwidths are in days.
+
     `n` counts the rows used, `n_dropped` the incomplete ones and `n_donut` those in the hole.
+    `n_set_aside` counts rows beyond the bandwidth that the bias correction left out, because their
+    covariates have no match within it. `warnings` holds the doubts that were raised.
     """
 
     estimate: float
@@ -63,23 +68,31 @@ class RDResult(Result):
     confidence_level: float
     degrees_of_freedom: float
     first_stage: Inference | None
-    cutoff: float
+    reduced_form: Inference | None
+    cutoff: Any
     treated: str
     bandwidth: Pair
     pilot_bandwidth: Pair
     bandwidth_rule: str | None
+    reach: tuple[Any, Any]
     method: tuple[str, str]
     bias_ratio: Pair
     n_effective: tuple[int, int]
     n_clusters: tuple[int, ...] | None
+    cluster_counts: dict[str, tuple[int, int]]
     n: int
     n_dropped: int
     n_donut: int
+    n_set_aside: int
     labels: dict[str, str]
     covariates: tuple[str, ...]
+    warnings: tuple[str, ...]
     settings: Settings
     _design: Discontinuity
-    _stages: tuple[Discontinuity, ...]
+    _axis: Axis
+    _reach: Pair  # as distances from the cutoff
+    _outcome: list[Sample]  # each side, adjusted for the covariates
+    _treatment: list[Sample] | None
     _anderson_rubin: AndersonRubin | None
     _rbc_pilot: Pair
 
@@ -89,21 +102,45 @@ class RDResult(Result):
         It may be unbounded. In a sharp design it is the closed-form interval.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
-        level = normal_level(level, self.degrees_of_freedom)
-        if self._anderson_rubin is None:
-            return [normal_interval(self.corrected_estimate, self.standard_error, level)]
-        return self._anderson_rubin.solve(level)
+        z = critical_value(level, self.degrees_of_freedom)
+        if self._anderson_rubin is not None:
+            return self._anderson_rubin.solve(z)
+        margin = z * self.standard_error
+        return [(self.corrected_estimate - margin, self.corrected_estimate + margin)]
+
+    def _again(self, settings: Settings, pilot: Pair) -> Inference:
+        with collect_warnings():  # the main estimate has given them
+            closed_form = replace(settings, n_resamples=None)
+            return estimate_effect(self._design, self.bandwidth, pilot, closed_form).inference
+
+    @cached_property
+    def conventional(self) -> Inference:
+        """The conventional estimate with its own error and interval, which ignore its bias."""
+        if self.settings.method == "conventional":
+            names = (field.name for field in fields(Inference))
+            return Inference(**self._fields(*names))
+        return self._again(replace(self.settings, method="conventional"), self.bandwidth)
 
     @cached_property
     def rbc(self) -> Inference:
         """Robust bias correction at the same bandwidth, with rdrobust's pilot and residuals."""
-        residuals = "nn" if self.settings.residuals == "loo" else self.settings.residuals
+        own = self.settings.residuals
+        residuals = "nn" if own in ("loo", *MODEL_RESIDUALS) else own
         settings = replace(self.settings, method="rbc", residuals=residuals, critical="normal")
-        settings = settings.with_clusters() if settings.clustered else settings
-        with collect_warnings():  # the main estimate has given them
-            return estimate_effect(
-                self._design, self.bandwidth, self._rbc_pilot, settings
-            ).inference
+        settings = settings.for_design(settings.clustered, bool(self.covariates))
+        return self._again(settings, self._rbc_pilot)
+
+    @cached_property
+    def mean_below(self) -> float:
+        """The mean of y just below the cutoff: the left fit's limit, without covariates."""
+        below, settings = self._design.sides[0], self.settings
+        fit = local_fit(below, 0.0, self.bandwidth[0], settings.kernel, settings.degree)
+        return float(fit.coefficients[0] + below.y_origin)
+
+    @property
+    def place(self) -> str:
+        """The cutoff in words, such as "margin = 0"."""
+        return f"{self.labels['x']} = {self._axis.show(self._design.cutoff)}"
 
     @property
     def interval_name(self) -> str:
@@ -112,66 +149,46 @@ class RDResult(Result):
         return left if left == right else f"{left} (left), {right[-2:]} (right)"
 
     def tidy(self) -> pd.DataFrame:
+        """One row of numbers.
+
+        `standard_error`, `low`, `high` and `pvalue` belong to `corrected_estimate`. Those that
+        belong to `estimate` are named `conventional_...`. `first_stage` and `reduced_form` are
+        corrected, and their conventional values, whose ratio is `estimate`, stand beside them.
+        """
         row = {"term": "effect"} | self._fields("estimate", "corrected_estimate", "standard_error")
         row |= dict(zip(("low", "high"), self.confidence_interval, strict=True))
         row |= self._fields("pvalue", "confidence_level")
         if (first := self.first_stage) is not None:
-            row |= {
-                "first_stage": first.corrected_estimate,
-                "first_stage_error": first.standard_error,
-            }
+            row["first_stage"] = first.corrected_estimate
+            row["first_stage_error"] = first.standard_error
         row |= {"method": "/".join(dict.fromkeys(self.method))}
         row |= dict(zip(("bandwidth_left", "bandwidth_right"), self.bandwidth, strict=True))
         row |= dict(zip(("n_left", "n_right"), self.n_effective, strict=True))
-        return pd.DataFrame([row | self._fields("n", "n_dropped")])
+        row |= self._fields("n", "n_dropped")
+
+        plain = self.conventional
+        row["conventional_standard_error"] = plain.standard_error
+        row["conventional_low"], row["conventional_high"] = plain.confidence_interval
+        row["conventional_pvalue"] = plain.pvalue
+        if first is not None and (reduced := self.reduced_form) is not None:
+            row["reduced_form"] = reduced.corrected_estimate
+            row["reduced_form_error"] = reduced.standard_error
+            row["conventional_first_stage"] = first.estimate
+            row["conventional_reduced_form"] = reduced.estimate
+        row["mean_below"] = self.mean_below
+        row["pilot_bandwidth_left"], row["pilot_bandwidth_right"] = self.pilot_bandwidth
+        row["reach_low"], row["reach_high"] = self.reach
+        if self.n_clusters is not None:
+            row["clusters_left"], row["clusters_right"] = self.n_clusters
+        if math.isfinite(self.degrees_of_freedom):
+            row["degrees_of_freedom"] = self.degrees_of_freedom
+        return pd.DataFrame([row])
 
     def summary(self) -> Summary:
-        rows = [
-            ["", "Estimate", "Std. error", f"{100 * self.confidence_level:g}% interval", "p-value"]
-        ]
-        if self.settings.method == "conventional":
-            rows.append(["Conventional, not corrected", *_cells(self)])
-        else:
-            rows.append(["Conventional", number(self.estimate, self.standard_error), "", "", ""])
-            rows.append([f"Corrected: {self.interval_name}", *_cells(self)])
-        left, right = map(number, self.bandwidth)
-        notes = [
-            f"Bandwidth ({self.bandwidth_rule or 'given'}): {left} left, {right} right, holding "
-            f"{self.n_effective[0]:,} and {self.n_effective[1]:,} of {self.n:,} rows; "
-            f"{self.n_dropped:,} dropped.",
-            self.settings.describe(),
-        ]
-        if extras := self._extras():
-            notes.append(extras)
-        if self.settings.method != "rbc":
-            try:
-                rows.append(["For comparison: robust bias-corrected", *_cells(self.rbc)])
-            except InputError:
-                notes.append("Too few distinct values of x for robust bias correction.")
-        if self.first_stage is not None:
-            pieces = " and ".join(interval_text(*piece) for piece in self.confidence_set())
-            rows.append(["Anderson-Rubin set", "", "", pieces, ""])
-            rows.append(["First stage", *_cells(self.first_stage)])
-        return Summary(self._title(), rows, notes)
+        return summarise(self)
 
-    def _extras(self) -> str:
-        parts = [f"Covariates: {', '.join(self.covariates)}."] * bool(self.covariates)
-        parts += (
-            ["Clusters: {:,} left, {:,} right.".format(*self.n_clusters)] if self.n_clusters else []
-        )
-        parts += ["Weighted."] * bool(self._design.sample.weights.size)
-        parts += [f"The donut leaves out {self.n_donut:,} rows."] * bool(self.n_donut)
-        return " ".join(parts + ["The effect is left less right."] * (self.treated == "below"))
-
-    def _title(self) -> str:
-        labels, order = self.labels, self.settings.derivative
-        change = ("jump in", "change in the slope of", f"jump in derivative {order} of")[
-            min(order, 2)
-        ]
-        kind, over = (
-            ("Fuzzy", f" over that of {labels['treatment']}") if self.first_stage else ("Sharp", "")
-        )
-        return f"{kind} RD: the {change} {labels['y']}{over} at {labels['x']} = {self.cutoff:.10g}"
+    def table_columns(self) -> list[dict[str, str]]:
+        return [paper_column(self)]
 
     def plot(
         self,
@@ -188,4 +205,4 @@ class RDResult(Result):
         """
         if first_stage and self.first_stage is None:
             raise InputError("A sharp design has no first stage to plot.")
-        return plot_jump(self, self._stages[bool(first_stage)], ax, span, bins, first_stage)
+        return plot_jump(self, ax, span, bins, bool(first_stage))

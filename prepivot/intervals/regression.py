@@ -12,26 +12,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.axis import Axis
 from ..core.compiling import Floats
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, gather_warnings, warn
 from ..core.inputs import as_numbers, check_varies
 from ..core.options import MAX_GRID, check_choice
 from ..core.progress import track
 from ..core.streams import as_generator
-from .curve import Curve
-from .inference import infer
-from .limits import Limit
+from .curve import Curve, Point
+from prepivot.intervals.doubts import (
+    LEAST_FREEDOM,
+    cluster_doubt,
+    has_few_values,
+    warn_of_covariates,
+)
+from .grid import default_grid
+from .inference import Inference, infer
 from .regression_result import RegressionResult
 from .settings import Settings, check_settings
-from .variables import read_variables
+from .variables import Variables, read_variables
 from ..smoothing.bandwidths import POINT_RULES, point_bandwidths
 from ..smoothing.clusters import count_clusters
+from ..smoothing.far_values import near_range, warn_of_far_values
+from ..smoothing.fits import ThinWindow
 from ..smoothing.plug_in import reference_bandwidth
 from ..smoothing.sample import Sample
+from ..smoothing.selection import Pooling
 
 # %% ../../nbs/intervals/regression.ipynb #3c631ce5
-def _check_points(at: ArrayLike) -> Floats:
-    points = as_numbers("at", at if np.ndim(at) else [at]).copy()
+def _check_points(at: Any, axis: Axis) -> Floats:
+    points = axis.points("at", at).copy()
     if not 0 < len(points) <= MAX_GRID or not np.isfinite(points).all():
         raise InputError(f"at must hold from 1 to {MAX_GRID:,} finite points.")
     return points
@@ -44,59 +54,134 @@ def _per_point(name: str, value: Any, count: int) -> Floats:
     return np.broadcast_to(widths, count).copy()
 
 # %% ../../nbs/intervals/regression.ipynb #c34ef0ac
-def _bandwidths(
-    sample: Sample, points: Floats, bandwidth: Any, pilot: Any, settings: Settings
-) -> tuple[Floats, Floats]:
-    if isinstance(bandwidth, str):
+def _select(
+    sample: Sample, bounds: tuple[float, float], points: Floats, rule: str, settings: Settings
+) -> Floats:
+    """The bandwidth and rbc's pilot at each point."""
+    kernel, near, widths = settings.kernel, sample[sample.between(*bounds)], []
+    reference = reference_bandwidth(near.x, kernel, len(near))
+    poolings = {
+        each: None if settings.method == "rbc" else Pooling([each]) for each in (near, sample)
+    }
+    shape = (kernel, settings.degree, settings.derivative, settings.residuals)
+    for at in track(points.tolist(), len(points), "bandwidths", settings.progress):
+        rows = near if bounds[0] - reference <= at <= bounds[1] + reference else sample
+        try:
+            widths.append(point_bandwidths(rule, [rows], at, *shape, reference, poolings[rows]))
+        except ThinWindow as error:
+            raise InputError(
+                f"No bandwidth can be selected, so give one. In a trial, {error}"
+            ) from None
+    return np.array(widths).T
+
+# %% ../../nbs/intervals/regression.ipynb #b084bbf8
+def _plan(
+    variables: Variables, at: Any, bandwidth: Any, pilot: Any, settings: Settings
+) -> tuple[Curve, list[int]]:
+    """The sample, points and bandwidths of a curve, and the breaks in a default grid."""
+    x, axis = variables.columns["x"], variables.axis
+    check_varies("x", x)
+    origin = min(max(0.0, float(x.min())), float(x.max()))
+    sample, bandwidth = variables.sample(origin), axis.distance(bandwidth)
+    bounds, selects = near_range(sample), isinstance(bandwidth, str)
+    if selects or at is None:
+        warn_of_far_values(variables.columns, origin, bounds, axis)
+    if at is None:
+        near = sample[sample.between(*bounds)]
+        radius = reference_bandwidth(near.x, settings.kernel, len(near))
+        if not selects:
+            radius = float(_per_point("bandwidth", bandwidth, 50).min())
+        points, breaks = default_grid(near, radius)
+        points = points + origin
+    else:
+        points, breaks = _check_points(at, axis), []
+    if selects:
         rule = check_choice("bandwidth", bandwidth, POINT_RULES)
-        reference = reference_bandwidth(sample.x, settings.kernel, len(sample))
-        shape = (settings.kernel, settings.degree, settings.derivative, settings.residuals)
-        steps = track(points.tolist(), len(points), "bandwidths", settings.progress)
-        h, b = np.array([point_bandwidths(rule, [sample], at, *shape, reference) for at in steps]).T
+        h, b = _select(sample, bounds, points - origin, rule, settings)
     else:
         h = b = _per_point("bandwidth", bandwidth, len(points))
     if pilot is not None:
-        return h, _per_point("pilot_bandwidth", pilot, len(points))
-    return h, b if settings.method == "rbc" else h
+        b = _per_point("pilot_bandwidth", axis.distance(pilot), len(points))
+    elif settings.method != "rbc":
+        b = h
+    return Curve(sample, origin, points, h, b, settings, axis), breaks
 
 # %% ../../nbs/intervals/regression.ipynb #3e72129f
-def _doubts(limit: Limit, settings: Settings) -> list[str]:
-    fit, x = limit.fit, limit.fit.sample.x
-    room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth
-    even = (settings.degree - settings.derivative) % 2 == 0 and settings.method != "conventional"
-    clusters = (
-        None if fit.sample.clusters is None else count_clusters(fit.sample.clusters[fit.window])
-    )
-    found = {
-        "fewer than 20 clusters lie within the bandwidth, so the interval may be too "
-        "short.": clusters is not None and clusters < 20,
-        "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
-        "unreliable. Consider a wider bandwidth.": fit.sample.n_distinct(fit.window) < 10,
-        "the estimate extrapolates beyond the range of x.": room < -0.25,
-        "degree - derivative is even, so the correction misses the leading bias of an interior "
-        "point. Raise the degree by one.": even and room > 0.5,
-    }
-    return [message for message, applies in found.items() if applies]
+def _fewest_clusters(point: Point) -> int:
+    fit = point.limit.fit
+    return min(count_clusters(codes[fit.window]) for codes in fit.sample.clusterings)
 
 # %% ../../nbs/intervals/regression.ipynb #7381f83a
+def _doubts(point: Point, settings: Settings) -> list[str]:
+    fit, x, doubts = point.limit.fit, point.limit.fit.sample.x, []
+    room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth
+    if doubt := cluster_doubt([fit], settings):
+        doubts.append(f"few clusters lie within the bandwidth, so {doubt}.")
+    elif point.scored.degrees_of_freedom < LEAST_FREEDOM:
+        units = "clusters" if settings.clustered else "rows"
+        doubts.append(f"one or two {units} carry the estimate, so its error is barely known.")
+    if has_few_values(fit):
+        doubts.append(
+            "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
+            "unreliable. Consider a wider bandwidth."
+        )
+    if room < -0.25:
+        doubts.append("the estimate extrapolates beyond the range of x.")
+    even = (settings.degree - settings.derivative) % 2 == 0
+    if even and room > 0.5 and settings.method != "conventional":
+        doubts.append(
+            "degree - derivative is even, so the correction misses the leading bias of an interior "
+            "point. Raise the degree by one."
+        )
+    if point.covariates is not None and point.covariates.share_adjustable < 0.99:
+        doubts.append(
+            "some levels or values of the covariates have no row within the bandwidth, so the "
+            "curve is for the mix of the others. Widen the bandwidth, or merge rare levels."
+        )
+    return doubts
+
+# %% ../../nbs/intervals/regression.ipynb #ae93c08e
+def _estimate(
+    curve: Curve, variables: Variables, rng: np.random.Generator
+) -> tuple[list[Inference], list[tuple[str, float, int, int]]]:
+    """Each point's interval; and its method, Q, rows and clusters. Each doubt is raised once."""
+    settings, doubts = curve.settings, dict[str, list[float]]()
+    offset = 0.0 if settings.derivative else curve.sample.y_origin
+    quiet = replace(settings, progress=settings.progress and len(curve.points) == 1)
+    inferences, details, uses = [], [], []
+    for at, point in zip(curve.points, curve.estimates(), strict=True):
+        limit, clusters = point.limit, _fewest_clusters(point) if settings.clustered else 0
+        inferences.append(infer(point.scored, quiet, rng, offset))
+        details.append((limit.method, limit.correction.bias_ratio, limit.n_effective, clusters))
+        uses += [point.covariates] if point.covariates else []
+        for doubt in _doubts(point, settings):
+            doubts.setdefault(doubt, []).append(at)
+    for doubt, where in doubts.items():
+        others = f" and {len(where) - 1} more" if len(where) > 1 else ""
+        warn(f"At x = {curve.axis.show(where[0], 6)}{others}, {doubt}")
+    if uses:
+        warn_of_covariates(variables, uses, settings)
+    return inferences, details
+
+# %% ../../nbs/intervals/regression.ipynb #a737d0fe
 def local_regression(
     y: Any,
     x: Any,
     *,
     data: Any = None,
-    at: ArrayLike | None = None,
+    at: Any = None,
     method: str = "auto",
     bandwidth: str | ArrayLike = "mse",
     pilot_bandwidth: ArrayLike | None = None,
     kernel: str = "triangular",
     degree: int | None = None,
     derivative: int = 0,
-    residuals: str = "loo",
+    residuals: str | None = None,
     covariates: Any = None,
     clusters: Any = None,
     weights: Any = None,
     confidence_level: float = 0.95,
-    critical: str = "normal",
+    critical: str | None = None,
     n_resamples: int | None = None,
     multiplier: str = "rademacher",
     rng: Any = None,
@@ -107,8 +192,9 @@ def local_regression(
     Parameters
     ----------
     y, x : array-like, or column names of `data`
+        x may hold dates or times. So does `at` then, and bandwidths and slopes are in days.
     at : number or array-like, optional
-        The points. By default, 50 evenly spaced over the range of x.
+        The points. By default, 50 spread evenly over the stretches of x that have data.
     bandwidth : "mse", "coverage", a number, or one number for each point
         The rules select a bandwidth at each point.
     pilot_bandwidth : number, or one for each point, optional
@@ -132,52 +218,37 @@ def local_regression(
     settings = check_settings(
         *fitting, confidence_level, n_resamples, multiplier, progress, critical
     )
+    if settings.right_kernel is not None:
+        raise InputError("kernel must be one name: a pair is for the two sides of a cutoff.")
     generator = as_generator(rng)
-    variables = read_variables(data, y, x, None, covariates, clusters, weights)
-    columns, settings = (
-        variables.columns,
-        settings if clusters is None else settings.with_clusters(),
-    )
-    check_varies("x", columns["x"])
-    low, high = float(columns["x"].min()), float(columns["x"].max())
-    origin = min(max(0.0, low), high)
-    points = np.linspace(low, high, 50) if at is None else _check_points(at)
-    sample = variables.sample(origin)
-    h, b = _bandwidths(sample, points - origin, bandwidth, pilot_bandwidth, settings)
-
-    curve = Curve(sample, origin, points, h, b, settings)
-    offset = 0.0 if settings.derivative else sample.y_origin
-    quiet = replace(settings, progress=settings.progress and len(points) == 1)
-    inferences, details, doubts = [], [], dict[str, list[float]]()
-    for i, limit in enumerate(curve.limits()):
-        inferences.append(infer([(1.0, limit)], quiet, generator, offset))
-        details.append((limit.method, limit.correction.bias_ratio, limit.n_effective))
-        for doubt in _doubts(limit, settings):
-            doubts.setdefault(doubt, []).append(points[i])
-    for doubt, where in doubts.items():
-        others = f" and {len(where) - 1} more" if len(where) > 1 else ""
-        warn(f"At x = {where[0]:.6g}{others}, {doubt}")
-
-    methods, ratios, counts = zip(*details, strict=True)
-    if variables.covariates:
-        variables.report_unused(sorted(curve.kept), np.ones(len(sample), bool), min(counts))
+    with gather_warnings() as doubts:
+        variables = read_variables(data, y, x, None, covariates, clusters, weights)
+        settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
+        curve, breaks = _plan(variables, at, bandwidth, pilot_bandwidth, settings)
+        inferences, details = _estimate(curve, variables, generator)
+    methods, ratios, counts, cluster_counts = zip(*details, strict=True)
     lows, highs = np.array([each.confidence_interval for each in inferences]).T
     return RegressionResult(
-        at=points,
+        at=variables.axis.restore(curve.points),
         estimate=np.array([each.estimate for each in inferences]),
         corrected_estimate=np.array([each.corrected_estimate for each in inferences]),
         standard_error=np.array([each.standard_error for each in inferences]),
         confidence_interval=(lows, highs),
         pvalue=np.array([each.pvalue for each in inferences]),
         confidence_level=settings.confidence_level,
-        bandwidth=h,
-        pilot_bandwidth=b,
+        degrees_of_freedom=np.array([each.degrees_of_freedom for each in inferences]),
+        bandwidth=curve.bandwidths,
+        pilot_bandwidth=curve.pilots,
         method=methods,
         bias_ratio=np.array(ratios),
         n_effective=np.array(counts),
-        n=len(sample),
-        n_dropped=columns.n_dropped,
+        n_clusters=np.array(cluster_counts) if settings.clustered else None,
+        n=len(curve.sample),
+        n_dropped=variables.columns.n_dropped,
         labels=variables.labels,
+        covariates=tuple(variables.covariates),
+        warnings=tuple(doubts),
         settings=settings,
         _curve=curve,
+        _breaks=breaks,
     )

@@ -6,7 +6,8 @@
 __all__ = ['RegressionResult']
 
 # %% ../../nbs/intervals/regression_result.ipynb #fbcb2e9f
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +16,18 @@ import pandas as pd
 
 from ..core.compiling import Floats, Integers
 from ..core.errors import collect_warnings
+from ..core.normal import normal_pvalue
 from ..core.options import check_level, check_resamples
-from ..core.results import Result, Summary, interval_text, number
+from ..core.results import Result, Summary, common_format, interval_text, number
 from ..core.streams import as_generator
-from ..core.style import BLUE, GREY, RED, new_axes
+from ..core.style import BLUE, GREY, RED, new_axes, shorten_dates
 from .band import MAX_BAND, band_quantile, score_correlation
 from .curve import Curve
+from .inference import Inference, critical_value, infer
+from .rd_tables import estimate_cells, format_for
 from .settings import Settings
 from ..smoothing.binning import binned_means
+from ..smoothing.far_values import near_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,28 +37,44 @@ if TYPE_CHECKING:
 class RegressionResult(Result):
     """Estimates and intervals at each point of `at`.
 
-    `estimate` is the conventional one. `corrected_estimate` is the centre of the interval, and
-    `standard_error` is its own. `method` holds the one used at each point, `bias_ratio` its Q,
-    and `n_effective` the rows within the bandwidth. `pvalue` tests a true value of zero.
+    `estimate` is the conventional one; `conventional` holds its own errors and intervals.
+    `corrected_estimate` is the centre of the interval, and `standard_error` is its own. `method`
+    holds the one used at each point, `bias_ratio` its Q, `n_effective` the rows within the
+    bandwidth and `n_clusters` their clusters. `pvalue` tests a true value of zero. `warnings`
+    holds the doubts that were raised.
     """
 
-    at: Floats
+    at: Any  # numbers, or a pandas index if x holds dates or times
     estimate: Floats
     corrected_estimate: Floats
     standard_error: Floats
     confidence_interval: tuple[Floats, Floats]
     pvalue: Floats
     confidence_level: float
+    degrees_of_freedom: Floats
     bandwidth: Floats
     pilot_bandwidth: Floats
     method: tuple[str, ...]
     bias_ratio: Floats
     n_effective: Integers
+    n_clusters: Integers | None
     n: int
     n_dropped: int
     labels: dict[str, str]
+    covariates: tuple[str, ...]
+    warnings: tuple[str, ...]
     settings: Settings
     _curve: Curve
+    _breaks: list[int]  # where a default grid skips a gap in the data
+
+    @cached_property
+    def conventional(self) -> list[Inference]:
+        """At each point, the conventional estimate with its own error and interval."""
+        settings = replace(self.settings, method="conventional", n_resamples=None)
+        curve = replace(self._curve, settings=settings, pilots=self.bandwidth)
+        offset = 0.0 if settings.derivative else curve.sample.y_origin
+        with collect_warnings():  # the estimates have given them
+            return [infer(point.scored, settings, None, offset) for point in curve.estimates()]
 
     @cached_property
     def _correlation(self) -> Floats:
@@ -69,7 +90,11 @@ class RegressionResult(Result):
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
         q = band_quantile(self._correlation, level, check_resamples(n_resamples), as_generator(rng))
-        margin = q * self.standard_error
+        each = min(1 - normal_pvalue(q), 1 - 1e-15)  # the level that q gives a single interval
+        margin = self.standard_error * [
+            q if math.isinf(freedom) else critical_value(each, freedom)
+            for freedom in self.degrees_of_freedom
+        ]
         return self.corrected_estimate - margin, self.corrected_estimate + margin
 
     def _target(self) -> str:
@@ -77,56 +102,116 @@ class RegressionResult(Result):
         return f"derivative {order} of {self.labels['y']}" if order else self.labels["y"]
 
     def tidy(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"term": [f"at {point:.10g}" for point in self.at]}
+        """A row for each point.
+
+        `standard_error`, `low`, `high` and `pvalue` belong to `corrected_estimate`. Those that
+        belong to `estimate` are named `conventional_...`.
+        """
+        curve, plain = self._curve, self.conventional
+        table = pd.DataFrame(
+            {"term": [f"at {curve.axis.show(point)}" for point in curve.points]}
             | self._fields("at", "estimate", "corrected_estimate", "standard_error")
             | dict(zip(("low", "high"), self.confidence_interval, strict=True))
             | self._fields("pvalue", "confidence_level", "method", "bandwidth", "n_effective")
         )
+        table["conventional_standard_error"] = [each.standard_error for each in plain]
+        table[["conventional_low", "conventional_high"]] = [e.confidence_interval for e in plain]
+        table["conventional_pvalue"] = [each.pvalue for each in plain]
+        table["pilot_bandwidth"] = self.pilot_bandwidth
+        if self.n_clusters is not None:
+            table["n_clusters"] = self.n_clusters
+        if self.settings.critical == "t":
+            table["degrees_of_freedom"] = self.degrees_of_freedom
+        return table
+
+    def table_columns(self) -> list[dict[str, str]]:
+        columns, unit = [], self._curve.axis.unit
+        for row, plain in zip(self.tidy().itertuples(), self.conventional, strict=True):
+            numbers = (row.estimate, row.corrected_estimate, row.standard_error)
+            found = Inference(*numbers, (row.low, row.high), row.pvalue)
+            cells = {"At": row.term.removeprefix("at ")}
+            if self.settings.method == "conventional":
+                cells |= estimate_cells("Conventional", found, format_for(found))
+            else:
+                cells |= estimate_cells("Conventional", plain, format_for(found))
+                cells |= estimate_cells("Corrected", found, format_for(found))
+            cells["Confidence level"] = f"{100 * self.confidence_level:g}%"
+            cells |= {"Method": row.method, "Bandwidth": number(row.bandwidth) + unit}
+            cells["Pilot bandwidth"] = number(row.pilot_bandwidth) + unit
+            cells["Within bandwidth"] = f"{row.n_effective:,}"
+            if self.n_clusters is not None:
+                cells["Clusters"] = f"{row.n_clusters:,}"
+            if self.settings.critical == "t":
+                cells["Degrees of freedom"] = f"{row.degrees_of_freedom:,.1f}"
+            columns.append(cells)
+        return columns
+
+    def _notes(self) -> list[str]:
+        def span(values: Any, form: str) -> str:
+            return " to ".join(dict.fromkeys(f"{end:{form}}" for end in (min(values), max(values))))
+
+        notes = [self.settings.describe(), f"{self.n:,} rows, {self.n_dropped:,} dropped."]
+        if "ll" in self.method:
+            notes[1] += " LL's correction reads rows out to the bandwidth plus its pilot."
+        design = [f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []
+        if self.n_clusters is not None:
+            design.append(f"Clusters within the bandwidth: {span(self.n_clusters, ',')}.")
+        if self.settings.critical == "t":
+            design.append(f"Effective degrees of freedom: {span(self.degrees_of_freedom, ',.1f')}.")
+        return [*notes, " ".join(design)] if design else notes
 
     def summary(self) -> Summary:
-        level = f"{100 * self.confidence_level:g}% interval"
+        level, axis = f"{100 * self.confidence_level:g}% interval", self._curve.axis
         rows = [
-            [self.labels["x"], "Conventional", "Corrected", "Std. error", level, "Bandwidth", ""]
+            [self.labels["x"], "Conventional", "Corrected", "Its error", level, "Bandwidth", ""]
         ]
-        for row in self.tidy().to_dict("records"):
-            error = row["standard_error"]
+        show = common_format(self.corrected_estimate, self.standard_error)
+        width, place = (
+            common_format(self.bandwidth, []),
+            common_format(self._curve.points, self.bandwidth),
+        )
+        low, high = self.confidence_interval
+        for i, point in enumerate(self._curve.points):
+            estimates = (self.estimate[i], self.corrected_estimate[i], self.standard_error[i])
             rows.append(
-                [number(row["at"], row["bandwidth"])]
-                + [number(row[name], error) for name in ("estimate", "corrected_estimate")]
-                + [number(error), interval_text(row["low"], row["high"])]
-                + [number(row["bandwidth"]), row["method"]]
+                [place(point) if axis.origin is None else axis.show(point), *map(show, estimates)]
+                + [interval_text(low[i], high[i], show), width(self.bandwidth[i]) + axis.unit]
+                + [self.method[i]]
             )
-        notes = [self.settings.describe(), f"{self.n:,} rows, {self.n_dropped:,} dropped."]
-        return Summary(f"Local regression: {self._target()} given {self.labels['x']}", rows, notes)
+        title = f"Local regression: {self._target()} given {self.labels['x']}"
+        return Summary(title, rows, self._notes(), warnings=self.warnings)
 
     def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
         """The data, binned if there are many, both estimates, the intervals and the band."""
-        ax = new_axes(ax, xlabel=self.labels["x"], ylabel=self._target())
-        sample, order = self._curve.sample, np.argsort(self.at)
+        curve, order = self._curve, np.argsort(self._curve.points)
+        ax = new_axes(ax, xlabel=curve.axis.label(self.labels["x"]), ylabel=self._target())
         if not self.settings.derivative:
+            sample = curve.sample[curve.sample.between(*near_range(curve.sample))]
             many = len(sample) > 500
             x, y = binned_means(sample, 60) if many else (sample.x, sample.y + sample.y_origin)
-            ax.plot(
-                x + self._curve.origin,
-                y,
-                ".",
-                color=GREY,
-                ms=4,
-                label="binned means" if many else "data",
-            )
-        at, (low, high) = self.at[order], (end[order] for end in self.confidence_interval)
+            label = "binned means" if many else "data"
+            ax.plot(curve.axis.drawn(x + curve.origin), y, ".", color=GREY, ms=4, label=label)
+
+        def along(values: Floats) -> Floats:
+            """In order of the points, with no line across a gap in the data."""
+            return np.insert(values[order], self._breaks, np.nan)
+
+        at = curve.axis.drawn(
+            np.insert(curve.points[order], self._breaks, curve.points[self._breaks])
+        )
+        low, high = map(along, self.confidence_interval)
         label, few = f"{100 * self.confidence_level:g}% pointwise interval", len(at) < 8
-        if band and 1 < len(at) <= MAX_BAND:
-            lines = ax.plot(at, np.transpose(self.band())[order], "_" if few else ":", color=BLUE)
-            lines[0].set_label("uniform band")
+        if band and 1 < len(order) <= MAX_BAND:
+            ends = np.transpose([along(end) for end in self.band()])
+            ax.plot(at, ends, "_" if few else ":", color=BLUE)[0].set_label("uniform band")
         if few:
             ax.vlines(at, low, high, color=BLUE, label=label)
         else:
             ax.fill_between(at, low, high, color=BLUE, alpha=0.25, linewidth=0, label=label)
         ax.plot(
-            at, self.corrected_estimate[order], "o" if few else "-", color=BLUE, label="corrected"
+            at, along(self.corrected_estimate), "o" if few else "-", color=BLUE, label="corrected"
         )
-        ax.plot(at, self.estimate[order], "x" if few else "--", color=RED, label="conventional")
+        ax.plot(at, along(self.estimate), "x" if few else "--", color=RED, label="conventional")
         ax.legend(fontsize=8, frameon=False)
+        shorten_dates(ax)
         return ax

@@ -20,7 +20,7 @@ from prepivot.core.options import (
     check_resamples,
 )
 from ..core.streams import MULTIPLIERS
-from ..smoothing.residuals import RESIDUALS
+from ..smoothing.residuals import MODEL_RESIDUALS, RESIDUALS
 
 # %% ../../nbs/intervals/settings.ipynb #ca04279c
 METHODS = ("auto", "ll", "lq", "rbc", "conventional")
@@ -41,51 +41,95 @@ class Settings:
     progress: bool
     critical: str = "normal"
     clustered: bool = False
+    right_kernel: Kernel | None = None  # above a cutoff, if it is not `kernel`
+    defaults: tuple[str, ...] = ()  # the options that the user left to the design
 
-    def with_clusters(self) -> "Settings":
-        """The settings for clustered rows, where "hc1" to "hc3" mean CR1 to CR3."""
-        keep = ("hc2", "hc3") if self.method == "rbc" else ("hc2", "hc3", "loo")
-        residuals = self.residuals if self.residuals in keep else "hc1"
-        return replace(self, residuals=residuals, clustered=True)
+    @property
+    def kernels(self) -> tuple[Kernel, Kernel]:
+        """The kernels below and above a cutoff."""
+        return self.kernel, self.right_kernel or self.kernel
+
+    @property
+    def as_rdrobust(self) -> bool:
+        """Whether covariates, clusters and treatments are handled as rdrobust handles them."""
+        return self.method == "rbc" and self.residuals not in MODEL_RESIDUALS
+
+    def above(self) -> "Settings":
+        """The settings above a cutoff."""
+        return self if self.right_kernel is None else replace(self, kernel=self.right_kernel)
+
+    def for_design(self, clustered: bool, adjusted: bool) -> "Settings":
+        """The settings for rows that may be clustered, and may be adjusted for covariates."""
+        if not (clustered or adjusted):
+            return self
+        residuals, critical = self.residuals, self.critical
+        if "residuals" in self.defaults and self.method != "rbc":
+            residuals = "studentized"
+        if "critical" in self.defaults and (self.method != "rbc" or residuals in MODEL_RESIDUALS):
+            critical = "t"
+        if clustered and residuals == "studentized":
+            residuals = "jackknife"
+        elif clustered and (
+            residuals in ("nn", "hc0") or (residuals, self.method) == ("loo", "rbc")
+        ):
+            residuals = "hc1"  # with clusters, "hc1" to "hc3" mean CR1 to CR3
+        return replace(self, residuals=residuals, critical=critical, clustered=clustered)
 
     def describe(self) -> str:
         """One line for the notes of a result."""
+        kernel = f"{self.kernel.name.capitalize()} kernel"
+        if self.right_kernel is not None:
+            kernel += f" on the left and {self.right_kernel.name} on the right"
+        kind = self.residuals
+        if self.clustered:
+            kind = "leave-cluster-out" if kind == "jackknife" else f"clustered {kind}"
+            kind = kind.replace("hc", "CR")
         how = "closed form"
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"
-        kernel, how = self.kernel.name.capitalize(), how + ", t quantiles" * (self.critical == "t")
-        kind = (
-            f"clustered {self.residuals.replace('hc', 'CR')}" if self.clustered else self.residuals
-        )
-        return f"{kernel} kernel, degree {self.degree}, {kind} residuals, {how}."
+        quantiles = ", t quantiles" if self.critical == "t" else ""
+        return f"{kernel}, degree {self.degree}, {kind} residuals, {how}{quantiles}."
 
 # %% ../../nbs/intervals/settings.ipynb #9be4f2d0
+def _check_kernels(kernel: Any) -> tuple[Kernel, Kernel | None]:
+    if not isinstance(kernel, (tuple, list)):
+        return get_kernel(kernel), None
+    if len(kernel) != 2:
+        raise InputError(f"kernel must be one name or a (left, right) pair, not {kernel!r}.")
+    left, right = map(get_kernel, kernel)
+    return left, None if right is left else right
+
+# %% ../../nbs/intervals/settings.ipynb #73b84f25
 def check_settings(
     method: Any = "auto",
     kernel: Any = "triangular",
     degree: Any = None,
     derivative: Any = 0,
-    residuals: Any = "loo",
+    residuals: Any = None,
     confidence_level: Any = 0.95,
     n_resamples: Any = None,
     multiplier: Any = "rademacher",
     progress: Any = True,
-    critical: Any = "normal",
+    critical: Any = None,
 ) -> Settings:
-    """Check each option, and fill in the degree."""
+    """Check each option, and fill in the defaults of the plainest design."""
     derivative = check_integer("derivative", derivative, 0, MAX_DEGREE - 1)
     degree = derivative + 1 if degree is None else check_integer("degree", degree, 0, MAX_DEGREE)
     if degree < derivative:
         raise InputError(f"degree={degree} is below derivative={derivative}. Raise the degree.")
+    left, right = _check_kernels(kernel)
+    optional = {"residuals": residuals, "critical": critical}
     return Settings(
         check_choice("method", method, METHODS),
-        get_kernel(kernel),
+        left,
         degree,
         derivative,
-        check_choice("residuals", residuals, RESIDUALS),
+        "loo" if residuals is None else check_choice("residuals", residuals, RESIDUALS),
         check_level(confidence_level),
         None if n_resamples is None else check_resamples(n_resamples),
         check_choice("multiplier", multiplier, MULTIPLIERS),
         check_flag("progress", progress),
-        check_choice("critical", critical, ("normal", "t")),
+        "normal" if critical is None else check_choice("critical", critical, ("normal", "t")),
+        right_kernel=right,
+        defaults=tuple([name for name, given in optional.items() if given is None]),
     )

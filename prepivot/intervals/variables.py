@@ -6,31 +6,58 @@
 __all__ = ['MAX_COVARIATES', 'MAX_COVARIATE_CELLS', 'Variables', 'read_variables']
 
 # %% ../../nbs/intervals/variables.ipynb #9964106b
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, warn
+from ..core.axis import Axis, read_running
+from ..core.errors import InputError
+from ..core.frames import as_column, as_table
 from prepivot.core.inputs import (
     Columns,
     check_varies,
     label_of,
+    look_up,
     present,
     read_weighted,
     split_columns,
 )
-from ..smoothing.sample import Sample, sorted_sample
+from ..smoothing.sample import Factor, Sample, sorted_sample
 
 # %% ../../nbs/intervals/variables.ipynb #75451a62
 def _is_factor(column: Any) -> bool:
+    column = as_column(column)
     if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
         return True
     if getattr(getattr(column, "dtype", None), "kind", "O") in "fiub":
         return False
     values = np.asarray(column, dtype=object).ravel()
-    return pd.api.types.infer_dtype(values[~pd.isna(values)]) == "string"
+    return pd.api.types.infer_dtype(values, skipna=True) == "string"
+
+# %% ../../nbs/intervals/variables.ipynb #24ad0af8
+def _cluster_columns(clusters: Any, data: Any) -> dict[str, Any]:
+    """Each kind of cluster under its label."""
+    clusters = as_table(clusters)
+    listed = isinstance(clusters, (list, tuple))
+    if (
+        listed
+        and 0 < len(clusters) <= 5
+        and all(isinstance(c, str) or np.ndim(c) for c in clusters)
+    ):
+        labels = [label_of(f"clusters{j}", each) for j, each in enumerate(clusters, 1)]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label} ({j})" for j, label in enumerate(labels, 1)]
+        found = dict(zip(labels, clusters, strict=True))
+    elif isinstance(clusters, dict) or (not listed and len(getattr(clusters, "shape", ())) == 2):
+        found = split_columns("clusters", clusters, data)
+    else:
+        found = {label_of("clusters", clusters): clusters}
+    if len(found) > 2:
+        raise InputError(f"clusters takes one column or two, not {len(found)}.")
+    return found
 
 # %% ../../nbs/intervals/variables.ipynb #d84b1c4f
 MAX_COVARIATES, MAX_COVARIATE_CELLS = 1000, 500_000_000
@@ -38,75 +65,72 @@ MAX_COVARIATES, MAX_COVARIATE_CELLS = 1000, 500_000_000
 # %% ../../nbs/intervals/variables.ipynb #80105f54
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The complete rows of one call. `covariates` maps each one's label to its column's name."""
+    """The complete rows of one call.
+
+    `covariates` and `clusters` map each one's label to the name of its column in `columns`.
+    """
 
     columns: Columns
     labels: dict[str, str]
     covariates: dict[str, str]
+    clusters: dict[str, str] = field(default_factory=dict)
+    axis: Axis = Axis()
 
     def take(self, rows: Any) -> "Variables":
         return replace(self, columns=self.columns.take(rows))
 
-    def expanded(self) -> list[tuple[str, str, Any]]:
-        """For each number or indicator: its covariate, its own name and its values."""
-        columns = self.columns
-        codes = {k: np.unique(columns[k]) for k in self.covariates.values() if k in columns.levels}
-        count = len(self.covariates) + sum(len(each) - 2 for each in codes.values())
-        if count > min(MAX_COVARIATES, MAX_COVARIATE_CELLS // len(columns["x"])):
-            raise InputError(
-                f"The covariates make {count:,} columns, past the limit of "
-                f"{MAX_COVARIATES:,} columns "
-                f"or {MAX_COVARIATE_CELLS:,} cells. Is one of them an identifier, "
-                "or numbers as text?"
-            )
-        found = []
-        for label, key in self.covariates.items():
-            if key not in codes or len(codes[key]) == 1:
-                found.append((label, label, columns[key]))
-                continue
-            for code in codes[key][1:]:
-                found.append(
-                    (label, f"{label} = {columns.levels[key][int(code)]}", columns[key] == code)
-                )
-        return found
+    @property
+    def factors(self) -> list[str]:
+        """The labels of the covariates that are factors."""
+        return [label for label, key in self.covariates.items() if key in self.columns.levels]
+
+    @property
+    def numeric(self) -> list[str]:
+        """The labels of the other covariates."""
+        return [label for label, key in self.covariates.items() if key not in self.columns.levels]
 
     def sample(self, origin: float) -> Sample:
         """The rows in order of x, which is measured from `origin`."""
-        columns, fuzzy, others = self.columns, "treatment" in self.labels, None
+        columns = self.columns
         check_varies("y", columns["y"])
-        if fuzzy:
+        if treatment := "treatment" in self.labels:
             check_varies("treatment", columns["treatment"])
-        if fuzzy or self.covariates:
-            lines = [columns["treatment"]] if fuzzy else []
-            others = np.array(lines + [values for _, _, values in self.expanded()], dtype=float)
-        design = (columns.get("weights"), columns.get("clusters"), others, fuzzy)
-        return sorted_sample(columns["y"], columns["x"], origin, *design)
+        factors = [self._factor(self.covariates[label]) for label in self.factors]
+        clusterings = [columns[key] for key in self.clusters.values()]
+        if len(clusterings) == 2:
+            clusterings.append(_intersections(*clusterings))
+        return sorted_sample(
+            columns["y"],
+            columns["x"],
+            origin,
+            weights=columns.get("weights"),
+            clusterings=clusterings,
+            treatment=columns["treatment"] if treatment else None,
+            covariates=[columns[self.covariates[label]] for label in self.numeric],
+            factors=factors,
+        )
 
-    def report_unused(self, kept: list[int], near: np.ndarray, rows: int) -> None:
-        """Warn of covariates left out of a fit over `rows` rows, which are those where `near`."""
-        first, lost = 1 + ("treatment" in self.labels), []
-        owners = [label for label, _, _ in self.expanded()]
-        for label, key in self.covariates.items():
-            used = sum(owners[j - first] == label for j in kept)
-            levels = len(np.unique(self.columns[key][near])) if key in self.columns.levels else 2
-            lost += [label] * (used < max(levels - 1, 1))
-        if lost:
-            warn(
-                "Collinear covariates were dropped, in whole or in part: "
-                f"{', '.join(lost)}. Within "
-                "the bandwidth they are constant, or x and the other covariates determine them."
-            )
-        if len(kept) > rows / 2:
-            raise InputError(
-                f"{len(kept)} covariates are too many for {rows} rows in the bandwidth."
-            )
-        if len(kept) > rows / 10:
-            warn(
-                f"{len(kept)} covariates for {rows} rows in the bandwidth make "
-                "the interval too short."
-            )
+    def _factor(self, key: str) -> Factor:
+        """A factor with only the levels that some row has."""
+        codes = self.columns[key].astype(np.int64)
+        numbers = np.cumsum(np.bincount(codes) > 0) - 1
+        return Factor(numbers[codes], int(numbers[-1]) + 1)
 
 # %% ../../nbs/intervals/variables.ipynb #61c9e7fb
+def _intersections(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray(pd.factorize(first * (second.max() + 1) + second)[0])
+
+# %% ../../nbs/intervals/variables.ipynb #e2887225
+def _order_clusters(columns: Columns, keys: dict[str, str]) -> dict[str, str]:
+    if len(keys) < 2:
+        return keys
+    sizes = {label: np.bincount(columns[key].astype(np.int64)) for label, key in keys.items()}
+    counts = {label: np.count_nonzero(each) for label, each in sizes.items()}
+    coarse, fine = sorted(keys, key=lambda label: (counts[label], -np.sum(sizes[label] ** 2)))
+    nested = _intersections(columns[keys[coarse]], columns[keys[fine]]).max() + 1 == counts[fine]
+    return {label: keys[label] for label in ([coarse] if nested else [coarse, fine])}
+
+# %% ../../nbs/intervals/variables.ipynb #7eab0efb
 def read_variables(
     data: Any,
     y: Any,
@@ -115,13 +139,34 @@ def read_variables(
     covariates: Any = None,
     clusters: Any = None,
     weights: Any = None,
+    *,
+    cutoff: Any = None,
+    radii: Iterable[Any] = (),
 ) -> Variables:
-    """Read the variables, and drop the rows that miss any of them."""
+    """Read the variables, and drop the rows that miss any of them.
+
+    x is read for comparison with `cutoff`, and with the edges of donuts of the given `radii`.
+    """
+    data = as_table(data, y, x, treatment, covariates, clusters, weights)
     numbers = {"y": y, "x": x} | present(treatment=treatment)
-    factors, names = dict[str, Any](), dict[str, str]()
     labels = {name: label_of(name, value) for name, value in numbers.items()}
+    numbers["y"] = look_up("y", y, data)
+    numbers["x"], axis = read_running(look_up("x", x, data), cutoff, radii)
+    coded, names, keys = dict[str, Any](), dict[str, str](), dict[str, str]()
     if covariates is not None and not (isinstance(covariates, (list, tuple)) and not covariates):
         for label, column in split_columns("covariates", covariates, data).items():
             names[label] = f"covariates[{label!r}]"
-            (factors if _is_factor(column) else numbers)[names[label]] = column
-    return Variables(read_weighted(data, numbers, factors, weights, clusters), labels, names)
+            (coded if _is_factor(column) else numbers)[names[label]] = column
+    if (count := len(names) - len(coded)) > min(
+        MAX_COVARIATES, MAX_COVARIATE_CELLS // max(len(numbers["x"]), 1)
+    ):
+        raise InputError(
+            f"{count:,} numeric covariates are past the limit of {MAX_COVARIATES:,} columns or "
+            f"{MAX_COVARIATE_CELLS:,} cells. If they are indicators, pass their factor instead."
+        )
+    if clusters is not None:
+        for label, column in _cluster_columns(clusters, data).items():
+            keys[label] = f"clusters[{label!r}]" if keys else "clusters"
+            coded[keys[label]] = column
+    columns = read_weighted(data, numbers, coded, weights, None)
+    return Variables(columns, labels, names, _order_clusters(columns, keys), axis)

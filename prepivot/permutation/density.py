@@ -12,15 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
 from ..core.compiling import Flags, Floats, compiled
 from ..core.errors import InputError, warn
-from ..core.inputs import check_cutoff, label_of, read_columns
+from ..core.inputs import label_of
 from ..core.kernels import Kernel, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
+from .density_plot import DensityPicture, histogram_near
 from .engine import Problem, Statistic, check_options
 from .labels import Labels
 from .result import PermutationResult, run_test
 from ..smoothing.bandwidths import rd_bandwidths
+from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
 
 # %% ../../nbs/permutation/density.ipynb #b1b3d74e
@@ -98,7 +101,9 @@ def _select_bandwidth(x: Floats, kernel: Kernel, degree: int) -> float:
         centres.append(sign * width * (np.arange(count) + 0.5))
     whole = sorted_sample(np.concatenate(heights).astype(float), np.concatenate(centres))
     halves = (whole[: len(centres[0])], whole[len(centres[0]) :])
-    selected = rd_bandwidths("mse", whole, halves, kernel, max(degree - 1, 0), 0, "nn")[0][0]
+    selected = rd_bandwidths("mse", whole, halves, (kernel, kernel), max(degree - 1, 0), 0, "nn")[
+        0
+    ][0]
     return min(selected * (1 if degree else len(x) ** (-1 / 7)), *extents)
 
 # %% ../../nbs/permutation/density.ipynb #da94749b
@@ -106,7 +111,7 @@ def density_test(
     x: Any,
     *,
     data: Any = None,
-    cutoff: float = 0.0,
+    cutoff: Any = 0.0,
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
@@ -126,7 +131,7 @@ def density_test(
     Parameters
     ----------
     x : array-like, or a column name of `data`
-    cutoff : float
+    cutoff : float, or a date or time if x holds those
     bandwidth : "mse" or a number
     degree : int
         Of the boundary kernel.
@@ -144,12 +149,16 @@ def density_test(
     if options.null_value <= 0:
         raise InputError("null_value is the ratio of the densities, so 1, not 0, means no jump.")
     shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
-    cutoff, columns = check_number("cutoff", cutoff), read_columns(data, {"x": x})
-    check_cutoff(columns["x"], cutoff)
-    values = np.sort(columns["x"] - cutoff)
+    columns, axis, point = read_along(data, {"x": x}, {}, "cutoff", cutoff)
+    check_cutoff(columns["x"], point, axis)
+    values = np.sort(columns["x"] - point)
+    if axis.origin is None:
+        warn_if_rounded_below(values, point)
     if isinstance(bandwidth, str) and check_choice("bandwidth", bandwidth, ["mse"]):
-        bandwidth = _select_bandwidth(values, shape, degree)
-    h = check_number("bandwidth", bandwidth, above=0)
+        low, high = near_range(sorted_sample(values, values), at=0.0)
+        warn_of_far_values(columns, point, (low, high), axis)
+        bandwidth = _select_bandwidth(values[(low <= values) & (values <= high)], shape, degree)
+    h = check_number("bandwidth", axis.distance(bandwidth), above=0)
     near = values[np.abs(values) < h]
     if len(near) < degree + 2:
         raise InputError(f"The bandwidth {h:.4g} holds only {len(near)} rows. Widen it.")
@@ -167,13 +176,18 @@ def density_test(
     first = np.random.default_rng([options.seed, 1]).permutation(len(values)) < len(values) // 2
     problem = DensityProblem(values, first, h, shape, degree)
     left, right = problem.densities
+    counts, edges = histogram_near(values, 2 * h)
+    picture = DensityPicture(
+        counts, edges, len(values), (left, right), point, axis, label_of("x", x)
+    )
     return run_test(
         problem,
         options,
-        title=f"Permutation test: the jump in the density of {label_of('x', x)} at {cutoff:.10g}, "
-        f"from {left:.4g} to {right:.4g}",
+        title=f"Permutation test: the jump in the density of {label_of('x', x)} at "
+        f"{axis.show(point)}, from {left:.4g} to {right:.4g}",
         parameter="density ratio",
         bandwidth=h,
         n_effective=(int(np.sum(near < 0)), int(np.sum(near >= 0))),
         n_dropped=columns.n_dropped,
+        _picture=picture,
     )

@@ -7,12 +7,14 @@ __all__ = ['local_problem', 'sides_of', 'rd_permutation_test', 'groups_of', 'com
            'compare_ratios']
 
 # %% ../../nbs/permutation/local.ipynb #07225a78
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..core.axis import Axis, check_cutoff, read_along, warn_if_rounded_below
 from ..core.errors import InputError
-from ..core.inputs import Columns, check_cutoff, check_varies, label_of, read_columns
+from ..core.inputs import Columns, check_varies, label_of
 from ..core.kernels import get_kernel
 from ..core.options import MAX_DEGREE, check_integer, check_number
 from .engine import Options, Problem, check_options
@@ -20,7 +22,8 @@ from .means import MeanProblem
 from .quantiles import QuantileProblem, quantile_widening
 from .result import PermutationResult, run_test
 from .windows import TwoSamples, check_window, pool_window, select_bandwidth
-from ..smoothing.sample import resolution_of
+from ..smoothing.far_values import near_range, warn_of_far_values
+from ..smoothing.sample import resolution_of, sorted_sample
 
 # %% ../../nbs/permutation/local.ipynb #91439cb3
 def local_problem(
@@ -46,9 +49,17 @@ def local_problem(
 
 # %% ../../nbs/permutation/local.ipynb #065505ff
 def _test(
-    data: TwoSamples, fitting: tuple[Any, ...], options: Options, title: str, n_dropped: int
+    data: TwoSamples,
+    fitting: tuple[Any, ...],
+    options: Options,
+    title: str,
+    source: tuple[Columns, Axis, float],
 ) -> PermutationResult:
-    problem, h = local_problem(data, *fitting)
+    (columns, axis, point), (quantile, bandwidth, kernel, degree) = source, fitting
+    if isinstance(bandwidth, str):
+        data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))
+        warn_of_far_values(columns, point, data.near, axis)
+    problem, h = local_problem(data, quantile, axis.distance(bandwidth), kernel, degree)
     labels = problem.statistic(0.0).labels
     counts = (int(labels.sum()), len(labels) - int(labels.sum()))
     return run_test(
@@ -58,15 +69,18 @@ def _test(
         parameter="jump" if data.reflect else "difference",
         bandwidth=h,
         n_effective=counts[::-1] if data.reflect else counts,
-        n_dropped=n_dropped,
+        n_dropped=columns.n_dropped,
     )
 
 # %% ../../nbs/permutation/local.ipynb #2aa71aaa
-def sides_of(columns: Columns, cutoff: float) -> TwoSamples:
+def sides_of(columns: Columns, cutoff: float, axis: Axis | None = None) -> TwoSamples:
     """The two sides of a cutoff, the right one first."""
-    check_cutoff(columns["x"], cutoff)
+    check_cutoff(columns["x"], cutoff, axis)
     x, names = columns["x"] - cutoff, ("The side above the cutoff", "The side below the cutoff")
-    return TwoSamples(columns["y"][None], x, x >= 0, names, resolution_of(np.sort(x), cutoff), True)
+    ordered = np.sort(x)
+    if axis is None or axis.origin is None:
+        warn_if_rounded_below(ordered, cutoff)
+    return TwoSamples(columns["y"][None], x, x >= 0, names, resolution_of(ordered, cutoff), True)
 
 # %% ../../nbs/permutation/local.ipynb #05b7b1b0
 def rd_permutation_test(
@@ -74,7 +88,7 @@ def rd_permutation_test(
     x: Any,
     *,
     data: Any = None,
-    cutoff: float = 0.0,
+    cutoff: Any = 0.0,
     quantile: float | None = None,
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
@@ -92,7 +106,7 @@ def rd_permutation_test(
     Parameters
     ----------
     y, x : array-like, or column names of `data`
-    cutoff : float
+    cutoff : float, or a date or time if x holds those
     quantile : float, optional
         By default the test is of the mean.
     bandwidth : "mse", "ik" or a number
@@ -111,11 +125,11 @@ def rd_permutation_test(
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
-    cutoff, columns = check_number("cutoff", cutoff), read_columns(data, {"y": y, "x": x})
+    columns, axis, point = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff)
     what = "the mean" if quantile is None else f"the {quantile} quantile"
-    title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {cutoff:.10g}"
+    title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
     fitting = (quantile, bandwidth, kernel, degree)
-    return _test(sides_of(columns, cutoff), fitting, options, title, columns.n_dropped)
+    return _test(sides_of(columns, point, axis), fitting, options, title, (columns, axis, point))
 
 # %% ../../nbs/permutation/local.ipynb #c9bcd243
 def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
@@ -140,12 +154,12 @@ def _compare(
     fitting: tuple[Any, ...],
     options: Options,
 ) -> PermutationResult:
-    at, columns = check_number("at", at), read_columns(data, variables, {"group": group})
-    samples = groups_of(columns, at, groups)
+    columns, axis, point = read_along(data, variables, {"group": group}, "at", at)
+    samples = groups_of(columns, point, groups)
     outcome = " over ".join(label_of(name, item) for name, item in variables.items() if name != "x")
-    title = f"{what} of {outcome} at {label_of('x', variables['x'])} = {at:.10g}, "
+    title = f"{what} of {outcome} at {label_of('x', variables['x'])} = {axis.show(point)}, "
     title += " less ".join(f"g{name[1:]}" for name in samples.names)
-    return _test(samples, fitting, options, title, columns.n_dropped)
+    return _test(samples, fitting, options, title, (columns, axis, point))
 
 # %% ../../nbs/permutation/local.ipynb #f3e1b2fc
 def compare_means(
@@ -153,7 +167,7 @@ def compare_means(
     x: Any,
     group: Any,
     *,
-    at: float,
+    at: Any,
     data: Any = None,
     groups: tuple[Any, Any] | None = None,
     bandwidth: str | float = "mse",
@@ -172,7 +186,7 @@ def compare_means(
     Parameters
     ----------
     y, x, group : array-like, or column names of `data`
-    at : float
+    at : float, or a date or time if x holds those
     groups : pair of labels, optional
         The difference is the first less the second. By default, the later label less the earlier.
     bandwidth : "mse" or a number
@@ -196,7 +210,7 @@ def compare_quantiles(
     x: Any,
     group: Any,
     *,
-    at: float,
+    at: Any,
     quantile: float = 0.5,
     data: Any = None,
     groups: tuple[Any, Any] | None = None,
@@ -235,7 +249,7 @@ def compare_ratios(
     x: Any,
     group: Any,
     *,
-    at: float,
+    at: Any,
     data: Any = None,
     groups: tuple[Any, Any] | None = None,
     bandwidth: str | float = "mse",

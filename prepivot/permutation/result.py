@@ -20,6 +20,7 @@ from ..core.options import check_flag, check_level, check_number
 from ..core.results import Result, Summary, number, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes
 from .decisions import permutation_pvalue, rejection_probability
+from .density_plot import DensityPicture
 from .engine import Options, Problem, permute, standardise
 from .inversion import Pieces, invert_by_search, invert_lines, margin
 
@@ -53,6 +54,7 @@ class PermutationResult(Result):
     parameter: str
     _problem: Problem
     _options: Options
+    _picture: DensityPicture | None = None
 
     def test_function(self, alpha: float = 0.05, *, randomized: bool = True) -> float:
         """The probability of rejecting at level `alpha`; without randomising, ties do not reject.
@@ -117,8 +119,13 @@ class PermutationResult(Result):
         header = ["Estimate", "Std. error", "Statistic", "Permutation p-value", "t-test p-value"]
         return Summary(self.title, [header, [*values, pvalue_text(self.pvalue), normal]], notes)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The permutation distribution, with the observed statistic."""
+    def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
+        """The permutation distribution, with the observed statistic.
+
+        A density test shows the distribution of x instead, unless `permutations` is true.
+        """
+        if self._picture is not None and not permutations:
+            return self._picture.draw(ax, f"Density test, p-value {pvalue_text(self.pvalue)}")
         label = "studentised statistic" if self._options.studentize else "difference"
         ax = new_axes(
             ax, xlabel=label, ylabel="density", title=f"p-value {pvalue_text(self.pvalue)}"

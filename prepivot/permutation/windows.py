@@ -32,6 +32,7 @@ class TwoSamples:
     names: tuple[str, str]  # of the first and second sample, for messages
     resolution: float
     reflect: bool = False
+    near: tuple[float, float] = (-np.inf, np.inf)  # x beyond these has no say in the bandwidth
 
     def sample(self, rows: Any, y: Floats) -> Sample:
         found = sorted_sample(y[rows], self.x[rows])
@@ -45,11 +46,12 @@ def select_bandwidth(
     if not isinstance(bandwidth, str):
         return check_number("bandwidth", bandwidth, above=0)
     rule = check_choice("bandwidth", bandwidth, ("mse", "ik") if data.reflect else ("mse",))
-    first, second = data.sample(data.first, y), data.sample(~data.first, y)
+    near = (data.near[0] <= data.x) & (data.x <= data.near[1])
+    first, second = data.sample(data.first & near, y), data.sample(~data.first & near, y)
     if data.reflect:
-        lower, whole = max(degree - 1, 0), data.sample(slice(None), y)
+        lower, whole = max(degree - 1, 0), data.sample(near, y)
         sides = (whole[: len(second)], whole[len(second) :])
-        selected = rd_bandwidths(rule, whole, sides, kernel, lower, 0, "nn")[0][0]
+        selected = rd_bandwidths(rule, whole, sides, (kernel, kernel), lower, 0, "nn")[0][0]
     else:
         lower = max(degree - 1 - degree % 2, 1)
         selected = point_bandwidths(rule, [first, second], 0.0, kernel, lower, 0, "nn")[0]

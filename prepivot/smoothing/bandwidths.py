@@ -15,6 +15,7 @@ from .clusters import count_clusters
 from .ik import ik_for_design
 from .plug_in import Side, plug_in_bandwidths, reference_bandwidth, widen
 from .sample import Sample
+from .selection import Pooling, net_of_treatment
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #8318dd1b
 RD_RULES = ("mse", "mse-two", "coverage", "ik")
@@ -56,35 +57,44 @@ def rd_bandwidths(
     rule: str,
     sample: Sample,
     sides: tuple[Sample, Sample],
-    kernel: Kernel,
+    kernels: tuple[Kernel, Kernel],
     degree: int,
     derivative: int,
     residuals: str,
+    as_rdrobust: bool = False,
 ) -> tuple[Pair, Pair]:
     """The bandwidths (left, right) of the jump at zero, and those of its bias."""
     for side, where in zip(sides, (" below the cutoff", " above the cutoff"), strict=True):
         _check_support(side, degree, where)
-    both = [Side(sides[0], 0.0, kernel, residuals, -1.0), Side(sides[1], 0.0, kernel, residuals)]
-    if rule == "ik":
-        if (degree, derivative) != (1, 0):
-            raise InputError("bandwidth='ik' is for a jump with degree=1. Use bandwidth='mse'.")
-        h = _usable(both, ik_for_design(both), degree)
-        return (h, h), (h, h)
-
+    if rule == "ik" and (degree, derivative) != (1, 0):
+        raise InputError("bandwidth='ik' is for a jump with degree=1. Use bandwidth='mse'.")
+    both: Sequence[Side] = [
+        Side(sides[0], 0.0, kernels[0], residuals, sign=-1.0),
+        Side(sides[1], 0.0, kernels[1], residuals),
+    ]
     floors = [0.0, 0.0]
     if any(1 - len(side.support) / len(side) >= 0.2 for side in sides):
         floors = [float(side.nearest(0.0, 10)[-1]) * _JUST_OVER for side in sides]
-    reference = reference_bandwidth(sample.x, kernel, sum(len(side.support) for side in sides))
+    n_distinct = sum(len(side.support) for side in sides)
+    reference = max(reference_bandwidth(sample.x, kernel, n_distinct) for kernel in set(kernels))
     reference = max(min(reference, max(side.extent for side in both)), *floors)
 
-    if sample.fuzzy:
-        near = [side.fit(reference, degree).window for side in both]
-        treatments = [
-            s.others[0, rows] for s, rows in zip(sides, near, strict=True) if s.others is not None
+    if as_rdrobust and rule != "ik":
+        near = [
+            side.sample.treatment[side.fit(reference, degree).window]
+            for side in both
+            if side.sample.treatment is not None
         ]
-        both[0].ratio = both[1].ratio = all(t.min() < t.max() for t in treatments)
+        both[0].ratio = both[1].ratio = bool(near) and all(t.min() < t.max() for t in near)
+    else:
+        both = Pooling(sides).choose(both, reference, degree)
+        if sample.treatment is not None:
+            both = net_of_treatment(both, reference, degree, derivative)
+    if rule == "ik":
+        h = _usable(both, ik_for_design(both, reference), degree)
+        return (h, h), (h, h)
 
-    def select(chosen: list[Side], floor: float) -> Pair:
+    def select(chosen: Sequence[Side], floor: float) -> Pair:
         everything = [side.extent * _JUST_OVER for side in chosen]
         h, b = plug_in_bandwidths(
             chosen, reference, degree, derivative, everything=everything, floors=(floor, 0.0)
@@ -109,6 +119,7 @@ def point_bandwidths(
     derivative: int,
     residuals: str,
     reference: float | None = None,
+    pooling: Pooling | None = None,
 ) -> Pair:
     """The bandwidth of an estimate, or of a difference of two, and that of its bias."""
     degrees = [degree] if (degree - derivative) % 2 else [degree, degree + 1]
@@ -121,6 +132,7 @@ def point_bandwidths(
         floor = max(floor, sorted(distances.tolist())[:21][-1])
     reference = reference or max(reference_bandwidth(s.x, kernel, len(s)) for s in samples)
     reference = max(min(reference, max(side.extent for side in sides)), floor)
+    sides = sides if pooling is None else list(pooling.choose(sides, reference, degree))
     everything = [max(float(s.sample.x[-1] - s.sample.x[0]), s.extent) for s in sides]
 
     def select(each: int) -> Pair:

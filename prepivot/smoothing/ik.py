@@ -6,17 +6,20 @@
 __all__ = ['ik_bandwidth', 'ik_for_design']
 
 # %% ../../nbs/smoothing/ik.ipynb #000858a6
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.kernels import KERNELS, Kernel
-from .covariates import adjustment, partial_out
+from .covariates import CovariateRegression
 from .fits import local_fit
 from .plug_in import Side, widen
 from .sample import UNWEIGHTED, Sample
+from .selection import without_covariates
 
 # %% ../../nbs/smoothing/ik.ipynb #8d11d779
-def ik_bandwidth(left: Sample, right: Sample, kernel: Kernel) -> float:
+def ik_bandwidth(left: Sample, right: Sample, kernels: Sequence[Kernel]) -> float:
     """Equation (1), for the two sides of a cutoff at zero."""
     uniform, sides = KERNELS["uniform"], (left, right)
     x, y = np.concatenate([left.x, right.x]), np.concatenate([left.y, right.y])
@@ -32,39 +35,33 @@ def ik_bandwidth(left: Sample, right: Sample, kernel: Kernel) -> float:
     design = np.column_stack([np.vander(x / unit, 4), x >= 0])
     third = 6 * np.linalg.lstsq(design, y)[0][0] / unit**3
 
-    second, penalty = [], 0.0
-    for side, variance in zip(sides, variances, strict=True):
+    second, penalty, noise = [], 0.0, 0.0
+    for side, variance, kernel in zip(sides, variances, kernels, strict=True):
         width = 3.56 * (variance / (density * third**2 * len(side))) ** (1 / 7) if third else extent
         fit = local_fit(side, 0.0, widen(side, 0.0, width or first, uniform, 4), uniform, 2)
-        second.append(fit.unit(2) * fit.coefficients[2])
-        penalty += 2160 * variance / ((fit.window.stop - fit.window.start) * fit.bandwidth**4)
+        moment, squared_norm = kernel.boundary_moments()
+        rows = fit.window.stop - fit.window.start
+        second.append(moment * fit.unit(2) * fit.coefficients[2])
+        penalty += moment**2 * 2160 * variance / (rows * fit.bandwidth**4)
+        noise += squared_norm * variance
 
-    curvature = (second[1] - second[0]) ** 2 + penalty
-    best = kernel.boundary_constant() * (sum(variances) / (n * density * curvature)) ** 0.2
+    best = (noise / (n * density * ((second[1] - second[0]) ** 2 + penalty))) ** 0.2
     return float(min(best, extent))
 
 # %% ../../nbs/smoothing/ik.ipynb #d38e6019
-def ik_for_design(sides: list[Side]) -> float:
-    """The rule for sides that may have covariates, a treatment, weights or clusters."""
-    samples, kernel = [side.sample for side in sides], sides[0].kernel
-    h = ik_bandwidth(samples[0], samples[1], kernel)
-    if samples[0].others is not None:
-        left, right = parts = [partial_out(side.fit(h, 1)) for side in sides]
-        factors, _ = adjustment(parts, 1 + samples[0].fuzzy)
-        jumps = factors @ (
-            right.coefficients[0] + right.origins - left.coefficients[0] - left.origins
-        )
-        line = factors[0] - (jumps[0] / jumps[1] * factors[1] if jumps[1:].any() else 0)
-        samples = [sample.combine(line, left.origins) for sample in samples]
-        h = ik_bandwidth(samples[0], samples[1], kernel)
+def ik_for_design(sides: Sequence[Side], reference: float) -> float:
+    """The rule for sides that may have covariates, weights or clusters."""
+    samples, kernels = [side.sample for side in sides], [side.kernel for side in sides]
+    if samples[0].has_covariates:
+        samples = without_covariates(CovariateRegression([s.fit(reference, 1) for s in sides]))
+    h = ik_bandwidth(samples[0], samples[1], kernels)
     if samples[0].weights.size or samples[0].clusters is not None:
         plain = [Sample(s.x, s.y, UNWEIGHTED, s.resolution) for s in samples]
-        real, simple = (
-            sum(
-                side.variance(side.fit(h, 1), 0)
-                for side in (Side(s, 0.0, kernel, "hc1") for s in each)
-            )
-            for each in (samples, plain)
-        )
+
+        def variance(pair: list[Sample]) -> float:
+            both = [Side(s, 0.0, kernel, "hc1") for s, kernel in zip(pair, kernels, strict=True)]
+            return sum(side.variance(side.fit(h, 1), 0) for side in both)
+
+        real, simple = variance(samples), variance(plain)
         h = min(h * (real / simple) ** 0.2 if simple else h, max(side.extent for side in sides))
     return h

@@ -8,13 +8,14 @@ __all__ = ['widen', 'Side', 'best_bandwidth', 'plug_in_bandwidths', 'reference_b
 # %% ../../nbs/smoothing/plug_in.ipynb #85351b31
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.compiling import Floats, dot
 from ..core.kernels import Kernel
-from .covariates import adjustment, partial_out
+from .covariates import CovariateRegression
 from .fits import LocalFit, ThinWindow, local_fit
 from .residuals import fit_residuals, nearest_residuals
 from .sample import Sample
@@ -39,7 +40,7 @@ class Side:
     kernel: Kernel
     residuals: str
     sign: float = 1.0
-    ratio: bool = False  # select for y over the treatment
+    ratio: bool = False  # select for y over the treatment, as rdrobust does
     _fits: dict[float, LocalFit] = field(default_factory=dict)
     _nearest: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
@@ -61,20 +62,40 @@ class Side:
         wider = widen(self.sample, self.at, bandwidth, self.kernel, degree + 2)
         return local_fit(self.sample, self.at, wider, self.kernel, degree)
 
+    def fit_all(self, everything: float, degree: int) -> LocalFit:
+        """The fit at the bandwidth `everything`, or over as many near rows as allow one."""
+        try:
+            return self.fit(everything, degree)
+        except ThinWindow:
+            for width in np.quantile(np.abs(self.sample.support - self.at), [0.99, 0.9, 0.75, 0.5]):
+                with suppress(ThinWindow):
+                    return self.fit(float(width), degree)
+            raise
+
+    def with_sample(self, sample: Sample) -> "Side":
+        return Side(sample, self.at, self.kernel, self.residuals, self.sign)
+
     def combined(self, reference: float, degree: int, order: int) -> "Side":
         """This side with y adjusted for the covariates and the treatment, as for one step."""
-        if self.sample.others is None:
+        sample = self.sample
+        if not (sample.has_covariates or self.ratio):
             return self
-        part = partial_out(self.fit(reference, degree))
-        factors, _ = adjustment([part], 1 + self.sample.fuzzy)
-        line, levels = (
-            factors[0],
-            factors @ (part.coefficients[order] + (order == 0) * part.origins),
-        )
-        if self.ratio and levels[1]:
-            line = (factors[0] - levels[0] / levels[1] * factors[1]) / levels[1]
-        sample = self.sample.combine(line, part.origins)
-        return Side(sample, self.at, self.kernel, self.residuals, self.sign)
+        fit = self.fit(reference, degree)
+        regression = CovariateRegression([fit]) if sample.has_covariates else None
+
+        def adjust(values: Floats, origin: float) -> tuple[Floats, float]:
+            """The adjusted variable, and its coefficient with the covariates at zero."""
+            if regression is not None:
+                slopes = regression.fit([values]).slopes
+                values = values - regression.explained(slopes, sample)
+                origin -= float(slopes.numeric @ regression.origins)
+            return values, dot(fit.weights(order), values[fit.window]) + (order == 0) * origin
+
+        y, y_level = adjust(sample.y, sample.y_origin)
+        if self.ratio and sample.treatment is not None:
+            t, t_level = adjust(sample.treatment, 0.0)
+            y = (y - y_level / t_level * t) / t_level if t_level else y
+        return self.with_sample(sample.with_outcome(y))
 
     def variance(self, fit: LocalFit, order: int) -> float:
         """The variance of one coefficient."""
@@ -130,7 +151,9 @@ def plug_in_bandwidths(
 
     `everything` is each side's bandwidth for the first fit; `floors` bound d, then b and h.
     """
-    d = best_bandwidth(sides, reference, degree + 2, degree + 2, everything, regularise=False)
+    pairs = zip(sides, everything, strict=True)
+    widest = [side.fit_all(width, degree + 3).bandwidth for side, width in pairs]
+    d = best_bandwidth(sides, reference, degree + 2, degree + 2, widest, regularise=False)
     d = max(d, floors[0])
     b = best_bandwidth(sides, reference, degree + 1, degree + 1, [d] * len(sides))
     b = max(min(b, widest_pilot), floors[1])

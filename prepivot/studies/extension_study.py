@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.errors import collect_warnings
 from ..intervals.rd import rd
 from ..intervals.regression import local_regression
 from .peers import rdrobust_interval
@@ -80,12 +81,14 @@ def feature_outcomes(
 ) -> dict[str, float]:
     """Coverage and length of the default interval and of robust bias correction.
 
-    With `peer` the latter is rdrobust's own; otherwise it is our equal `rbc`, which is faster.
+    With `peer` the latter is rdrobust's own; otherwise it is our equal `"rbc"`, which is faster.
     """
     y, x, options = design.draw(rng)
     found = rd(y, x, **options)
-    other = rdrobust_interval(y, x, **options) if peer else found.rbc.confidence_interval
-    outcomes = {"gap": float(np.abs(np.subtract(other, found.rbc.confidence_interval)).max())}
+    with collect_warnings():
+        equal = rd(y, x, method="rbc", residuals="nn", **options).confidence_interval
+    other = rdrobust_interval(y, x, **options) if peer else equal
+    outcomes = {"gap": float(np.abs(np.subtract(other, equal)).max())}
     for name, (low, high) in {"ours": found.confidence_interval, "rdrobust": other}.items():
         outcomes |= {f"coverage: {name}": float(low <= 1 <= high), f"length: {name}": high - low}
     if found.first_stage is not None:

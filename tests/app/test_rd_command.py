@@ -6,6 +6,7 @@ import sys
 import nbformat
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 
@@ -17,7 +18,9 @@ from tests.intervals.test_extensions import sample
 
 Y, X, GIVEN = sample(1500)
 TABLE = pd.DataFrame({"y": Y, "x": X, "t": GIVEN["treatment"] > 0, "z": GIVEN["covariates"][:, 0]})
-TABLE = TABLE.assign(g=GIVEN["clusters"], f=GIVEN["clusters"] % 3, w=GIVEN["weights"])
+TABLE = TABLE.assign(
+    g=GIVEN["clusters"], f=GIVEN["clusters"] % 3, w=GIVEN["weights"], h=np.arange(1500) % 40
+)
 
 
 @pytest.fixture
@@ -147,3 +150,78 @@ def test_each_empirical_report_takes_a_file(name, table, more, tmp_path):
     )
     assert "Credit:" not in (folder / f"{name}.html").read_text()
     assert (folder / "findings.txt").read_text()
+
+
+DAYS = np.floor(365 * X)
+DATES = pd.Series(pd.Timestamp("2010-03-01") + pd.to_timedelta(DAYS, "D")).mask(X > 0.99)
+DATED = {
+    "iso.csv": lambda table, path: table.to_csv(path, index=False, na_rep="NA"),
+    "european.csv": lambda table, path: table.to_csv(path, index=False, date_format="%d.%m.%Y"),
+    "digits.csv": lambda table, path: table.to_csv(path, index=False, date_format="%Y%m%d"),
+    "study.xlsx": lambda table, path: table.to_excel(path, index=False),
+    "study.parquet": lambda table, path: table.to_parquet(path),
+    "days.dta": lambda table, path: table.to_stata(path, convert_dates={"day": "td"}),
+    "clock.dta": lambda table, path: table.to_stata(path, convert_dates={"day": "tc"}),
+    "study.sav": lambda table, path: pyreadstat.write_sav(table, path),
+}
+
+
+def printed_record(capsys, *words):
+    assert main(["rd", *map(str, words), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", DATED)
+def test_a_date_as_x(name, tmp_path, capsys):
+    DATED[name](pd.DataFrame({"y": Y, "day": DATES}), tmp_path / name)
+    found = printed_record(
+        capsys, tmp_path / name, "--y", "y", "--x", "day", "--cutoff", "2010-03-01"
+    )
+    assert found["cutoff"] == "2010-03-01T00:00:00" and not found["warnings"]
+    assert_allclose(found["estimate"], pp.rd(Y[X <= 0.99], DAYS[X <= 0.99]).estimate)
+
+
+def test_stata_months_become_their_first_day(tmp_path):
+    table = pd.DataFrame({"month": DATES, "quarter": DATES, "year": DATES})
+    table.to_stata(tmp_path / "a.dta", convert_dates={"month": "tm", "quarter": "tq", "year": "ty"})
+    found = pp.read_table(tmp_path / "a.dta", dates=list(table))
+    for name in table:
+        expected = DATES.dt.to_period(name[0].upper()).dt.start_time
+        assert found[name].astype(expected.dtype).equals(expected)
+
+
+def test_a_date_as_the_cutoff_of_numbers_is_refused(command, capsys):
+    assert main([*command, "--cutoff", "2010-03-01"]) == 1
+    assert "does not hold dates" in capsys.readouterr().err
+
+
+def test_two_kinds_of_clusters_and_of_kernels(command, capsys):
+    _, file, *names = command
+    found = printed_record(
+        capsys, file, *names, "--clusters", "g", "h", "--kernel", "uniform", "biweight"
+    )
+    expected = pp.rd("y", "x", data=TABLE, clusters=["g", "h"], kernel=("uniform", "biweight"))
+    assert_allclose(found["confidence_interval"], expected.confidence_interval)
+    for flag in (["--clusters", "g"], ["--kernel", "uniform"]):  # the file may come after them
+        assert printed_record(capsys, *names, *flag, file) == printed_record(
+            capsys, file, *names, *flag
+        )
+
+
+@pytest.mark.parametrize("name", ["ids.csv", "ids.parquet"])
+def test_long_identifiers_in_a_file(name, tmp_path, capsys):
+    ids = pd.Series(123456789012345000 + TABLE["g"], dtype="Int64").mask(TABLE.index == 0)
+    table = TABLE.assign(g=ids.mask(TABLE.index == 1, -99))
+    table.to_csv(tmp_path / name, index=False) if "csv" in name else table.to_parquet(
+        tmp_path / name
+    )
+    flags = ["--y", "y", "--x", "x", "--clusters", "g", "--missing", "-99"]
+    found = printed_record(capsys, tmp_path / name, *flags)
+    assert tuple(found["n_clusters"]) == pp.rd("y", "x", data=TABLE[2:], clusters="g").n_clusters
+
+
+def test_a_stata_float_at_the_cutoff(tmp_path, capsys):
+    score = np.floor(30 * X + 70) / 100
+    pd.DataFrame({"y": Y, "x": score.astype("f4")}).to_stata(tmp_path / "a.dta")
+    found = printed_record(capsys, tmp_path / "a.dta", "--y", "y", "--x", "x", "--cutoff", "0.7")
+    assert_allclose(found["estimate"], pp.rd(Y, score, cutoff=0.7).estimate, rtol=1e-4)

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from rdrobust import rdrobust
+from scipy import stats
 
 import prepivot as pp
 from tests import direct
 from tests.direct import numbers
+from tests.intervals import joint
 
 FEATURES = ("treatment", "covariates", "clusters", "weights")
 SUBSETS = [s for k in range(1, 5) for s in itertools.combinations(FEATURES, k)]
@@ -66,59 +68,33 @@ def test_the_retirement_data_equal_rdrobust():
     peer = rdrobust(
         y, x, fuzzy=1.0 * t, covs=pd.get_dummies(table["education"], drop_first=True, dtype=float)
     )
-    found = pp.rd(y, x, treatment=t, covariates=table[["education"]].astype("category"))
+    education = table[["education"]].astype("category")
+    found = pp.rd(y, x, treatment=t, covariates=education, method="rbc")
     assert_allclose(found.bandwidth, peer.bws.iloc[0], rtol=0.01)
     assert_allclose(found.rbc.confidence_interval, peer.ci.iloc[2], rtol=1e-3)
 
 
-def dense(
-    y, x, h, derivative, treatment=None, covariates=None, clusters=None, weights=None, tau=None
-):
-    """The three numbers of a fuzzy or sharp estimate; given `tau`, those of y - tau t."""
-    mass, degree = np.ones(len(x)) if weights is None else weights, derivative + 1
-    options = {"mass": mass, "degree": degree, "derivative": derivative}
-    columns = np.c_[y, y if treatment is None else treatment]
-    if covariates is not None:
-        powers, root = (
-            np.vander(x, degree + 1),
-            np.sqrt(mass * direct.kernel_weights(x, 0, h, "triangular")),
-        )
-        design = np.c_[covariates, powers, powers * (x >= 0)[:, None]]
-        columns = (
-            columns
-            - covariates @ np.linalg.lstsq(root[:, None] * design, root[:, None] * columns)[0][:2]
-        )
-    outcome, offset = columns[:, 0], 0.0
-    if tau is not None:
-        outcome = columns @ [1, -tau]
-    elif treatment is not None:
-        top, bottom = (
-            direct.jump_weights(y, x, h, method="conventional", residuals="hc0", **options)[0]
-            @ columns
-        )
-        outcome, offset = columns @ [1, -top / bottom] / bottom, top / bottom
-    w, c, e = direct.jump_weights(outcome, x, h, **options)
-    scores = c * e
-    if clusters is not None:
-        for rows in ((c != 0) & (x < 0), (c != 0) & (x >= 0)):
-            count, m = len(set(clusters[rows])), rows.sum()
-            scores[rows] *= np.sqrt(count / (count - 1) * (m - 1) / m)
-        scores = np.bincount(clusters, scores)
-    return offset + w @ outcome, offset + c @ outcome, np.linalg.norm(scores)
-
-
-@pytest.mark.parametrize("features", [*SUBSETS[:4], FEATURES])
+@pytest.mark.parametrize("features", [*SUBSETS[:4], ("covariates", "clusters"), FEATURES])
 @pytest.mark.parametrize("derivative", [0, 1])
-def test_ll_equals_dense_matrices(features, derivative):
+@pytest.mark.parametrize("residuals", [None, "jackknife", "loo"])
+def test_ll_equals_dense_matrices(features, derivative, residuals):
     y, x, given = sample(300, kink=derivative)
     given = {name: given[name] for name in features}
+    options = given | {"derivative": derivative, "residuals": residuals}
     with pp.core.errors.collect_warnings():
-        found = pp.rd(y, x, bandwidth=0.7, method="ll", derivative=derivative, **given)
-    assert_allclose(numbers(found), dense(y, x, 0.7, derivative, **given), rtol=1e-8)
+        found = pp.rd(y, x, bandwidth=0.7, method="ll", **options)
+    *expected, freedom = joint.effect(y, x, 0.7, **options)
+    assert_allclose(numbers(found)[:2], expected[:2], rtol=1e-8)
+    refitted = residuals == "jackknife" or {"clusters", "covariates"} & set(features)
+    assert_allclose(found.standard_error, expected[2], rtol=1e-6 if refitted else 1e-8)
+    freedom = freedom if {"clusters", "covariates"} & set(features) else np.inf
+    assert_allclose(found.degrees_of_freedom, freedom)
+    quantile = stats.t.ppf(0.975, freedom)
+    assert_allclose(np.ptp(found.confidence_interval), 2 * quantile * found.standard_error)
     for end in np.ravel(found.confidence_set()) if "treatment" in given else ():
         if np.isfinite(end):
-            _, centre, error = dense(y, x, 0.7, derivative, tau=end, **given)
-            assert_allclose(abs(centre) / error, 1.959964, rtol=1e-6)
+            _, centre, error, _ = joint.effect(y, x, 0.7, tau=end, **options)
+            assert_allclose(abs(centre) / error, quantile, rtol=1e-6)
 
 
 def test_donuts_and_treatment_below():
@@ -149,7 +125,7 @@ def test_equivalent_designs_agree():
     y, x, given = sample(600)
     base = numbers(pp.rd(y, x, bandwidth=0.5))
     for same in ({"clusters": np.arange(600)}, {"weights": np.full(600, 7)}, {"treatment": x >= 0}):
-        assert_allclose(numbers(pp.rd(y, x, bandwidth=0.5, **same)), base)
+        assert_allclose(numbers(pp.rd(y, x, bandwidth=0.5, residuals="loo", **same)), base)
     labels = [f"school {g}" for g in given["clusters"]]
     assert_allclose(
         numbers(pp.rd(y, x, clusters=labels)), numbers(pp.rd(y, x, clusters=given["clusters"]))
@@ -171,9 +147,8 @@ def test_regression_with_everything_equals_dense_matrices(derivative):
     z, mass, clusters = given["covariates"] + x[:, None], given["weights"], given["clusters"]
     at, scores = np.array([-0.1, 0.2]), []
     options = {"method": "lq", "residuals": "hc0", "derivative": derivative}
-    found = pp.local_regression(
-        y, x, at=at, bandwidth=0.6, covariates=z, clusters=clusters, weights=mass, **options
-    )
+    design = {"covariates": z, "clusters": clusters, "weights": mass}
+    found = pp.local_regression(y, x, at=at, bandwidth=0.6, critical="normal", **design, **options)
     z = z - np.average(z, axis=0, weights=mass)
     for i, point in enumerate(at):
         root = np.sqrt(mass * direct.kernel_weights(x, point, 0.6, "triangular"))

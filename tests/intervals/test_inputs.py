@@ -57,7 +57,7 @@ def test_bad_data(curve, function):
         "position 0 holds 'high'": (["high", *y[1:]], x),
         "one column": (np.column_stack([y, y]), x),
         "No row": (np.full(400, np.nan), x),
-        "dates": (y, pd.date_range("2020", periods=400)),
+        "y holds dates": (pd.date_range("2020", periods=400), x),
         "too few distinct": (y, np.round(x)),
         "pass the table": ("y", "x"),
     }
