@@ -27,7 +27,7 @@ notebooks: .venv/dev.installed
 pytest: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
-# The simulations of size and coverage would take `make test` past a quarter of an hour.
+# The simulations of size and coverage would take `make test` past ten minutes.
 slow: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 -m slow
 

@@ -7,7 +7,9 @@ __all__ = ['Axis', 'read_running', 'read_along', 'check_cutoff', 'warn_if_rounde
 
 # %% ../../nbs/core/axis.ipynb #503bb2e5
 import datetime
+import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +48,7 @@ class Axis:
         """One value of x or several, as numbers."""
         listed = values if np.ndim(values) else [values]
         if self.origin is None:
-            return _as_typed(name, listed)
+            return _as_typed(name, as_vector(name, listed))
         return self.days(_times_like(name, listed, self.origin))
 
     def point(self, name: str, value: Any) -> float:
@@ -72,7 +74,12 @@ class Axis:
 
     def days(self, times: Times) -> Floats:
         """Moments or durations as numbers."""
-        return np.asarray((times - self.origin) / _DAY, dtype=float)
+        assert self.origin is not None
+        try:
+            gaps = times - self.origin
+        except (OverflowError, ValueError):  # nanoseconds span only 292 years
+            gaps = times.as_unit("us") - self.origin.as_unit("us")
+        return np.asarray(gaps / _DAY.as_unit("s"), dtype=float)
 
     def restore(self, numbers: Any) -> Any:
         """Numbers as values of x."""
@@ -103,6 +110,10 @@ class Axis:
 # %% ../../nbs/core/axis.ipynb #1c301ba1
 def _times_like(name: str, values: Any, example: pd.Timestamp | pd.Timedelta) -> Times:
     times, is_moment = as_times(name, values), isinstance(example, pd.Timestamp)
+    if times is None and not is_moment:
+        with suppress(TypeError, ValueError):
+            listed = np.ravel(values)
+            times = pd.to_timedelta(listed, unit="D" if listed.dtype.kind in "fiu" else None)
     if times is None or isinstance(times, pd.DatetimeIndex) != is_moment:
         what = "dates" if is_moment else "times or durations"
         shown = Axis(example).show(0) if is_moment else "08:30"
@@ -121,6 +132,10 @@ def _times_like(name: str, values: Any, example: pd.Timestamp | pd.Timedelta) ->
         raise InputError(f"{name} occurs twice, as the clocks go back. Add its offset from UTC.")
     return placed
 
+# %% ../../nbs/core/axis.ipynb #cc5900f1
+def _is_narrow(stored: np.ndarray) -> bool:
+    return stored.dtype.kind == "f" and stored.itemsize < 8
+
 # %% ../../nbs/core/axis.ipynb #a119278f
 def _restore_decimals(stored: np.ndarray) -> Floats:
     digits, wide = np.finfo(stored.dtype).precision, stored.astype(float)
@@ -133,21 +148,19 @@ def _restore_decimals(stored: np.ndarray) -> Floats:
     return np.array(restored)[codes]
 
 # %% ../../nbs/core/axis.ipynb #bf637c3e
-def _as_typed(name: str, values: Any) -> Floats:
-    stored = as_vector(name, values)
-    if stored.dtype in (np.float32, np.float16):
-        return _restore_decimals(stored)
-    return as_numbers(name, stored)
+def _as_typed(name: str, stored: np.ndarray) -> Floats:
+    return _restore_decimals(stored) if _is_narrow(stored) else as_numbers(name, stored)
 
 # %% ../../nbs/core/axis.ipynb #15fb797f
 def _own_type(stored: np.ndarray, numbers: Floats) -> type | None:
-    if stored.dtype in (np.float32, np.float16):
+    if _is_narrow(stored):
         return stored.dtype.type
+    for value in numbers[:: len(numbers) // 8 + 1].tolist():  # a few values settle most columns
+        if math.frexp(value)[0] * 2**24 % 1 > 0:
+            return None
     with np.errstate(over="ignore"):
-        for part in (numbers[:8], numbers):  # a few values settle most columns
-            if not np.array_equal(part.astype(np.float32), part, equal_nan=True):
-                return None
-    return np.float32
+        is_widened = np.array_equal(numbers.astype(np.float32), numbers, equal_nan=True)
+    return np.float32 if is_widened else None
 
 # %% ../../nbs/core/axis.ipynb #4a56b897
 def _snap(numbers: Floats, own: Any, marks: Iterable[float]) -> Floats:
@@ -163,25 +176,27 @@ def _snap(numbers: Floats, own: Any, marks: Iterable[float]) -> Floats:
 def read_running(
     column: Any, cutoff: Any = None, radii: Iterable[Any] = (), option: str = "cutoff"
 ) -> tuple[Any, Axis]:
-    """x as numbers, and its axis.
+    """x as a column of numbers, and its axis.
 
     x will be compared with `cutoff`, if there is one, and with the points at `radii` from it.
     `option` is the cutoff's name in messages.
     """
-    if (times := as_times("x", column)) is not None:
+    stored = as_vector("x", column)
+    if stored.dtype.kind in "mMO" and (times := as_times("x", column)) is not None:
         if times.isna().all():
             raise InputError("x is missing in every row.")
         middle = times.dropna().sort_values()[times.notna().sum() // 2]
         axis = Axis(middle if cutoff is None else _times_like(option, [cutoff], middle)[0])
         numbers = axis.days(times)
     else:
-        axis, stored = Axis(), as_vector("x", column)
-        numbers = _as_typed("x", stored)
+        axis, numbers = Axis(), _as_typed("x", stored)
         if cutoff is not None and (own := _own_type(stored, numbers)):
             centre = axis.point(option, cutoff)
             steps = [axis.radius("donut", radius) for radius in radii]
             edges = [centre + sign * step for step in steps if step for sign in (-1, 1)]
             numbers = _snap(numbers, own, [*edges, centre])
+    if numbers is stored:
+        return column, axis
     if isinstance(column, pd.Series):  # its index is still to be compared with the others'
         return pd.Series(numbers, column.index, copy=False), axis
     return numbers, axis

@@ -48,6 +48,8 @@ def as_table(data: Any, *variables: Any) -> Any:
 # %% ../../nbs/core/frames.ipynb #abae14cc
 def as_column(value: Any) -> Any:
     """A column of polars or Arrow as one of NumPy or pandas. Any other is left as it is."""
+    if isinstance(value, np.ndarray):
+        return value
     library = type(value).__module__.partition(".")[0]
     if library == "polars" and hasattr(value, "dtype"):
         if value.dtype.is_integer() and value.null_count():

@@ -16,11 +16,11 @@ import numpy as np
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.progress import track
-from .joint import CovariateUse, JointModel, Part
+from .joint import CovariateUse, JointModel, needs_joint_model
 from .limits import Estimator, Limit
+from .parts import Part
 from .scores import Scored, score_limits
 from .settings import Settings
-from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/curve.ipynb #308ea134
@@ -48,15 +48,12 @@ class Curve:
     def estimates(self) -> Iterator[Point]:
         """The estimate at each point."""
         sample, settings = self.sample, self.settings
-        is_joint = (
-            sample.has_covariates or sample.clusterings or settings.residuals in MODEL_RESIDUALS
-        )
         shared = Estimator(sample, settings, self.points[0] - self.origin, settings.method == "rbc")
         steps = np.column_stack([self.points, self.bandwidths, self.pilots]).tolist()
         for point, h, b in track(steps, len(steps), "points", settings.progress):
             at, where = point - self.origin, f"At x = {self.axis.show(point, 6)}"
             part = Part(sample, at, 1.0, h, b, settings, where)
-            if is_joint:
+            if needs_joint_model(sample, settings):
                 model = JointModel([part], settings)
                 scored, _ = model.score([sample.y], sample.y_origin)
                 first = 0 if sample.clusterings else part.reach().start

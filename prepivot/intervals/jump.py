@@ -14,14 +14,14 @@ import numpy as np
 from ..core.axis import check_cutoff, warn_if_rounded_below
 from ..core.errors import InputError
 from ..core.options import check_choice, check_number
-from .joint import CovariateUse, JointModel, Part
+from .joint import CovariateUse, JointModel, needs_joint_model
 from .limits import Limit
+from .parts import Part
 from .scores import Scored, score_limits
 from .settings import Settings
 from .variables import Variables
 from ..smoothing.bandwidths import RD_RULES, Pair, rd_bandwidths
 from ..smoothing.fits import ThinWindow
-from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/jump.ipynb #4adfedca
@@ -45,12 +45,11 @@ class Discontinuity:
 def split_at(variables: Variables, cutoff: float, sign: float = 1.0) -> Discontinuity:
     """Sort the rows and divide them at the cutoff."""
     sample = variables.sample(cutoff)
-    split = int(sample.x.searchsorted(0.0))
-    if split in (0, len(sample)):
+    if not sample.x.item(0) < 0 <= sample.x.item(-1):
         check_cutoff(variables.columns["x"], cutoff, variables.axis)
     if variables.axis.origin is None:
         warn_if_rounded_below(sample.x, cutoff)
-    return Discontinuity(sample, (sample[:split], sample[split:]), cutoff, sign)
+    return Discontinuity(sample, sample.split(0.0), cutoff, sign)
 
 # %% ../../nbs/intervals/jump.ipynb #b88a6c7f
 def _as_pair(name: str, value: Any) -> Pair:
@@ -127,7 +126,7 @@ def estimate_jumps(
         treatments = [left.with_outcome(left.treatment - origin, origin)]
         treatments += [right.with_outcome(right.treatment - origin, origin)]
 
-    if left.has_covariates or left.clusterings or settings.residuals in MODEL_RESIDUALS:
+    if needs_joint_model(left, settings):
         model = JointModel(parts, settings)
         outcome, treatment = Jump(*model.score([left.y, right.y], left.y_origin)), None
         if treatments:

@@ -11,16 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import gather_warnings, warn
+from ..core.errors import gather_warnings
 from ..core.options import check_choice
 from ..core.streams import as_generator
 from .donut import outside_donut, widen_pilots
-from prepivot.intervals.doubts import (
-    LEAST_FREEDOM,
-    cluster_doubt,
-    has_few_values,
-    warn_of_covariates,
-)
+from .doubts import warn_at_cutoff
 from .effect import Effect, estimate_effect
 from .jump import Bandwidths, Discontinuity, choose_bandwidths, split_at
 from .length import length_bandwidths
@@ -49,36 +44,6 @@ def _bandwidths(
         return choose_bandwidths(near, main, pilot, settings)
     own = wide if settings.method == "rbc" else main
     return Bandwidths((main, main), (own, own), (wide, wide))
-
-# %% ../../nbs/intervals/rd.ipynb #aeb5871f
-def _warn_of_doubts(
-    effect: Effect, cluster_counts: dict[str, tuple[int, int]], settings: Settings
-) -> None:
-    fits = [limit.fit for limit in effect.jumps.limits]
-    fewest = min(cluster_counts.values(), key=min, default=None)
-    if fewest and (doubt := cluster_doubt(fits, settings)):
-        warn(
-            f"Few clusters lie within the bandwidth, {fewest[0]} below the cutoff and "
-            f"{fewest[1]} above, so {doubt}."
-        )
-    elif (freedom := effect.inference.degrees_of_freedom) < LEAST_FREEDOM:
-        warn(
-            f"One or two {'clusters' if fewest else 'rows'} carry the estimate ({freedom:.1f} "
-            "effective degrees of freedom), so its error is barely known. Compare a wider "
-            "bandwidth, or fewer covariates."
-        )
-    if (first := effect.first_stage) and first.corrected_estimate**2 < 10 * first.standard_error**2:
-        warn(
-            "The first stage is weak (F = "
-            f"{(first.corrected_estimate / first.standard_error) ** 2:.1f}"
-            "), so the interval is unreliable. Report the Anderson-Rubin set, confidence_set()."
-        )
-    if any(map(has_few_values, fits)):
-        left, right = (fit.sample.n_distinct(fit.window) for fit in fits)
-        warn(
-            f"Few distinct values of x lie within the bandwidth: {left} below the cutoff and "
-            f"{right} above. The interval leans on the polynomial; compare other bandwidths."
-        )
 
 # %% ../../nbs/intervals/rd.ipynb #1accb985
 def _count_clusters(variables: Variables, effect: Effect) -> dict[str, tuple[int, int]]:
@@ -112,9 +77,7 @@ def fit_rd(
             widths = widen_pilots(design, widths, has_donut=len(design.sample) < given)
         effect = estimate_effect(design, widths.main, widths.pilot, settings, rng)
         cluster_counts, use = _count_clusters(variables, effect), effect.jumps.covariates
-        if use is not None:
-            warn_of_covariates(variables, [use], settings)
-        _warn_of_doubts(effect, cluster_counts, settings)
+        warn_at_cutoff(variables, effect, cluster_counts, settings)
     found, (left, right), axis = effect.inference, effect.jumps.limits, variables.axis
     low = left.fit.sample.x.item(left.correction.rows.start)
     high = right.fit.sample.x.item(right.correction.rows.stop - 1)
@@ -142,7 +105,7 @@ def fit_rd(
         n=len(design.sample),
         n_dropped=variables.columns.n_dropped,
         n_donut=given - len(design.sample),
-        n_set_aside=0 if use is None else use.n_set_aside,
+        n_set_aside=0 if use is None or settings.as_rdrobust else use.n_unmatched,
         labels=variables.labels,
         covariates=tuple(variables.covariates),
         warnings=tuple(doubts),

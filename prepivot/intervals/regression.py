@@ -20,12 +20,7 @@ from ..core.options import MAX_GRID, check_choice
 from ..core.progress import track
 from ..core.streams import as_generator
 from .curve import Curve, Point
-from prepivot.intervals.doubts import (
-    LEAST_FREEDOM,
-    cluster_doubt,
-    has_few_values,
-    warn_of_covariates,
-)
+from .doubts import doubts_at_point, warn_of_covariates
 from .grid import default_grid
 from .inference import Inference, infer
 from .regression_result import RegressionResult
@@ -112,35 +107,6 @@ def _fewest_clusters(point: Point) -> int:
     return min(count_clusters(codes[fit.window]) for codes in fit.sample.clusterings)
 
 # %% ../../nbs/intervals/regression.ipynb #7381f83a
-def _doubts(point: Point, settings: Settings) -> list[str]:
-    fit, x, doubts = point.limit.fit, point.limit.fit.sample.x, []
-    room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth
-    if doubt := cluster_doubt([fit], settings):
-        doubts.append(f"few clusters lie within the bandwidth, so {doubt}.")
-    elif point.scored.degrees_of_freedom < LEAST_FREEDOM:
-        units = "clusters" if settings.clustered else "rows"
-        doubts.append(f"one or two {units} carry the estimate, so its error is barely known.")
-    if has_few_values(fit):
-        doubts.append(
-            "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
-            "unreliable. Consider a wider bandwidth."
-        )
-    if room < -0.25:
-        doubts.append("the estimate extrapolates beyond the range of x.")
-    even = (settings.degree - settings.derivative) % 2 == 0
-    if even and room > 0.5 and settings.method != "conventional":
-        doubts.append(
-            "degree - derivative is even, so the correction misses the leading bias of an interior "
-            "point. Raise the degree by one."
-        )
-    if point.covariates is not None and point.covariates.share_adjustable < 0.99:
-        doubts.append(
-            "some levels or values of the covariates have no row within the bandwidth, so the "
-            "curve is for the mix of the others. Widen the bandwidth, or merge rare levels."
-        )
-    return doubts
-
-# %% ../../nbs/intervals/regression.ipynb #ae93c08e
 def _estimate(
     curve: Curve, variables: Variables, rng: np.random.Generator
 ) -> tuple[list[Inference], list[tuple[str, float, int, int]]]:
@@ -154,7 +120,7 @@ def _estimate(
         inferences.append(infer(point.scored, quiet, rng, offset))
         details.append((limit.method, limit.correction.bias_ratio, limit.n_effective, clusters))
         uses += [point.covariates] if point.covariates else []
-        for doubt in _doubts(point, settings):
+        for doubt in doubts_at_point(point, settings):
             doubts.setdefault(doubt, []).append(at)
     for doubt, where in doubts.items():
         others = f" and {len(where) - 1} more" if len(where) > 1 else ""

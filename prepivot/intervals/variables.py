@@ -157,9 +157,8 @@ def read_variables(
         for label, column in split_columns("covariates", covariates, data).items():
             names[label] = f"covariates[{label!r}]"
             (coded if _is_factor(column) else numbers)[names[label]] = column
-    if (count := len(names) - len(coded)) > min(
-        MAX_COVARIATES, MAX_COVARIATE_CELLS // max(len(numbers["x"]), 1)
-    ):
+    count = len(names) - len(coded)
+    if count and count > min(MAX_COVARIATES, MAX_COVARIATE_CELLS // max(len(numbers["x"]), 1)):
         raise InputError(
             f"{count:,} numeric covariates are past the limit of {MAX_COVARIATES:,} columns or "
             f"{MAX_COVARIATE_CELLS:,} cells. If they are indicators, pass their factor instead."

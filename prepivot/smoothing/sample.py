@@ -92,6 +92,17 @@ class Sample:
             other.__dict__["support"] = self.support
         return other
 
+    def split(self, at: float) -> "tuple[Sample, Sample]":
+        """The rows below `at`, and the others."""
+        row, support = int(self.x.searchsorted(at)), self.support
+        below, above = self[:row], self[row:]
+        if support is self.x:
+            below.__dict__["support"], above.__dict__["support"] = below.x, above.x
+        else:
+            value = int(support.searchsorted(at))
+            below.__dict__["support"], above.__dict__["support"] = support[:value], support[value:]
+        return below, above
+
     @cached_property
     def support(self) -> Floats:
         """The distinct values of x."""

@@ -54,13 +54,16 @@ def test_absorbing_equals_indicators_along_a_curve(options):
 
 
 @pytest.mark.parametrize("clusters", [None, LEVELS["town"]])
-def test_several_factors_too_large_for_columns(clusters, monkeypatch):
+@pytest.mark.parametrize("bandwidth", ["mse", 0.2])
+def test_several_factors_too_large_for_columns(clusters, bandwidth, monkeypatch):
     options = {"covariates": both_ways("firm", "year", "sector")[0], "clusters": clusters}
+    options |= {"bandwidth": bandwidth, "pilot_bandwidth": 0.5}
     exact = pp.rd(Y, X, **options)
     monkeypatch.setattr(module, "_MOST_CELLS", 0)
     found = pp.rd(Y, X, **options)
     assert_allclose(numbers(found)[:2], numbers(exact)[:2], rtol=1e-8)
     assert_allclose(found.standard_error, exact.standard_error, rtol=0.05)
+    assert_allclose(found.rbc.estimate, exact.estimate, rtol=1e-8)
 
 
 @pytest.mark.parametrize("bandwidth", ["mse", 0.15])
@@ -79,6 +82,13 @@ def test_rows_whose_level_is_not_in_the_window_are_set_aside():
     assert f"leaves out {found.n_set_aside} rows" in repr(found)
     moved = pp.rd(Y + 1e3 * ~seen, X, covariates=pd.Categorical(LEVELS["firm"]), bandwidth=0.15)
     assert_allclose(numbers(moved), numbers(found), rtol=1e-8)
+
+
+def test_rbc_says_that_it_keeps_those_rows():
+    rare = np.where(X > 0.5, "far", "near")
+    with pytest.warns(pp.InferenceWarning, match="adjusts them as the base level"):
+        found = pp.rd(Y, X, covariates=rare, method="rbc", bandwidth=0.4, pilot_bandwidth=0.6)
+    assert found.n_set_aside == 0
 
 
 @pytest.mark.filterwarnings("ignore:method='rbc'")

@@ -191,6 +191,22 @@ def test_times_of_day_and_the_last_nanosecond():
     assert pp.rd(Y, ends, cutoff="2010-03-01", bandwidth=1e3).n_effective[0] == np.sum(DAYS < 0)
 
 
+def test_durations_take_a_cutoff_in_days_or_as_text():
+    expected = numbers(pp.rd(Y, DAYS))
+    assert_allclose(numbers(pp.rd(Y, DATES - pd.Timestamp("2010-03-01"))), expected)
+    for cutoff in (28, "28 days", pd.Timedelta(weeks=4)):
+        found = pp.rd(Y, DATES - pd.Timestamp("2010-02-01"), cutoff=cutoff)
+        assert_allclose(numbers(found), expected)
+
+
+@pytest.mark.parametrize(("code", "unit"), [("9999-12-31", "s"), ("1700-01-01", "ns")])
+def test_a_date_that_is_a_code(code, unit):
+    x = np.append(np.datetime64(code, unit), DATES[1:].to_numpy().astype(f"M8[{unit}]"))
+    with pytest.warns(pp.InferenceWarning, match=f"x is {code}"):
+        found = pp.rd(Y, x, cutoff="2010-03-01")
+    assert_allclose(numbers(found), numbers(pp.rd(Y[1:], DAYS[1:])))
+
+
 @pytest.mark.parametrize(
     ("x", "cutoff", "message"),
     [
