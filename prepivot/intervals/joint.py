@@ -88,6 +88,7 @@ class JointModel:
         )
         self._held = self._covariate_means()
 
+        # Only weights are wanted here, and a limit leaves "jackknife" residuals for later.
         bare = [self._on_usable(j, part.sample.y, 0.0) for j, part in enumerate(parts)]
         weighing = [p._replace(settings=replace(p.settings, residuals="jackknife")) for p in parts]
         self.limits = [part.limit(sample) for part, sample in zip(weighing, bare, strict=True)]
@@ -144,6 +145,7 @@ class JointModel:
         )
 
     def _model_residuals(self, residuals: Floats, clusters: Integers | None) -> Floats:
+        """The regression's residuals, enlarged for their leverage."""
         least_squares = self.regression.least_squares
         if self.settings.residuals == "jackknife":
             return leave_out(least_squares, residuals[None], clusters)[0]
@@ -153,6 +155,7 @@ class JointModel:
         return np.asarray(spread * exists * residuals / np.sqrt(np.where(exists, variances, 1)))
 
     def _named_residuals(self, samples: list[Sample], residuals: Floats, clustering: int) -> Floats:
+        """A kind that was asked for by name, for the adjusted outcome in `samples`."""
         own_leverage = self.settings.method == "rbc" and len(samples) == 1 and not self._adjusts
         limits = [
             part.limit(replace(s, clusterings=s.clusterings[clustering:][:1]), own_leverage)
@@ -172,6 +175,7 @@ class JointModel:
         return found
 
     def _units(self, clusters: Integers | None) -> Integers | None:
+        """What the scores are summed within: the clusters, or for rdrobust each side of each."""
         if clusters is None or not self._as_rdrobust:
             return clusters
         return 2 * clusters + np.repeat(
@@ -179,6 +183,7 @@ class JointModel:
         )
 
     def _degrees_of_freedom(self) -> float:
+        """The effective ones, but no more than the covariates leave to measure the noise by."""
         if self.settings.critical != "t":
             return math.inf
         freedom = min(effective_degrees(self._weights, each) for each in self._clusterings[:2])

@@ -154,3 +154,16 @@ def test_choices_that_ignore_many_covariates_warn():
     with pytest.warns(pp.InferenceWarning, match="too short with residuals='nn'"):
         pp.rd(Y, X, covariates=z, bandwidth=0.3, residuals="nn")
     assert not pp.rd(Y, X, covariates=z, bandwidth=0.3).warnings
+
+
+def test_order_origin_and_units_with_everything():
+    x, order = np.round(X, 2), np.random.default_rng(1).permutation(N)
+    table = both_ways("firm", "year")[0].assign(
+        y=Y, x=x, t=TREATED, w=MASS, **{"town": LEVELS["town"]}
+    )
+    moved = table.assign(y=1e-6 * Y + 3, x=100 * x + 1.7e9, z=1e8 * Z - 5).iloc[order]
+    options = {"covariates": ["z", "firm", "year"], "treatment": "t", "weights": "w"}
+    for clusters in (None, "town", ["town", "firm"]):
+        base = pp.rd("y", "x", data=table, clusters=clusters, **options)
+        found = pp.rd("y", "x", data=moved, cutoff=1.7e9, clusters=clusters, **options)
+        assert_allclose(1e6 * numbers(found), numbers(base), rtol=1e-6)
