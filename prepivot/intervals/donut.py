@@ -36,21 +36,26 @@ def pilot_across(hole: float, bandwidth: float, wide_pilot: float) -> float:
     return max(bandwidth, min(bandwidth + 4 * hole, wide_pilot))
 
 # %% ../../nbs/intervals/donut.ipynb #6f83f2a8
-def _hole(side: Sample, is_known: bool) -> float:
+def _nearest(side: Sample) -> Floats:
+    """The distances from the cutoff to a side's 41 nearest values."""
     values = side.support
-    nearest = values[:41] if values.item(0) >= 0 else -values[:-42:-1]
-    gap = nearest.item(0)
-    if is_known:
-        return gap
-    if len(nearest) < 10 or gap <= 4 * (nearest.item(-1) - gap) / (len(nearest) - 1):
-        return 0.0
-    return gap if gap > 4 * np.diff(nearest).max() else 0.0
+    return values[:41] if values.item(0) >= 0 else -values[:-42:-1]
 
 # %% ../../nbs/intervals/donut.ipynb #996279bc
+def _has_gap(side: Sample) -> bool:
+    nearest = _nearest(side)
+    gap, steps = nearest.item(0), len(nearest) - 1
+    if steps < 9 or gap <= 3 * (nearest.item(-1) - gap) / steps:  # the mean step settles most
+        return False
+    return bool(gap > 3 * np.diff(nearest).max())
+
+# %% ../../nbs/intervals/donut.ipynb #e9a76105
 def widen_pilots(design: Discontinuity, selected: Bandwidths, has_donut: bool) -> Bandwidths:
-    """Selected bandwidths, with the pilot (1) on each side that has a hole."""
+    """Selected bandwidths, with the pilot (1) if there is a hole."""
+    if not (has_donut or all(map(_has_gap, design.sides))):
+        return selected
     left, right = (
-        pilot_across(_hole(side, has_donut), h, b)
+        pilot_across(_nearest(side).item(0), h, b)
         for side, h, b in zip(design.sides, selected.main, selected.wide_pilot, strict=True)
     )
     return selected._replace(pilot=(left, right))

@@ -87,10 +87,10 @@ def awkward_outcomes(
     With `peer` the latter is rdrobust's own; otherwise it is our equal `"rbc"`, which is faster.
     """
     y, x, options = design.draw(rng)
+    found = rd(y, x, **options)
+    if isinstance(options.get("clusters"), list):
+        options["clusters"] = options["clusters"][0]
     with collect_warnings():
-        found = rd(y, x, **options)
-        if isinstance(options.get("clusters"), list):
-            options["clusters"] = options["clusters"][0]
         other = equal = rd(y, x, method="rbc", residuals="nn", **options).confidence_interval
     if peer:
         if isinstance(factor := options.get("covariates"), pd.Categorical):
