@@ -178,8 +178,8 @@ class _Checks:
             self.scans.append(scan)
             at = float(self.x[np.abs(self.x - self.cutoff - scan.best).argmin()])
             remark = (
-                f"The likeliest of {len(scan.places)} places among the rows used on this side. Its "
-                "interval and p-value allow for the search."
+                "The likeliest place among the rows used on this side. Its interval and p-value "
+                "allow for the search."
             )
             run = partial(self._second_jump, at, h, len(scan.places))
             yield _Check("second jump", f"at {self.axis.show(at, 6)}", at, run, remark)

@@ -9,11 +9,19 @@ from prepivot.app.cli import main
 
 
 @pytest.mark.parametrize("name", list_reports())
-def test_every_report_runs(name, tmp_path):
+def test_every_report_has_its_profiles(name):
     settings = read_settings()
     for profile in PROFILES:
         assert f"{name}.{profile}" in settings
         resolve_parameters(name, profile, {}, settings)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [n if n == "rd_analysis" else pytest.param(n, marks=pytest.mark.slow) for n in list_reports()],
+)
+def test_every_report_runs(name, tmp_path):
+    settings = read_settings()
     folder = pp.run_report(name, profile="smoke", out=tmp_path, progress=False)
     record = json.loads((folder / "run.json").read_text())
     assert record["version"] == pp.__version__

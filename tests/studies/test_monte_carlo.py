@@ -43,6 +43,7 @@ def address():
         yield cluster.scheduler_address
 
 
+@pytest.mark.slow
 def test_workers_batches_and_clusters_agree(address, tmp_path):
     expected = study()
     assert_identical(study(n_jobs=2), expected)
@@ -53,6 +54,7 @@ def test_workers_batches_and_clusters_agree(address, tmp_path):
         assert client.status == "running"
 
 
+@pytest.mark.slow
 def test_a_report_takes_a_scheduler(address, tmp_path):
     tables = [
         pp.run_report("bootstrap_pvalues", profile="smoke", out=tmp_path / str(i), parameters=given)
