@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['MAX_ROWS', 'MAX_REGRESSORS', 'MAX_WORK', 'average_derivative']
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #29663a09
+# %% ../../nbs/derivatives/average_derivative.ipynb #550fff79
 import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
@@ -25,9 +26,11 @@ from prepivot.core.options import (
     check_number,
     check_resamples,
 )
+from ..core.results import keeps_warnings
 from ..core.streams import as_generator
 from .bandwidths import RULES, bias_constant, select_bandwidth
-from .pairs import Pairs, sorted_pairs
+from .pairs import Pairs, Shape, sorted_pairs
+from .regressors import Regressors, examine_regressors
 from .result import AverageDerivative
 from .studentised import Studentised
 from prepivot.derivatives.variances import (
@@ -37,6 +40,7 @@ from prepivot.derivatives.variances import (
     estimate_with_variance,
     is_positive,
 )
+from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/derivatives/average_derivative.ipynb #e86fa6b5
 MAX_ROWS, MAX_REGRESSORS, MAX_WORK = 100_000, 12, 5e13
@@ -60,23 +64,20 @@ def _check_size(n: int, d: int, n_resamples: int) -> None:
             "n_resamples=None for normal quantiles."
         )
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #20eaf416
-def _check_regressors(x: Floats, names: list[str]) -> None:
-    for column, name in zip(x.T, names, strict=True):
-        check_varies(name, column)
-        counts = np.unique(column, return_counts=True)[1]
-        if len(counts) < min(10, len(column) / 2):
-            raise InputError(
-                f"{name} is discrete ({len(counts)} distinct values), and a derivative needs a "
-                "continuous regressor. Leave it out, or estimate within each of its values."
-            )
-        if len(counts) < min(25, len(column) / 2) or counts.max() > max(len(column) / 10, 5):
-            warn(
-                f"{name} is discrete or heaped: it has {len(counts):,} distinct values, and one "
-                f"holds {counts.max() / len(column):.0%} of the rows. The method assumes a density."
-            )
-    if not is_positive(np.atleast_2d(np.corrcoef(x.T))[None])[0]:
-        raise InputError("The regressors are collinear. Leave out one that the others determine.")
+# %% ../../nbs/derivatives/average_derivative.ipynb #c51b1339
+def _choose_edges(edges: Any, labels: list[str], found: Regressors, is_auto: bool) -> list[bool]:
+    if edges is None:
+        return [is_auto and edge for edge in found.edges]
+    if not isinstance(edges, (str, list, tuple)):
+        return [check_flag("edges", edges)] * len(labels)
+    names = [check_choice("edges", name, labels) for name in np.ravel(edges).tolist()]
+    return [label in names for label in labels]
+
+# %% ../../nbs/derivatives/average_derivative.ipynb #71fb36bb
+def _close_pairs(pairs: Pairs, h: float) -> float:
+    u = np.unique(pairs.x.T / [max(h, shape.step) for shape in pairs.shapes], axis=0)
+    distances = KDTree(u).query(u, k=2, distance_upper_bound=5)[0][:, 1]
+    return float(np.exp(-(distances**2) / 2).mean()) * len(pairs.y) / 2
 
 # %% ../../nbs/derivatives/average_derivative.ipynb #9fe6644d
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class _Scheme:
         how = how if self.n_resamples else "normal quantiles"
         return f"Variance: {self.variance}; {how}{'; bias-corrected' * self.correct}."
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #4b2995c6
+# %% ../../nbs/derivatives/average_derivative.ipynb #1c03ff56
 def _fit(
     pairs: Pairs, units: Floats, scheme: _Scheme, per: float, h: float
 ) -> tuple[Studentised, bool]:
@@ -134,16 +135,21 @@ def _fit(
             raise InputError("The variance is not positive in most resamples. Widen the bandwidth.")
         scaled = (found.deviations * units, found.covariances * square)
         draws = Draws(*scaled, found.n_fallback, found.n_unusable)
-    return Studentised(theta[0] * units, covariance[0] * square, bias * units, draws), bool(
-        fallback[0]
-    )
+    if (close := _close_pairs(pairs, h)) < 3:
+        warn(
+            "Hardly any pairs of rows lie within a bandwidth of each other, so the intervals are "
+            "unreliable. Use fewer regressors, or a wider bandwidth with kernel_order=4."
+        )
+    is_cautious = draws is not None and close < 50
+    law = Studentised(theta[0] * units, covariance[0] * square, bias * units, draws, is_cautious)
+    return law, bool(fallback[0])
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #a8d4570c
+# %% ../../nbs/derivatives/average_derivative.ipynb #a3eccd54
 def _report_doubts(law: Studentised, fallback: bool, level: float) -> list[str]:
-    notes = []
+    notes = ["Few pairs are close, so no interval is shorter than the normal one."] * law.cautious
     if fallback:
         notes.append("The robust variance is not positive definite, so the larger PSS one is used.")
-        warn(f"{notes[0]} Try a wider bandwidth.")
+        warn(f"{notes[-1]} Try a wider bandwidth.")
     if (draws := law.draws) is not None:
         if odd := max(draws.n_fallback, draws.n_unusable):
             notes.append(
@@ -156,7 +162,32 @@ def _report_doubts(law: Studentised, fallback: bool, level: float) -> list[str]:
             warn(f"Too few resamples for this level: use {math.ceil(10 / (1 - level)):,} or more.")
     return notes
 
-# %% ../../nbs/derivatives/average_derivative.ipynb #b382a456
+# %% ../../nbs/derivatives/average_derivative.ipynb #73f06847
+def _report_kernels(
+    pairs: Pairs, h: float, labels: list[str], found: Regressors, is_given: bool
+) -> list[str]:
+    """Notes on the columns that were not smoothed as the paper does, or perhaps should not be."""
+    held, edged, plain = list[str](), list[str](), list[str]()
+    for label, shape, width, seems_edged in zip(
+        labels, pairs.shapes, pairs.kernels(h)[0], found.edges, strict=True
+    ):
+        if width == shape.step:
+            held.append(label)
+        if shape.edge or seems_edged:
+            (edged if shape.edge else plain).append(label)
+    notes = []
+    if held:
+        notes.append(f"The bandwidth of {', '.join(held)} is raised to the spacing of the values.")
+        if is_given:
+            warn(f"{notes[-1]} Tied rows say nothing of a slope; give a wider bandwidth.")
+    if edged:
+        notes.append(f"The kernel allows for an edge in the density of {', '.join(edged)}.")
+    if plain:
+        notes.append(f"An edge in the density of {', '.join(plain)} adds bias: see edges=.")
+    return notes
+
+# %% ../../nbs/derivatives/average_derivative.ipynb #5d096854
+@keeps_warnings
 def average_derivative(
     y: Any,
     x: Any,
@@ -166,6 +197,7 @@ def average_derivative(
     kernel_order: int = 2,
     variance: str = "robust",
     scale: bool = True,
+    edges: Any = None,
     n_resamples: int | None = 1999,
     subsample_size: int | None = None,
     rescale_bootstrap: bool = False,
@@ -182,13 +214,18 @@ def average_derivative(
     x : n by d array or table, or a list of column names
         Up to 12 continuous regressors and 100,000 rows.
     bandwidth : "auto", "mse", "nr", "ccj" or a number
-        "auto" is the widest whose bias is small beside the standard error.
+        "auto" is the widest whose bias is small beside the standard error. In a column of
+        tied values, no bandwidth is less than their spacing.
     kernel_order : {2, 4, 6}
         Of the Gaussian product kernel.
     variance : {"robust", "pss", "rescaled"}
         V1, V0 and V2 of Cattaneo, Crump and Jansson.
     scale : bool
-        Measure the bandwidth in each column's standard deviations, not in its units.
+        Measure the bandwidth in each column's standard deviations, not in its units. Far values
+        and long tails do not inflate them.
+    edges : bool or list of column names, optional
+        The regressors whose density stops abruptly, as a uniform or an exponential one does.
+        They get a kernel that allows for it. By default `bandwidth="auto"` finds them.
     n_resamples : int or None
         None uses normal quantiles.
     subsample_size : int, optional
@@ -231,16 +268,22 @@ def average_derivative(
         int(as_generator(rng).integers(1 << 63)),
         check_flag("progress", progress),
     )
-    matrix = np.column_stack(others)
     check_varies("y", outcome)
-    _check_regressors(matrix, list(regressors))
+    flag_far_values(columns, "y", label_of("y", y), "Far rows can carry the whole estimate.")
+    labels = list(regressors)
+    found = examine_regressors(columns, labels)
     scheme.check(n)
 
-    spreads, per = matrix.std(axis=0, ddof=1), 1.0
+    spreads, per = found.scales.copy(), 1.0
     if not check_flag("scale", scale):
         spreads[:] = per = float(np.exp(np.log(spreads).mean()))
-    standard = (matrix - np.median(matrix, axis=0)) / spreads
-    pairs = sorted_pairs((outcome - np.median(outcome)) / outcome.std(), standard, order)
+    standard = (found.matrix - np.median(found.matrix, axis=0)) / spreads
+    rule = bandwidth if isinstance(bandwidth, str) else "given"
+    edged = _choose_edges(edges, labels, found, rule == "auto")
+    shapes = tuple(map(Shape, found.steps / spreads, edged))
+    pairs = sorted_pairs(
+        (outcome - np.median(outcome)) / outcome.std(), standard, order, shapes=shapes
+    )
     if isinstance(bandwidth, str):
         h = per * select_bandwidth(pairs, check_choice("bandwidth", bandwidth, RULES), progress)
     else:
@@ -249,11 +292,11 @@ def average_derivative(
     law, fallback = refit(h)
 
     low, high, pvalue = law.intervals(np.eye(len(others)), level)
-    rule = bandwidth if isinstance(bandwidth, str) else "given"
     notes = (
         f"Bandwidth ({rule}): {h:.4g}{' standard deviations' * scale}, kernel of order {order}; "
         f"{n:,} rows, {columns.n_dropped:,} dropped.",
         scheme.describe(n),
+        *_report_kernels(pairs, h / per, labels, found, rule == "given"),
         *_report_doubts(law, fallback, level),
     )
     return AverageDerivative(
@@ -268,10 +311,12 @@ def average_derivative(
         corrected_estimate=law.estimate - law.bias,
         covariance=law.covariance,
         bandwidth=h,
-        column_bandwidths=h / per * spreads,
+        column_bandwidths=pairs.kernels(h / per)[0] * spreads,
         n=n,
         n_dropped=columns.n_dropped,
         n_fallback=law.draws.n_fallback if law.draws else 0,
         _law=law,
         _refit=refit,
+        edges=tuple(label for label, edge in zip(labels, edged, strict=True) if edge),
+        bias=law.bias if scheme.correct else None,
     )

@@ -27,7 +27,13 @@ def bias_constant(
 # %% ../../nbs/derivatives/bandwidths.ipynb #5542f7e5
 RULES = ("auto", "mse", "nr", "ccj")
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #14a781f9
+# %% ../../nbs/derivatives/bandwidths.ipynb #184ae15c
+def _volume(pairs: Pairs, h: Floats) -> Floats:
+    """What stands for h^(d + 2) in (1), for a column of bandwidths and each component."""
+    widths = np.maximum(h, [shape.least_bandwidth(pairs.order) for shape in pairs.shapes])
+    return widths.prod(axis=1, keepdims=True) * widths[:, : pairs.components] ** 2
+
+# %% ../../nbs/derivatives/bandwidths.ipynb #30754385
 @dataclass(frozen=True)
 class Constants:
     """The unknowns of (1), one for each component."""
@@ -37,12 +43,13 @@ class Constants:
     curvature: Floats
     bias: Floats
 
-    def bandwidth(self, rule: str, n: int, d: int, order: int, widest: float) -> float:
+    def bandwidth(self, rule: str, pairs: Pairs, widest: float) -> float:
         """The bandwidth of a rule, up to `widest`."""
+        (d, n), order = pairs.x.shape, pairs.order
         if rule == "auto":
             allowed = 4 / (order**2 * np.log(n))
             h = widest * np.geomspace(1e-4, 1, 2000)[:, None]
-            variance = self.sigma / n + 2 * self.delta / (n**2 * h ** (d + 2)) + 1e-300
+            variance = self.sigma / n + 2 * self.delta / (n**2 * _volume(pairs, h)) + 1e-300
             ratio = np.sqrt(np.sum(self.bias**2 * h ** (2 * order) / variance, axis=1))
             return float(np.interp(allowed, ratio, h[:, 0]))
         squared, total = n**2 * np.sum(self.bias**2) + 1e-300, self.curvature.sum()
@@ -52,7 +59,7 @@ class Constants:
         power = (2 if rule == "nr" else (d + 2) / order) * self.delta.sum() / squared
         return min(float(power ** (1 / (2 * order + d + 2))), widest)
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #d61d6a7f
+# %% ../../nbs/derivatives/bandwidths.ipynb #bc1f53c2
 def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bool) -> Constants:
     """The constants, from the sample at a pilot bandwidth."""
 
@@ -66,19 +73,20 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
     if curvature:
         half = sample_moments(pairs, pilot / 2, True, progress)
         slope = (mean_square(own, pilot) - mean_square(half, pilot / 2)) / (0.75 * pilot**2)
-    delta = quadratic * pilot ** (len(pairs.x) + 2)
+    delta = quadratic * _volume(pairs, np.array([[pilot]]))[0]
     return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own, progress))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #86f53425
+# %% ../../nbs/derivatives/bandwidths.ipynb #59dc71a8
 def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
+    pairs = replace(pairs, shapes=tuple(shape._replace(edge=False) for shape in pairs.shapes))
     (d, n), order = pairs.x.shape, pairs.order
     deviations, ranges = pairs.x.std(axis=1), np.ptp(np.quantile(pairs.x, [0.25, 0.75], 1), axis=0)
     spreads = np.where(ranges > 0, np.minimum(deviations, ranges / 1.349), deviations)
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
     for _ in range(4):
         constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)
-        if constants.bandwidth("mse", n, d, order, pilot) > pilot / 3:
+        if constants.bandwidth("mse", pairs, pilot) > pilot / 3:
             break
         pilot /= 2
-    return constants.bandwidth(rule, n, d, order, pilot) or float(pilot)
+    return constants.bandwidth(rule, pairs, pilot) or float(pilot)

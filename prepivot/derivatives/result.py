@@ -48,14 +48,15 @@ def _describe(row: Floats, terms: tuple[str, ...]) -> str:
     ]
     return " ".join(parts).removeprefix("+ ")
 
-# %% ../../nbs/derivatives/result.ipynb #7679fb78
+# %% ../../nbs/derivatives/result.ipynb #8e769aca
 @dataclass(frozen=True, repr=False, eq=False)
 class AverageDerivative(Estimates):
     """Density-weighted average derivatives, in the units of the data.
 
     `bandwidth` is in standard deviations if the columns were scaled, and `column_bandwidths` in
-    each column's own units. `corrected_estimate` differs from `estimate` only with
-    `bias_correction`. `n_fallback` counts the resamples whose robust variance was not positive.
+    each column's own units. `edges` names the columns that had the kernel for an edge.
+    `corrected_estimate` differs from `estimate` only with `bias_correction`. `n_fallback` counts
+    the resamples whose robust variance was not positive.
     """
 
     corrected_estimate: Floats
@@ -67,6 +68,7 @@ class AverageDerivative(Estimates):
     n_fallback: int
     _law: Studentised
     _refit: Callable[[float], tuple[Studentised, bool]]
+    edges: tuple[str, ...] = ()
 
     def _position(self, name: str, term: str | int) -> int:
         if isinstance(term, str):
@@ -79,7 +81,11 @@ class AverageDerivative(Estimates):
         low, high, pvalue = self._law.intervals(matrix, level)
         terms = tuple(_describe(row, self.terms) for row in matrix)
         found = (matrix @ self.estimate, self._law.errors(matrix), (low, high), pvalue)
-        return Estimates(terms, *found, level, "Combinations of average derivatives", self.notes)
+        title, bias = (
+            "Combinations of average derivatives",
+            None if self.bias is None else matrix @ self.bias,
+        )
+        return Estimates(terms, *found, level, title, self.notes, bias=bias, warnings=self.warnings)
 
     def wald_test(self, weights: Any = None, value: Any = 0.0) -> WaldTest:
         """Test that the combinations equal `value`; by default, that all derivatives are zero."""
@@ -93,7 +99,7 @@ class AverageDerivative(Estimates):
         values = np.broadcast_to(values, len(matrix))
         statistic, pvalue, draws = self._law.wald(matrix, values)
         parts = [f"{_describe(r, self.terms)} = {v:g}" for r, v in zip(matrix, values, strict=True)]
-        return WaldTest(statistic, pvalue, len(matrix), draws, ", ".join(parts))
+        return WaldTest(statistic, pvalue, len(matrix), draws, ", ".join(parts), self.warnings)
 
     def index_coefficients(self, reference: str | int = 0) -> Estimates:
         """If E[y | x] = G(x'b): each other coefficient over that of `reference`.
@@ -106,11 +112,17 @@ class AverageDerivative(Estimates):
         ratios, unit, level = theta[others] / theta[r], np.eye(len(theta)), self.confidence_level
         errors = self._law.errors((unit[others] - np.outer(ratios, unit[r])) / theta[r])
         low, high = np.array([self._law.ratio_interval(a, r, level) for a in others]).T
+        doubts = self.warnings
         if np.isinf(low).any():
-            warn(f"The effect of {self.terms[r]} may be zero, so ratios to it have no bounds.")
+            doubts += (
+                f"The effect of {self.terms[r]} may be zero, so ratios to it have no bounds.",
+            )
+            warn(doubts[-1])
         terms = tuple(f"{self.terms[a]} / {self.terms[r]}" for a in others)
         found = (ratios, errors, (low, high), self.pvalue[others])
-        return Estimates(terms, *found, level, "Single-index coefficients", self.notes)
+        return Estimates(
+            terms, *found, level, "Single-index coefficients", self.notes, warnings=doubts
+        )
 
     def plot_bandwidths(
         self, ax: "Axes | None" = None, *, term: str | int = 0, bandwidths: Any = None
@@ -128,7 +140,8 @@ class AverageDerivative(Estimates):
                     law, _ = self._refit(float(h))
             except InputError:  # too few pairs: the plot has a gap
                 continue
-            found[:, i] = law.estimate[a], *np.ravel(law.intervals(row, self.confidence_level)[:2])
+            low, high, _ = law.intervals(row, self.confidence_level)
+            found[:, i] = law.estimate[a] - law.bias[a], low[0], high[0]
         ax = new_axes(ax, xlabel="bandwidth", ylabel=f"average derivative in {self.terms[a]}")
         label = f"{100 * self.confidence_level:g}% interval"
         ax.fill_between(grid, found[1], found[2], color=BLUE, alpha=0.25, linewidth=0, label=label)

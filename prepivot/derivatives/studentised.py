@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Studentised']
 
-# %% ../../nbs/derivatives/studentised.ipynb #eed059b1
-from dataclasses import dataclass
+# %% ../../nbs/derivatives/studentised.ipynb #ca02004f
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
@@ -15,7 +15,7 @@ from ..core.compiling import Floats
 from ..core.normal import normal_quantile
 from .variances import Draws
 
-# %% ../../nbs/derivatives/studentised.ipynb #ba4f0258
+# %% ../../nbs/derivatives/studentised.ipynb #dfc440a3
 @dataclass(frozen=True, eq=False)
 class Studentised:
     """An estimate with its covariance and bias, and its draws, or None for normal quantiles."""
@@ -24,6 +24,7 @@ class Studentised:
     covariance: Floats
     bias: Floats
     draws: Draws | None
+    cautious: bool = False
 
     def errors(self, matrix: Floats) -> Floats:
         return np.sqrt(np.einsum("ki,ij,kj->k", matrix, self.covariance, matrix))
@@ -44,7 +45,14 @@ class Studentised:
         low, high = np.quantile(t, [tail, 1 - tail], axis=0, method="weibull")
         beyond = np.minimum(np.sum(t >= value / error, axis=0), np.sum(t <= value / error, axis=0))
         pvalues = np.minimum(2 * (beyond + 1) / (len(t) + 1), 1)
-        return value - error * high, value - error * low, pvalues
+        if not self.cautious:
+            return value - error * high, value - error * low, pvalues
+        normal_low, normal_high, normal_pvalues = replace(self, draws=None).intervals(matrix, level)
+        return (
+            np.minimum(value - error * high, normal_low),
+            np.maximum(value - error * low, normal_high),
+            np.maximum(pvalues, normal_pvalues),
+        )
 
     def ratio_interval(self, a: int, r: int, level: float) -> tuple[float, float]:
         """The solutions of (2)."""
@@ -52,7 +60,8 @@ class Studentised:
         if self.draws is not None:
             row = np.zeros((1, len(theta)))
             row[0, [a, r]] = theta[r], -theta[a]
-            q = np.quantile(np.abs(self.statistics(row)), level, method="weibull")
+            resampled = np.quantile(np.abs(self.statistics(row)), level, method="weibull")
+            q = max(q, resampled) if self.cautious else resampled
         form = np.outer(theta, theta) - q**2 * v
         if form[r, r] <= 0:
             return -np.inf, np.inf
@@ -68,9 +77,11 @@ class Studentised:
             solved = np.linalg.solve(matrix @ covariances @ matrix.T, gaps[..., None])
             return np.sum(gaps * solved[..., 0], axis=-1)
 
+        centred = float(form(matrix @ (self.estimate - self.bias) - value, self.covariance))
+        normal_pvalue = float(chdtrc(len(matrix), centred))
         if self.draws is None:
-            own = float(form(matrix @ (self.estimate - self.bias) - value, self.covariance))
-            return own, float(chdtrc(len(matrix), own)), np.empty(0)
+            return centred, normal_pvalue, np.empty(0)
         own = float(form(matrix @ self.estimate - value, self.covariance))
         draws = form((self.draws.deviations + self.bias) @ matrix.T, self.draws.covariances)
-        return own, float(np.sum(draws >= own) + 1) / (len(draws) + 1), draws
+        pvalue = float(np.sum(draws >= own) + 1) / (len(draws) + 1)
+        return own, max(pvalue, normal_pvalue) if self.cautious else pvalue, draws

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Estimates', 'WaldTest']
 
-# %% ../../nbs/derivatives/tables.ipynb #0e5d04fe
-from dataclasses import dataclass
+# %% ../../nbs/derivatives/tables.ipynb #e8d1fbda
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,10 +19,14 @@ from ..core.style import BLUE, GREY, RED, new_axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/derivatives/tables.ipynb #af72c745
+# %% ../../nbs/derivatives/tables.ipynb #7e0519ce
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimates(Result):
-    """Estimates with intervals, as arrays over `terms`. `pvalue` tests a true value of zero."""
+    """Estimates with intervals, as arrays over `terms`. `pvalue` tests a true value of zero.
+
+    `bias` is None unless a bias correction was asked for. The intervals and p-values are then
+    about `estimate - bias`, which is the estimate that is printed and drawn.
+    """
 
     terms: tuple[str, ...]
     estimate: Floats
@@ -32,24 +36,32 @@ class Estimates(Result):
     confidence_level: float
     title: str
     notes: tuple[str, ...]
+    bias: Floats | None = field(default=None, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def _shown(self) -> Floats:
+        return self.estimate if self.bias is None else self.estimate - self.bias
 
     def tidy(self) -> pd.DataFrame:
         return pd.DataFrame(
-            {"term": self.terms}
-            | self._fields("estimate", "standard_error")
+            {"term": self.terms, "estimate": self.estimate}
+            | ({} if self.bias is None else {"corrected_estimate": self._shown})
+            | self._fields("standard_error")
             | dict(zip(("low", "high"), self.confidence_interval, strict=True))
             | self._fields("pvalue", "confidence_level")
         )
 
     def summary(self) -> Summary:
         level = f"{100 * self.confidence_level:g}% interval"
-        rows = [["", "Estimate", "Std. error", level, "p-value"]]
-        for row in self.tidy().itertuples():
-            cells = [number(row.estimate, row.standard_error), number(row.standard_error)]
+        heading = "Estimate" if self.bias is None else "Corrected estimate"
+        rows = [["", heading, "Std. error", level, "p-value"]]
+        for row, shown in zip(self.tidy().itertuples(), self._shown, strict=True):
+            cells = [number(shown, row.standard_error), number(row.standard_error)]
             rows.append(
                 [row.term, *cells, interval_text(row.low, row.high), pvalue_text(row.pvalue)]
             )
-        return Summary(self.title, rows, self.notes)
+        return Summary(self.title, rows, self.notes, warnings=self.warnings)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each estimate with its interval."""
@@ -57,12 +69,12 @@ class Estimates(Result):
         ax, places = new_axes(ax, xlabel=label, title=self.title), np.arange(len(self.terms))
         ax.axvline(0, color=GREY, linewidth=0.8)
         ax.hlines(places, *self.confidence_interval, color=BLUE, linewidth=2)
-        ax.plot(self.estimate, places, "o", color=BLUE)
+        ax.plot(self._shown, places, "o", color=BLUE)
         ax.set_yticks(places, [plain(term) for term in self.terms])
         ax.set_ylim(len(places) - 0.5, -0.5)
         return ax
 
-# %% ../../nbs/derivatives/tables.ipynb #1eccb57e
+# %% ../../nbs/derivatives/tables.ipynb #acec86d9
 @dataclass(frozen=True, repr=False, eq=False)
 class WaldTest(Result):
     """A joint test. `null_distribution` is empty if the p-value is from the chi-squared law."""
@@ -72,6 +84,7 @@ class WaldTest(Result):
     degrees_of_freedom: int
     null_distribution: Floats
     hypothesis: str
+    warnings: tuple[str, ...] = ()
 
     def tidy(self) -> pd.DataFrame:
         row = self._fields("statistic", "pvalue", "degrees_of_freedom")
@@ -82,7 +95,8 @@ class WaldTest(Result):
         source = f"{count:,} resamples" if count else "the chi-squared distribution"
         values = [number(self.statistic), str(self.degrees_of_freedom), pvalue_text(self.pvalue)]
         rows = [["Statistic", "Restrictions", "p-value"], values]
-        return Summary("Wald test", rows, [f"H0: {self.hypothesis}.", f"From {source}."])
+        notes = [f"H0: {self.hypothesis}.", f"From {source}."]
+        return Summary("Wald test", rows, notes, warnings=self.warnings)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The null distribution, with the observed statistic."""

@@ -5,26 +5,27 @@
 # %% auto #0
 __all__ = ['censored_panel_test']
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #8e701d8f
+# %% ../../nbs/inequalities/censored_panel.ipynb #513f6578
 import itertools
 from typing import Any
 
 import numpy as np
 
 from ..core.compiling import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.frames import as_table
-from ..core.inputs import split_columns
-from prepivot.inequalities.design import (
-    Defaults,
-    Design,
-    check_values,
-    choose_thresholds,
-    read_sample,
-)
+from ..core.inputs import as_numbers, split_columns
+from .design import Design
+from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process
 from .result import InequalityResult
+from prepivot.inequalities.sample import (
+    check_values,
+    choose_thresholds,
+    read_sample,
+    regressor_key,
+)
 
 # %% ../../nbs/inequalities/censored_panel.ipynb #932d70b0
 def _process(design: Design, upper: Floats, lower: Floats, cuts: Floats) -> Process:
@@ -44,7 +45,37 @@ def _process(design: Design, upper: Floats, lower: Floats, cuts: Floats) -> Proc
 
     return Process(evaluate, 1e-9)
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #a29ae4a7
+# %% ../../nbs/inequalities/censored_panel.ipynb #51dd83d0
+def _read_outcomes(y: Any, observed: Any, data: Any) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The outcomes and their status: 1 if seen, 0 if censored there, -1 if censored and blank."""
+    outcomes, flags = (
+        {
+            f"{name}[{k!r}]": as_numbers(name, column)
+            for k, column in split_columns(name, value, data).items()
+        }
+        for name, value in (("y", y), ("observed", observed))
+    )
+    if len(outcomes) < 2 or len(flags) != len(outcomes):
+        raise InputError("y and observed need a column for each of two or more periods.")
+    for name, flag in zip(outcomes, flags, strict=True):
+        if not np.isin(flags[flag][~np.isnan(flags[flag])], (0, 1)).all():
+            raise InputError("observed must be true or false, or 1 or 0.")
+        if len(flags[flag]) == len(outcomes[name]):  # if not, reading the sample will say so
+            is_blank = (flags[flag] == 0) & ~np.isfinite(outcomes[name])
+            outcomes[name] = np.where(is_blank, 0, outcomes[name])
+            flags[flag] = np.where(is_blank, -1, flags[flag])
+    return outcomes, flags
+
+# %% ../../nbs/inequalities/censored_panel.ipynb #7441f228
+def _warn_of_a_code(values: Floats, status: Floats) -> None:
+    floors, seen = np.unique(values[status == 0]), np.unique(values[status == 1])
+    if len(floors) == 1 and len(seen) > 10 and seen[0] - floors[0] > 3 * (seen[10] - seen[0]):
+        warn(
+            f"Every censored y is {floors[0]:g}, far below the least that was seen, {seen[0]:.4g}. "
+            "The test takes that as the censoring point. If it is a code, make it a missing value."
+        )
+
+# %% ../../nbs/inequalities/censored_panel.ipynb #c5a21a7d
 @with_shared_options
 def censored_panel_test(
     y: Any,
@@ -67,7 +98,8 @@ def censored_panel_test(
     Parameters
     ----------
     y, observed : one row for each unit and one column for each period, or names in `data`
-        `observed` is true where y is not censored.
+        `observed` is true where y is not censored. Where it is, y holds the censoring point, or
+        a missing value if that is not known.
     x : one column for each period and regressor, the first period's first; six at most
     slope : one number for each regressor
     thresholds : array-like, optional
@@ -83,29 +115,30 @@ def censored_panel_test(
     """
     checked, beta = check_options(studentize, options), check_values("slope", slope).ravel()
     data = as_table(data, y, observed, x, weights, clusters)
-    outcomes, flags = (
-        {f"{name}[{k!r}]": column for k, column in split_columns(name, value, data).items()}
-        for name, value in (("y", y), ("observed", observed))
-    )
+    outcomes, flags = _read_outcomes(y, observed, data)
     sample, periods = read_sample(data, x, outcomes | flags, {}, weights, clusters), len(outcomes)
-    if periods < 2 or len(flags) != periods or len(sample[1]) != periods * len(beta):
-        raise InputError(
-            "y and observed need a column for each of two or more periods, and x one for each "
-            "period and entry of slope."
-        )
+    if len(sample[1]) != periods * len(beta) or any(
+        regressor_key(k) in sample[0].levels for k in sample[1]
+    ):
+        raise InputError("x needs a column of numbers for each period and entry of slope.")
     design = Design(sample, None, (grid, bandwidth, kernel), Defaults(20, 0.05, 1.5, rows=20))
-    values, seen = (np.array([design.columns[k] for k in each]) for each in (outcomes, flags))
-    if not np.isin(seen, (0, 1)).all():
-        raise InputError("observed must be true or false, or 1 or 0.")
-    upper = values - (design.x.reshape(len(design.x), periods, -1) @ beta).T
-    deciles = np.quantile(upper, np.arange(1, 10) / 10)
+    values, status = (np.array([design.columns[k] for k in each]) for each in (outcomes, flags))
+    if (status < 0).all():
+        raise InputError("Every outcome is censored and blank. Check observed.")
+    _warn_of_a_code(values, status)
+    if blank := int(np.sum(status < 0)):
+        design.notes.append(f"{blank:,} censored outcomes are blank, and have no upper bound.")
+    errors = values - (design.x.reshape(len(design.x), periods, -1) @ beta).T
+    upper = np.where(status < 0, np.inf, errors)
+    deciles = np.quantile(errors[status >= 0], np.arange(1, 10) / 10)
     cuts = choose_thresholds(upper, deciles if thresholds is None else thresholds)
     ones = np.ones((len(design.x), 1))
     return design.test(
-        _process(design, upper, np.where(seen == 1, upper, -np.inf), cuts),
+        _process(design, upper, np.where(status == 1, upper, -np.inf), cuts),
         checked,
         design.windows[0].sums(design.mass(ones), ones[:, 0]),
         index=cuts,
+        index_label="error threshold",
         hypothesis=f"the slope is {', '.join(f'{b:g}' for b in beta)}",
         names=tuple(
             f"period {t} against {s}" for t, s in itertools.permutations(range(1, periods + 1), 2)

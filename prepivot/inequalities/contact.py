@@ -38,7 +38,7 @@ class Decision:
         rank = math.floor((1 - level) * (len(self.draws) + 1) + 1e-9)
         return max(float(np.sort(self.draws)[-rank]), self.floor) if rank else math.inf
 
-# %% ../../nbs/inequalities/contact.ipynb #7f421025
+# %% ../../nbs/inequalities/contact.ipynb #0f6a56fb
 @dataclass(frozen=True, eq=False)
 class ContactTest:
     """The scaled estimate u and its noise s, which are zero where there is no estimate."""
@@ -50,6 +50,7 @@ class ContactTest:
     power: float
     combine: str
     margin: float
+    two_sided: bool = False  # the paper's rule for the contact set
 
     @cached_property
     def statistic(self) -> float:
@@ -64,7 +65,9 @@ class ContactTest:
     def decide(self, constant: float) -> Decision:
         """The test with C_cs = `constant`; infinity gives the least favourable one."""
         c = constant * self._unit_threshold
-        contact = self.defined & (np.abs(self.u) <= c) & (self.u <= c).all(axis=0)
+        contact = self.defined & (self.u >= -c)
+        if self.two_sided:
+            contact &= (self.u <= c).all(axis=0)
         draws = violation(self.s * contact, self.power, self.combine)
         floor, beyond = float(draws.mean()) + self.margin, int(np.sum(draws >= self.statistic))
         pvalue = (beyond + 1) / (len(draws) + 1) if self.statistic > floor else 1.0

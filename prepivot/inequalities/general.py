@@ -5,31 +5,49 @@
 # %% auto #0
 __all__ = ['inequality_test']
 
-# %% ../../nbs/inequalities/general.ipynb #bac285af
-from collections.abc import Callable
+# %% ../../nbs/inequalities/general.ipynb #e90b8645
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.compiling import Floats
-from ..core.errors import InputError, collect_warnings
+from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, present, read_weighted
+from ..core.options import check_flag
+from ..core.user_samples import as_array, as_pandas, incomplete_rows
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Units, resample
 from .result import InequalityResult, conclude
+from ..smoothing.user_columns import examine_columns
 
-# %% ../../nbs/inequalities/general.ipynb #42c4b203
-def _call(estimator: Callable[..., Any], table: Any, weights: Floats | None, rows: Any) -> Floats:
-    """The estimate, and its scale if there is one, along a new first axis."""
+# %% ../../nbs/inequalities/general.ipynb #682031a2
+def _ask(estimator: Callable[..., Any], table: Any, weights: Floats | None, rows: Any) -> Any:
     sample = table.iloc[rows].reset_index(drop=True) if hasattr(table, "iloc") else table[rows]
-    found = estimator(sample) if weights is None else estimator(sample, weights[rows])
-    parts = [np.asarray(p, dtype=float) for p in (found if isinstance(found, tuple) else [found])]
-    if len(parts) > 2 or parts[0].ndim > 3 or not parts[0].size:
+    return estimator(sample) if weights is None else estimator(sample, weights[rows])
+
+# %% ../../nbs/inequalities/general.ipynb #a5386c30
+def _call(ask: Callable[[Any], Any], has_scale: bool, rows: Any) -> Floats:
+    """The estimate, and its scale if there is one, along a new first axis."""
+    found = ask(rows)
+    if not has_scale and isinstance(found, tuple) and len({np.shape(part) for part in found}) > 1:
+        raise InputError("The functions that estimator returns must all have one shape.")
+    parts = [np.asarray(part, dtype=float) for part in (found if has_scale else [found])]
+    if parts[0].ndim > 3 or not parts[0].size:
         raise InputError("estimator must return v[x], v[tau, x] or v[j, tau, x], or (v, scale).")
     return np.array([np.array(part, ndmin=3) for part in np.broadcast_arrays(*parts)])
+
+# %% ../../nbs/inequalities/general.ipynb #d2a24747
+def _reads_as_scale(found: Any, has_scale: bool | None) -> bool:
+    is_pair = isinstance(found, tuple) and len(found) == 2
+    may_be = is_pair and not (np.asarray(found[1], dtype=float) < 0).any()
+    if has_scale is None:
+        return may_be
+    if check_flag("has_scale", has_scale) and not may_be:
+        raise InputError("With has_scale, estimator must return (v, scale), and no negative scale.")
+    return bool(has_scale)
 
 # %% ../../nbs/inequalities/general.ipynb #335a83d3
 def _evaluate(call: Callable[[Any], Floats], shape: tuple[int, ...], counts: Floats) -> Estimates:
@@ -45,20 +63,15 @@ def _evaluate(call: Callable[[Any], Floats], shape: tuple[int, ...], counts: Flo
         found[b] = values
     return found[:, 0], found[:, 1] if shape[0] == 2 else None
 
-# %% ../../nbs/inequalities/general.ipynb #f59e7612
+# %% ../../nbs/inequalities/general.ipynb #3562b1a7
 def _as_table(data: Any) -> Any:
-    if isinstance(data, dict) or (hasattr(data, "columns") and not hasattr(data, "iloc")):
-        return pd.DataFrame(
-            {name: np.asarray(data[name]) for name in getattr(data, "columns", data)}
-        )
     if hasattr(data, "iloc"):
         return data
-    array = data if isinstance(data, np.ndarray) else np.asarray(data, dtype=object)
-    if array.ndim not in (1, 2):
-        raise InputError("data must be a table or an array, with a row for each observation.")
-    return as_numbers("data", array.ravel()).reshape(array.shape)
+    if isinstance(data, Mapping) or hasattr(data, "columns"):
+        return as_pandas("data", data)
+    return as_array("data", data)
 
-# %% ../../nbs/inequalities/general.ipynb #3b73b062
+# %% ../../nbs/inequalities/general.ipynb #d8b6bedf
 @with_shared_options
 def inequality_test(
     estimator: Callable[..., Any],
@@ -69,6 +82,7 @@ def inequality_test(
     weights: Any = None,
     clusters: Any = None,
     samples: Any = None,
+    has_scale: bool | None = None,
     studentize: bool = False,
     **options: Any,
 ) -> InequalityResult:
@@ -80,11 +94,15 @@ def inequality_test(
         `estimator(sample)` returns v[x], v[tau, x] or v[j, tau, x], with NaN where there is no
         estimate, or a tuple (v, scale). With `weights` it is called as `estimator(sample, w)`.
     data : table or array, one row for each observation
-        Rows with a missing value are dropped. A table reaches the estimator as a pandas one.
+        Rows that miss a value which the estimator reads are dropped. A table reaches the
+        estimator as a pandas one.
     grid, index : array-like, optional
         The points x and the values of tau, for the plot. Each point has the same weight.
     weights, clusters, samples : array-like, or column names of `data`, optional
         Sampling weights; the units to resample; the independent samples to resample within.
+    has_scale : bool, optional
+        Whether a tuple of two is (v, scale), and not two functions. By default it is, unless its
+        second part is negative somewhere.
     studentize : bool
         Divide by the estimator's scale, or else by the bootstrap's standard deviation.
     power : float
@@ -93,6 +111,8 @@ def inequality_test(
         Over the inequalities.
     contact_constant : float
         C_cs. The result's `sensitivity()` tries others on the same resamples.
+    contact_rule : {"one-sided", "two-sided"}
+        Whether a point far above zero stays in the contact set. The paper's is "two-sided".
     critical : {"contact", "least-favorable"}
     eta : float
         The margin that keeps a degenerate statistic from rejecting.
@@ -111,12 +131,20 @@ def inequality_test(
     checked, table = check_options(studentize, options), _as_table(as_table(data))
     if not callable(estimator):
         raise InputError("estimator must be a function of a sample.")
-    holes = np.asarray(pd.isna(table)).reshape(len(table), -1).any(axis=1)
+
+    def on_trial(sample: Any) -> Any:
+        ones = None if weights is None else np.ones(len(sample))
+        return _ask(estimator, sample, ones, np.arange(len(sample)))
+
+    examine_columns("data", table, on_trial, takes_clusters=True, has_clusters=clusters is not None)
+    holes = incomplete_rows(table, on_trial)
     rows = {"data": np.where(holes, np.nan, np.arange(len(table)))}
     columns = read_weighted(table, rows, present(samples=samples), weights, clusters)
     kept = columns["data"].astype(int)
     table = table.iloc[kept] if hasattr(table, "iloc") else table[kept]
-    call = partial(_call, estimator, table, columns.get("weights"))
+    ask = partial(_ask, estimator, table, columns.get("weights"))
+    is_scaled = _reads_as_scale(ask(np.arange(len(kept))), has_scale)
+    call = partial(_call, ask, is_scaled)
     shape = call(np.arange(len(kept))).shape
     points = np.arange(shape[3]) if grid is None else np.asarray(grid)
     if len(points) != shape[3] or (index is not None and len(index) != shape[2]):
@@ -124,6 +152,13 @@ def inequality_test(
     points = as_numbers("grid", points.ravel()).reshape(shape[3], -1)
     units = Units(len(kept), columns.get("clusters"), columns.get("samples"))
     v, test = resample(Process(partial(_evaluate, call, shape), cost=100), units, checked)
+    if is_scaled and has_scale is None:
+        spread = np.median(test.s.std(axis=0)[test.defined])
+        if not (checked.studentize and 1 / 3 < spread < 3):
+            warn(
+                "estimator returns a pair, whose second part is read as a scale and is not tested. "
+                "If it is a second function, pass has_scale=False; if a scale, has_scale=True."
+            )
     return conclude(
         test,
         checked,

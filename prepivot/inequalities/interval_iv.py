@@ -5,18 +5,25 @@
 # %% auto #0
 __all__ = ['interval_iv_test']
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #0b97f6ad
+# %% ../../nbs/inequalities/interval_iv.ipynb #e3953782
 from typing import Any
 
 import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError
+from ..core.frames import as_table
+from ..core.inputs import as_numbers, look_up
 from ..core.options import check_number
-from .design import Defaults, Design, choose_thresholds, read_sample
+from .design import Design
+from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process
 from .result import InequalityResult
+from prepivot.inequalities.sample import (
+    choose_thresholds,
+    read_sample,
+)
 
 # %% ../../nbs/inequalities/interval_iv.ipynb #6154e714
 def _process(design: Design, ends: Floats, cuts: Floats) -> tuple[Process, Floats]:
@@ -35,7 +42,28 @@ def _process(design: Design, ends: Floats, cuts: Floats) -> tuple[Process, Float
     edges = np.concatenate([[-np.inf], cuts, [np.inf]])
     return Process(evaluate, 1e-12), np.hstack([edges[first], edges[last + 1]])
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #958771e3
+# %% ../../nbs/inequalities/interval_iv.ipynb #0986aea5
+def _read_brackets(low: Any, high: Any, data: Any) -> dict[str, Floats]:
+    lows, highs = (
+        as_numbers(name, look_up(name, end, data)) for name, end in (("low", low), ("high", high))
+    )
+    if len(lows) != len(highs):
+        raise InputError(
+            f"low and high must have the same length, not {len(lows):,} and {len(highs):,}."
+        )
+    if ((lows > highs) | (lows == np.inf) | (highs == -np.inf)).any():
+        raise InputError("low is above high in some rows.")
+    no_low, no_high = ~np.isfinite(lows), ~np.isfinite(highs)
+    stand_in = np.where(no_low, np.where(no_high, 0, highs), lows)
+    stand_in[np.isnan(lows) & np.isnan(highs)] = np.nan
+    return {
+        "low": stand_in,
+        "high": np.where(no_high, stand_in, highs),
+        "open below": 1.0 * no_low,
+        "open above": 1.0 * no_high,
+    }
+
+# %% ../../nbs/inequalities/interval_iv.ipynb #bfb659ba
 @with_shared_options
 def interval_iv_test(
     y: Any,
@@ -61,6 +89,7 @@ def interval_iv_test(
     Parameters
     ----------
     y, low, high, instrument : array-like, or column names of `data`
+        An open bracket has an infinite or a missing end.
     slope : float
     thresholds : array-like, optional
         Up to 20 values of the error that bound the intervals compared; its quintiles by default.
@@ -75,15 +104,20 @@ def interval_iv_test(
     False
     """
     checked, slope = check_options(studentize, options), check_number("slope", slope)
+    data = as_table(data, y, low, high, instrument, weights, clusters)
     sample = read_sample(
-        data, instrument, {"y": y, "low": low, "high": high}, {}, weights, clusters
+        data, instrument, {"y": y} | _read_brackets(low, high, data), {}, weights, clusters
     )
     design = Design(sample, None, (grid, bandwidth, kernel), Defaults(6, 0.05, 2.0, rows=20))
     columns, points = design.columns, design.grid
-    if (columns["low"] > columns["high"]).any():
-        raise InputError("low is above high in some rows.")
-    ends = np.sort(columns["y"] - slope * np.array([columns["low"], columns["high"]]), axis=0)
-    quintiles = np.quantile(ends.mean(axis=0), [0.2, 0.4, 0.6, 0.8])
+    brackets = np.array([columns["low"], columns["high"]])
+    quintiles = np.quantile(columns["y"] - slope * brackets.mean(axis=0), [0.2, 0.4, 0.6, 0.8])
+    is_open = np.array([columns["open below"], columns["open above"]]) == 1
+    if is_open.any():
+        design.notes.append(f"{is_open.any(axis=0).sum():,} brackets are open at an end.")
+    if slope:  # with a slope of zero, the bracket does not matter
+        brackets = np.where(is_open, [[-np.inf], [np.inf]], brackets)
+    ends = np.sort(columns["y"] - slope * brackets, axis=0)
     cuts = choose_thresholds(ends, quintiles if thresholds is None else thresholds)
     if len(cuts) > 20 or not 2 <= len(points) <= 50:
         raise InputError("The test takes from 2 to 50 grid points, and at most 20 thresholds.")
@@ -94,6 +128,8 @@ def interval_iv_test(
         checked,
         index=intervals,
         grid=np.hstack([points[z], points[other]]),
+        cells=design.cells.names(points)
+        | {f"other {k}": v for k, v in design.cells.names(points).items()},
         labels=(*design.labels, *(f"other {label}" for label in design.labels)),
         hypothesis=f"the slope is {slope:g}",
         names=("G1 less G2",),

@@ -5,30 +5,74 @@ r"""Is $E[y \mid x] \le 0$ at every $x$?"""
 # %% auto #0
 __all__ = ['moment_inequality_test']
 
-# %% ../../nbs/inequalities/moments.ipynb #b2f6af67
-from functools import partial
+# %% ../../nbs/inequalities/moments.ipynb #803ee5c5
 from typing import Any
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Flags, Floats
+from ..core.errors import warn
 from ..core.frames import as_table
 from ..core.inputs import split_columns
-from .design import Defaults, Design, read_sample
+from .design import Design
+from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process
 from .result import InequalityResult
+from .sample import read_sample
+from .windows import Windows
+from ..smoothing.far_values import flag_far_values
 
-# %% ../../nbs/inequalities/moments.ipynb #16b57332
-def _evaluate(design: Design, outcomes: list[Floats], counts: Floats) -> Estimates:
-    (windows,) = design.windows
-    v, squares = (
-        np.stack([windows.sums(counts, y, power) for y in outcomes], axis=1)[:, :, None]
-        for power in (1, 2)
+# %% ../../nbs/inequalities/moments.ipynb #7f554ec3
+def _windows_to_pool(windows: Windows, y: Floats) -> Flags | None:
+    """The windows that (2) averages over; None if y is not skewed enough to need it."""
+    ones, k, own = np.ones((len(y), 1)), windows.weights, y[windows.rows]
+    total, squares, v, noise = (
+        windows.totals(ones, t)[0] for t in (k, k**2, k * own, (k * own) ** 2)
     )
-    return np.where(np.diff(windows.starts) > 0, v, np.nan), np.sqrt(squares)
+    is_near = (v > -2 * np.sqrt(noise)) & (total > 0)
+    residuals = own - np.repeat(v / np.where(total > 0, total, 1), np.diff(windows.starts))
+    second, third = (windows.totals(ones, k * residuals**power)[0] for power in (2, 3))
+    if not (varies := is_near & (second > 1e-20 * noise)).any():
+        return None
+    skewness = third[varies] * total[varies] ** 0.5 / second[varies] ** 1.5
+    of_mean = skewness * np.sqrt(squares[varies]) / total[varies]
+    return is_near if np.median(skewness) < -0.5 and np.median(of_mean) < -0.1 else None
 
-# %% ../../nbs/inequalities/moments.ipynb #c6c96f95
+# %% ../../nbs/inequalities/moments.ipynb #ceee3d5d
+def _scale(windows: Windows, y: Floats, pooled: Flags | None, counts: Floats) -> Floats:
+    """The scale (1), or (2) if there are windows to pool, as [resample, point]."""
+    squares = windows.sums(counts, y, 2)
+    if pooled is None:
+        return np.sqrt(squares)
+    k2 = windows.weights**2
+    in_sample, drawn = windows.totals(np.ones((len(y), 1)), k2), windows.totals(counts, k2)
+    about_mean = squares - windows.totals(counts, k2 * y[windows.rows]) ** 2 / np.where(
+        drawn > 0, drawn, 1
+    )
+    variance = np.mean(about_mean[:, pooled] / in_sample[:, pooled], axis=1, keepdims=True)
+    return np.sqrt(in_sample * np.maximum(variance, 0))
+
+# %% ../../nbs/inequalities/moments.ipynb #7b383d6f
+def _process(design: Design, outcomes: dict[str, Floats], studentize: bool) -> Process:
+    (windows,) = design.windows
+    pools = {label: _windows_to_pool(windows, y) for label, y in outcomes.items()}
+    if skewed := ", ".join(label for label, pooled in pools.items() if pooled is not None):
+        if studentize:
+            design.notes.append(f"{skewed} is skewed to the left, so its scale is pooled over x.")
+        else:
+            warn(f"{skewed} is skewed to the left, so the test rejects too often. Studentise it.")
+
+    def evaluate(counts: Floats) -> Estimates:
+        v = np.stack([windows.sums(counts, y) for y in outcomes.values()], axis=1)
+        scales = np.stack(
+            [_scale(windows, y, pools[label], counts) for label, y in outcomes.items()], axis=1
+        )
+        return np.where(np.diff(windows.starts) > 0, v, np.nan)[:, :, None], scales[:, :, None]
+
+    return Process(evaluate)
+
+# %% ../../nbs/inequalities/moments.ipynb #7abc3421
 @with_shared_options
 def moment_inequality_test(
     y: Any,
@@ -48,6 +92,8 @@ def moment_inequality_test(
     Parameters
     ----------
     y, x : one or more columns each, as arrays, tables or names in `data`
+        A column of x that holds labels or only a few values is not smoothed: the test is made
+        within each of its values.
     grid : array-like, optional
         The points, one row each. By default they follow the data, trimmed at the ends.
     bandwidth : "auto", a number, or one for each regressor
@@ -67,9 +113,12 @@ def moment_inequality_test(
     sample = read_sample(data, x, named, {}, weights, clusters)
     design = Design(sample, None, (grid, bandwidth, kernel), Defaults(50, 0.025, 1.0))
     mass = design.mass(np.ones((len(design.x), 1)))
-    outcomes = [design.columns[name] * mass[:, 0] for name in named]
+    outcomes = {}
+    for label, name in zip(given, named, strict=True):
+        flag_far_values(design.columns, name, label, "Far rows can carry a mean.")
+        outcomes[label] = design.columns[name] * mass[:, 0]
     return design.test(
-        Process(partial(_evaluate, design, outcomes)),
+        _process(design, outcomes, checked.studentize),
         checked,
         unit=design.windows[0].sums(mass, np.ones(len(mass))),
         hypothesis=f"the mean of {' and of '.join(given)} is at most 0, given "

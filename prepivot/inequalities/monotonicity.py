@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['monotonicity_test']
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #99e9d9b9
+# %% ../../nbs/inequalities/monotonicity.ipynb #7586f215
 from functools import partial
 from typing import Any
 
@@ -15,12 +15,22 @@ from ..core.compiling import Floats
 from ..core.errors import InputError
 from ..core.inputs import check_varies, label_of
 from ..core.options import check_choice, check_integer
-from .design import Defaults, Design, choose_thresholds, read_sample
+from .design import Design
+from .grid import Defaults
 from .options import check_options, with_shared_options
 from .pair_sums import distribution_process, mean_process, rank_process
-from .quantile_fits import QuantileFits, choose_quantiles
+from prepivot.inequalities.quantile_fits import (
+    QuantileFits,
+    choose_quantiles,
+    outcome_without_ties,
+)
 from .resampling import Estimates, Process
 from .result import InequalityResult
+from prepivot.inequalities.sample import (
+    choose_thresholds,
+    read_sample,
+)
+from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/inequalities/monotonicity.ipynb #00287199
 def _by_pairs(design: Design, of: str, sign: float, thresholds: Any) -> tuple[Process, Any, Any]:
@@ -44,14 +54,15 @@ def _by_pairs(design: Design, of: str, sign: float, thresholds: Any) -> tuple[Pr
         index,
     )
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #90a8879e
+# %% ../../nbs/inequalities/monotonicity.ipynb #04f107e3
 def _by_quantiles(
     design: Design, of: str, sign: float, quantiles: Any, degree: int
 ) -> tuple[Process, Any, Any]:
     taus = choose_quantiles((0.25, 0.75) if quantiles is None and of == "spread" else quantiles)
     if of == "spread" and len(taus) != 2:
         raise InputError("of='spread' needs two quantiles, such as quantiles=(0.1, 0.9).")
-    fits = QuantileFits(design, 0, design.columns["y"], taus, degree)
+    y, _ = outcome_without_ties(design, design.columns["y"], taus, "y")
+    fits = QuantileFits(design, 0, y, taus, degree)
 
     def evaluate(counts: Floats) -> Estimates:
         v = -sign * fits.evaluate(counts, slope=True)[:, None]
@@ -60,7 +71,7 @@ def _by_quantiles(
     process = Process(evaluate, 1e-9 * fits.unit / design.bandwidth[0], cost=30)
     return process, 1.0, None if of == "spread" else taus
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #696379b3
+# %% ../../nbs/inequalities/monotonicity.ipynb #3d6ce545
 @with_shared_options
 def monotonicity_test(
     y: Any,
@@ -114,9 +125,11 @@ def monotonicity_test(
     if len(sample[1]) > 1:
         raise InputError("A test of monotonicity takes one regressor.")
     check_varies("y", sample[0]["y"])
-    rule = Defaults(20, 0.1, 3.0, rows=30, distinct=degree + 1)
-    rule = rule if fitted else Defaults(50, 0.025, 2.0, rows=15, distinct=2)
+    rule = Defaults(20, 0.1, 3.0, rows=30, distinct=degree + 1, is_ordered=True)
+    rule = rule if fitted else Defaults(50, 0.025, 2.0, rows=15, distinct=2, is_ordered=True)
     design = Design(sample, None, (grid, bandwidth, kernel), rule)
+    if of == "mean":
+        flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
     if fitted:
         process, unit, index = _by_quantiles(design, of, sign, quantiles, degree)
     else:
@@ -129,6 +142,7 @@ def monotonicity_test(
         checked,
         unit,
         index=index,
+        index_label="quantile" if fitted else "threshold",
         hypothesis=f"{what} is {direction} in {design.labels[0]}",
         names=("minus the " * rising + name,),
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Options', 'check_power', 'check_options', 'with_shared_options']
 
-# %% ../../nbs/inequalities/options.ipynb #de9788a9
+# %% ../../nbs/inequalities/options.ipynb #95dedfaa
 import inspect
 import math
 from collections.abc import Callable
@@ -22,9 +22,10 @@ from prepivot.core.options import (
     check_number,
     check_resamples,
 )
+from ..core.results import keeps_warnings
 from ..core.streams import as_generator
 
-# %% ../../nbs/inequalities/options.ipynb #a968ec5c
+# %% ../../nbs/inequalities/options.ipynb #8889a696
 @dataclass(frozen=True)
 class Options:
     """The checked options. The least favourable test has an infinite `contact_constant`."""
@@ -38,6 +39,7 @@ class Options:
     n_resamples: int
     rng: np.random.Generator
     progress: bool
+    contact_rule: str
 
 # %% ../../nbs/inequalities/options.ipynb #d041fc1e
 def check_power(power: Any) -> float:
@@ -46,13 +48,14 @@ def check_power(power: Any) -> float:
         raise InputError(f"power must be from 1 to 50, not {power!r}.")
     return float(power)
 
-# %% ../../nbs/inequalities/options.ipynb #0f7e7103
+# %% ../../nbs/inequalities/options.ipynb #d1bc4972
 def _check(
     studentize: bool,
     *,
     power: float = 1,
     combine: str = "max",
     contact_constant: float = 0.5,
+    contact_rule: str = "one-sided",
     critical: str = "contact",
     eta: float = 1e-6,
     confidence_level: float = 0.95,
@@ -76,6 +79,7 @@ def _check(
         count,
         as_generator(rng),
         check_flag("progress", progress),
+        check_choice("contact_rule", contact_rule, ("one-sided", "two-sided")),
     )
 
 # %% ../../nbs/inequalities/options.ipynb #b5f150a1
@@ -88,10 +92,11 @@ def check_options(studentize: bool, given: dict[str, Any]) -> Options:
 # %% ../../nbs/inequalities/options.ipynb #872f7cab
 _Test = TypeVar("_Test", bound=Callable[..., Any])
 
-# %% ../../nbs/inequalities/options.ipynb #acc84cac
+# %% ../../nbs/inequalities/options.ipynb #14198d48
 def with_shared_options(test: _Test) -> _Test:
     """Show the shared options in place of a function's **options."""
     own, shared = inspect.signature(test), inspect.signature(_check).parameters.values()
     parameters = [*list(own.parameters.values())[:-1], *list(shared)[1:]]
+    test = keeps_warnings(test)
     test.__dict__["__signature__"] = own.replace(parameters=parameters)
     return test

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConfidenceRegion', 'confidence_region']
 
-# %% ../../nbs/inequalities/regions.ipynb #78d6aa9c
+# %% ../../nbs/inequalities/regions.ipynb #4e8ebfe8
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,14 +17,14 @@ from ..core.compiling import Flags, Floats
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.options import check_flag, check_level
 from ..core.progress import track
-from ..core.results import Result, Summary, number
+from ..core.results import Result, Summary, keeps_warnings, number
 from ..core.style import BLUE, GREY, RED, new_axes
-from .design import check_values
+from .sample import check_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/inequalities/regions.ipynb #77e26276
+# %% ../../nbs/inequalities/regions.ipynb #c20f84c2
 @dataclass(frozen=True, repr=False, eq=False)
 class ConfidenceRegion(Result):
     """The candidates, one row or number each, with their p-values and whether each is kept."""
@@ -33,6 +33,7 @@ class ConfidenceRegion(Result):
     pvalues: Floats
     accepted: Flags
     confidence_level: float
+    warnings: tuple[str, ...] = ()
 
     @property
     def region(self) -> Floats:
@@ -57,6 +58,7 @@ class ConfidenceRegion(Result):
             f"{100 * self.confidence_level:g}% confidence region",
             [["", "Least kept", "Greatest kept"], *rows],
             [f"{self.accepted.sum():,} of {len(self.accepted):,} candidates are kept."],
+            warnings=self.warnings,
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -72,7 +74,8 @@ class ConfidenceRegion(Result):
         ax.legend(fontsize=8, frameon=False)
         return ax
 
-# %% ../../nbs/inequalities/regions.ipynb #126e2f65
+# %% ../../nbs/inequalities/regions.ipynb #3efcfa5a
+@keeps_warnings
 def confidence_region(
     test: Callable[[Any], Any],
     candidates: Any,
@@ -108,7 +111,7 @@ def confidence_region(
             if np.ndim(found) or not isinstance(found, (float, np.floating)) or not 0 <= found <= 1:
                 raise InputError(f"test must give one p-value, but at {value} it gave {found!r}.")
             pvalues.append(found)
-    for doubt in list(dict.fromkeys(doubts))[:3]:
+    for doubt in doubts:
         warn(doubt)
     accepted = np.array(pvalues) > 1 - level + 1e-12
     low, high = values.min(axis=0), values.max(axis=0)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Estimates', 'MAX_CELLS', 'Units', 'Process', 'resample']
 
-# %% ../../nbs/inequalities/resampling.ipynb #1f696af1
+# %% ../../nbs/inequalities/resampling.ipynb #24a23484
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, Integers
 from ..core.errors import InputError, warn
 from ..core.options import check_work
 from ..core.progress import batches, track
@@ -19,7 +19,7 @@ from ..core.streams import draw_counts
 from .contact import ContactTest
 from .options import Options
 
-# %% ../../nbs/inequalities/resampling.ipynb #2c7d4645
+# %% ../../nbs/inequalities/resampling.ipynb #d1bca72b
 class Units:
     """The independent units of n rows, from each row's cluster and sample, where given."""
 
@@ -34,7 +34,8 @@ class Units:
             homes[unit] = samples
             homes *= np.array_equal(homes[unit], samples)
         self._pools = [np.flatnonzero(homes == home) for home in np.unique(homes)]
-        if (fewest := min(map(len, self._pools))) < 2:
+        self.fewest = fewest = min(map(len, self._pools))
+        if fewest < 2:
             raise InputError("A sample has only one row or cluster, so it cannot be resampled.")
         if clusters is not None and fewest < 20:
             warn(f"There are only {fewest} clusters to resample, so the test may be unreliable.")
@@ -77,14 +78,24 @@ def _draw(process: Process, units: Units, cells: int, options: Options) -> Estim
     values, scales = zip(*found, strict=True)
     return np.concatenate(values), None if scales[0] is None else np.concatenate(scales)
 
-# %% ../../nbs/inequalities/resampling.ipynb #71441750
+# %% ../../nbs/inequalities/resampling.ipynb #9db2d82f
 def resample(
-    process: Process, units: Units, options: Options, share: float = 1.0
+    process: Process,
+    units: Units,
+    options: Options,
+    share: float = 1.0,
+    cells: Integers | None = None,
 ) -> tuple[Floats, ContactTest]:
-    """The estimate and its test; `share` is the volume of a window over that of the data."""
+    """The estimate and its test; `share` is the volume of a window over that of the data.
+
+    `cells` holds the cell of each grid point.
+    """
     (v,), scale = process.evaluate(np.ones((units.n_rows, 1)))
     if not (defined := np.isfinite(v)).any():
-        raise InputError("No grid point has data enough. Widen the bandwidth or move the grid.")
+        raise InputError(
+            "No grid point has data enough. Widen the bandwidth, which "
+            "is in the units of x, or move the grid."
+        )
     if lost := int((~defined).any(axis=(0, 1)).sum()):
         warn(f"{lost} of {v.shape[-1]} grid points have too little data, and are left out.")
     noise, scales = _draw(process, units, v.size, options)
@@ -100,8 +111,15 @@ def resample(
     if scale is None or scales is None or not options.studentize:
         own = np.sqrt(np.mean(spread**2, axis=(1, 2), keepdims=True))
         floored = np.maximum(spread, 0.1 * (own + typical * (own == 0)))
-        scale = scales = (floored if options.studentize else np.full_like(v, typical))[None]
+        level = np.full_like(v, typical)
+        for cell in np.unique(cells) if cells is not None and cells.any() else ():
+            if (points := defined & (cells == cell)).any():
+                level[points] = max(np.sqrt(np.mean(spread[points] ** 2)), 0.01 * typical)
+        scale = scales = (floored if options.studentize else level)[None]
     u = np.divide(u, scale[0], out=np.zeros_like(u), where=scale[0] > 0)
     s = np.divide(noise, scales, out=np.zeros_like(noise), where=scales > 0)
     margin = options.eta * share**0.5
-    return v, ContactTest(u, s, defined, units.count, options.power, options.combine, margin)
+    two_sided = options.contact_rule == "two-sided"
+    return v, ContactTest(
+        u, s, defined, units.count, options.power, options.combine, margin, two_sided
+    )

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Windows', 'find_windows']
 
-# %% ../../nbs/inequalities/windows.ipynb #2fd4f6ec
+# %% ../../nbs/inequalities/windows.ipynb #78b7e22b
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled
+from ..core.compiling import Flags, Floats, Integers, compiled
 from ..core.errors import InputError
 from ..core.kernels import Kernel
 from ..core.progress import batches
@@ -26,7 +26,7 @@ def _add_sums(
             for b in range(len(own)):
                 total[b] += term * own[b]
 
-# %% ../../nbs/inequalities/windows.ipynb #74a124f6
+# %% ../../nbs/inequalities/windows.ipynb #bfc8c837
 @dataclass(frozen=True, eq=False)
 class Windows:
     """The rows and kernel weights of grid point g are at starts[g] : starts[g + 1]."""
@@ -52,22 +52,43 @@ class Windows:
         _add_sums(self.starts, self.rows, terms, bins, mass, out)
         return out.T
 
+    def totals(self, mass: Floats, terms: Floats) -> Floats:
+        """The sums of `terms`, which stand beside the kernel weights, as [resample, point]."""
+        return self.binned(mass, np.zeros(len(mass), np.int64), 1, terms)[:, 0]
+
     def sums(self, mass: Floats, z: Floats, power: int = 1) -> Floats:
         """The sums of (K z)^power, as [resample, point]."""
-        terms = (self.weights * z[self.rows]) ** power
-        return self.binned(mass, np.zeros(len(z), np.int64), 1, terms)[:, 0]
+        return self.totals(mass, (self.weights * z[self.rows]) ** power)
 
-    def distribution(self, mass: Floats, y: Floats, thresholds: Floats) -> Floats:
-        """P(y <= threshold | x), as [resample, threshold, point]; NaN in an empty window."""
-        below = self.binned(mass, thresholds.searchsorted(y), len(thresholds) + 1).cumsum(axis=1)
-        return below[:, :-1] / np.where(below[:, -1:] > 0, below[:, -1:], np.nan)
+    def count_distinct(self, column: Floats, most: int) -> Integers:
+        """How many different values each window holds, counted up to `most`."""
+        counts = np.zeros(len(self), np.int64)
+        for g in range(len(self)):
+            left = column[self.rows[self.part(g)]]
+            while len(left) and counts[g] < most:
+                left, counts[g] = left[left != left[0]], counts[g] + 1
+        return counts
 
-# %% ../../nbs/inequalities/windows.ipynb #223d94df
+    def only(self, is_kept: Flags) -> "Windows":
+        """The same, with the other windows emptied."""
+        if is_kept.all():
+            return self
+        sizes = np.diff(self.starts)
+        entries = np.repeat(is_kept, sizes)
+        return Windows(
+            np.append(0, np.cumsum(sizes * is_kept)), self.rows[entries], self.weights[entries]
+        )
+
+# %% ../../nbs/inequalities/windows.ipynb #fa5f6ef0
 def find_windows(
     x: Floats, grid: Floats, bandwidth: Floats, kernel: Kernel, rows: Integers
 ) -> Windows:
-    """The windows among `rows`, for an x that is in order of its first column."""
-    own, reach, found = x[rows], bandwidth[0] * (1 + 1e-9), []
+    """The windows among `rows`, for an x that is in order of its first column.
+
+    `bandwidth` holds one for each regressor, or a row of those for each grid point.
+    """
+    widths = np.broadcast_to(bandwidth, grid.shape)
+    own, reach, found = x[rows], widths[:, 0] * (1 + 1e-9), []
     low, high = own[:, 0].searchsorted([grid[:, 0] - reach, grid[:, 0] + reach])
     if (high - low).sum() > 200_000_000:
         raise InputError("The windows hold over 200 million rows in all. Use a coarser grid.")
@@ -75,7 +96,7 @@ def find_windows(
         sizes = high[part] - low[part]
         point = np.repeat(np.arange(part.start, part.stop), sizes)
         near = np.arange(len(point)) + np.repeat(high[part] - sizes.cumsum(), sizes)
-        u = np.abs(own[near] - grid[point]) / bandwidth
+        u = np.abs(own[near] - grid[point]) / widths[point]
         k = kernel(np.where(np.abs(u - 1) < 1e-9, 1, u)).prod(axis=1)  # the edge, in any units
         counts = np.bincount(point[k > 0] - part.start, minlength=len(sizes))
         found.append((counts, rows[near[k > 0]], k[k > 0]))

@@ -5,7 +5,7 @@ r"""What is $E[y \mid x = x_0]$, with an interval that is honest about smoothing
 # %% auto #0
 __all__ = ['local_regression']
 
-# %% ../../nbs/intervals/regression.ipynb #b2d35e66
+# %% ../../nbs/intervals/regression.ipynb #efd99891
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..core.options import MAX_GRID, check_choice
 from ..core.progress import track
 from ..core.streams import as_generator
 from .curve import Curve, Point
-from .doubts import doubts_at_point, warn_of_covariates
+from .doubts import doubts_at_point, warn_if_repeated, warn_of_covariates
 from .grid import default_grid
 from .inference import Inference, infer
 from .regression_result import RegressionResult
@@ -106,7 +106,7 @@ def _fewest_clusters(point: Point) -> int:
     fit = point.limit.fit
     return min(count_clusters(codes[fit.window]) for codes in fit.sample.clusterings)
 
-# %% ../../nbs/intervals/regression.ipynb #7381f83a
+# %% ../../nbs/intervals/regression.ipynb #36da00ff
 def _estimate(
     curve: Curve, variables: Variables, rng: np.random.Generator
 ) -> tuple[list[Inference], list[tuple[str, float, int, int]]]:
@@ -125,6 +125,9 @@ def _estimate(
     for doubt, where in doubts.items():
         others = f" and {len(where) - 1} more" if len(where) > 1 else ""
         warn(f"At x = {curve.axis.show(where[0], 6)}{others}, {doubt}")
+    warn_if_repeated(
+        [curve.sample], curve.sample.x.item(len(curve.sample) // 2), variables.labels["x"]
+    )
     if uses:
         warn_of_covariates(variables, uses, settings)
     return inferences, details

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['boundary_kernel', 'DensityProblem', 'density_test']
 
-# %% ../../nbs/permutation/density.ipynb #736d552d
+# %% ../../nbs/permutation/density.ipynb #7d504fc3
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,17 +14,21 @@ import numpy as np
 
 from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
 from ..core.compiling import Flags, Floats, compiled
-from ..core.errors import InputError, warn
+from ..core.errors import InputError
 from ..core.inputs import label_of
 from ..core.kernels import Kernel, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
+from ..core.results import keeps_warnings
+from .density_checks import check_for_holes, density_bandwidth, examine_window
 from .density_plot import DensityPicture, histogram_near
 from .engine import Problem, Statistic, check_options
+from .heaps import without_heaps
 from .labels import Labels
+from .lattice import cell_weights, find_lattice
 from .result import PermutationResult, run_test
-from ..smoothing.bandwidths import rd_bandwidths
 from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
+from ..smoothing.ties import join_near_ties
 
 # %% ../../nbs/permutation/density.ipynb #b1b3d74e
 def boundary_kernel(kernel: Kernel, degree: int, u: Floats) -> Floats:
@@ -43,13 +47,15 @@ def _signed_sums(terms: Floats, batch: Labels, out: Floats) -> None:
             total += terms[i] if labels[i] else -terms[i]
         out[b] = total
 
-# %% ../../nbs/permutation/density.ipynb #a6d5e366
-def _evaluate(terms: Floats, n: int, batch: Labels) -> Floats:
+# %% ../../nbs/permutation/density.ipynb #4bf1fe7d
+def _evaluate(terms: Floats, n: int, observed: Labels, dispersion: float, batch: Labels) -> Floats:
     sums = np.empty(len(batch))
     _signed_sums(terms, batch, sums)
-    return np.array([sums / n, (np.sum(terms**2) - sums**2 / n) / n**2])
+    if dispersion > 1:
+        sums[(batch != observed).any(axis=1)] *= np.sqrt(dispersion)
+    return np.array([sums / n, (dispersion * np.sum(terms**2) - sums**2 / n) / n**2])
 
-# %% ../../nbs/permutation/density.ipynb #d3849906
+# %% ../../nbs/permutation/density.ipynb #baaffab2
 @dataclass(eq=False)
 class DensityProblem(Problem):
     """The two halves of a sample, in order of the distance from the cutoff."""
@@ -59,6 +65,8 @@ class DensityProblem(Problem):
     bandwidth: float
     kernel: Kernel
     degree: int
+    step: float = 0.0
+    dispersion: float = 1.0
 
     def __post_init__(self) -> None:
         self.n, self.n_first, self.equality = len(self.x), int(self.first.sum()), 1.0
@@ -66,21 +74,27 @@ class DensityProblem(Problem):
         right = self.x[: len(terms)] >= 0
         self.densities = (-terms[~right].sum() / self.n, terms[right].sum() / self.n)
         self._noise = np.array([np.linalg.norm(terms[rows]) / self.n for rows in (~right, right)])
+        self._noise *= np.sqrt(self.dispersion)
 
     def _reach(self, ratio: float) -> int:
-        return int(np.abs(self.x).searchsorted(self.bandwidth * max(ratio, 1 / ratio), "right"))
+        stretch = 1 if self.step else max(ratio, 1 / ratio)
+        return int(np.abs(self.x).searchsorted(self.bandwidth * stretch, "right"))
 
     def _terms(self, ratio: float) -> Floats:
         x, first = self.x[: self._reach(ratio)], self.first[: self._reach(ratio)]
-        u = np.abs(x) * np.where(first, np.where(x >= 0, ratio, 1 / ratio), 1) / self.bandwidth
-        sign = np.where((x >= 0) == first, 1, -1)
+        sign, factor = np.where((x >= 0) == first, 1, -1), np.where(x >= 0, ratio, 1 / ratio)
+        if self.step:
+            weights = cell_weights(self.kernel, self.degree, self.bandwidth, self.step)
+            return (
+                sign * np.append(weights, 0)[(np.abs(x) / self.step).astype(int)] / np.sqrt(factor)
+            )
+        u = np.abs(x) * np.where(first, factor, 1) / self.bandwidth
         return sign * boundary_kernel(self.kernel, self.degree, u) / self.bandwidth
 
     def statistic(self, null_value: float) -> Statistic:
         terms = self._terms(null_value)
-        return Statistic(
-            self.first[: len(terms)].astype(np.uint8), partial(_evaluate, terms, self.n)
-        )
+        labels = self.first[: len(terms)].astype(np.uint8)
+        return Statistic(labels, partial(_evaluate, terms, self.n, labels, self.dispersion))
 
     def candidates(self, estimate: float, error: float, steps: Floats) -> Floats:
         # On the log scale, around the estimated ratio; a density near zero counts as its noise.
@@ -88,25 +102,8 @@ class DensityProblem(Problem):
         logs = np.log(levels[1] / levels[0]) + np.hypot(*(self._noise / levels)) * steps
         return np.exp(np.where(np.isfinite(logs), np.clip(logs, -12, 12), logs))
 
-# %% ../../nbs/permutation/density.ipynb #8f95cab8
-def _select_bandwidth(x: Floats, kernel: Kernel, degree: int) -> float:
-    sides = (-x[x < 0], x[x >= 0])
-    extents = [float(np.quantile(side, 0.975, method="lower")) for side in sides]
-    if min(len(np.unique(side)) for side in sides) < 10 or min(extents) == 0:
-        raise InputError("x has too few distinct values on a side to select a bandwidth. Give one.")
-    width, centres, heights = min(sum(extents) / (2 * np.sqrt(len(x))), min(extents) / 12), [], []
-    for side, extent, sign in zip(sides, extents, (-1, 1), strict=True):
-        count = min(int(extent / width + 1e-9), 100_000)
-        heights.append(np.histogram(side, count, (0, count * width * (1 - 1e-9)))[0])
-        centres.append(sign * width * (np.arange(count) + 0.5))
-    whole = sorted_sample(np.concatenate(heights).astype(float), np.concatenate(centres))
-    halves = (whole[: len(centres[0])], whole[len(centres[0]) :])
-    selected = rd_bandwidths("mse", whole, halves, (kernel, kernel), max(degree - 1, 0), 0, "nn")[
-        0
-    ][0]
-    return min(selected * (1 if degree else len(x) ** (-1 / 7)), *extents)
-
-# %% ../../nbs/permutation/density.ipynb #da94749b
+# %% ../../nbs/permutation/density.ipynb #d7aa1439
+@keeps_warnings
 def density_test(
     x: Any,
     *,
@@ -131,6 +128,7 @@ def density_test(
     Parameters
     ----------
     x : array-like, or a column name of `data`
+        It may be discrete, such as whole months or rounded scores.
     cutoff : float, or a date or time if x holds those
     bandwidth : "mse" or a number
     degree : int
@@ -154,31 +152,33 @@ def density_test(
     values = np.sort(columns["x"] - point)
     if axis.origin is None:
         warn_if_rounded_below(values, point)
+    everyone = join_near_ties(values)
+    check_cutoff(everyone, 0.0)
+    values = without_heaps(everyone)
+    lattice = find_lattice(values)
+    positions, step = lattice
+    check_for_holes(lattice, values)
     if isinstance(bandwidth, str) and check_choice("bandwidth", bandwidth, ["mse"]):
         low, high = near_range(sorted_sample(values, values), at=0.0)
         warn_of_far_values(columns, point, (low, high), axis)
-        bandwidth = _select_bandwidth(values[(low <= values) & (values <= high)], shape, degree)
-    h = check_number("bandwidth", axis.distance(bandwidth), above=0)
-    near = values[np.abs(values) < h]
-    if len(near) < degree + 2:
-        raise InputError(f"The bandwidth {h:.4g} holds only {len(near)} rows. Widen it.")
-    if h > 1.05 * min(-values[0], values[-1]):
-        warn("The bandwidth reaches beyond the data on one side, which biases that side's density.")
-    if (
-        len(np.unique(near)) < min(0.5 * len(near), 200)
-        or np.sum(near == 0) > 0.5 * len(near) ** 0.5
-    ):
-        warn(
-            "x is discrete or heaped near the cutoff. The test assumes a density, and may mislead."
+        bandwidth = density_bandwidth(
+            positions[(low <= values) & (values <= high)], step, shape, degree
         )
+    h = check_number("bandwidth", axis.distance(bandwidth), above=0)
+    dispersion, near = (
+        examine_window(lattice, h, degree),
+        positions[np.abs(positions) < h - step / 1000],
+    )
+    notes = [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] * (step > 0)
+    step = step if h < 1e5 * step else 0.0  # so many cells are as good as a continuum
 
-    values = values[np.argsort(np.abs(values), kind="stable")]
+    outward = positions[np.argsort(np.abs(positions), kind="stable")]
     first = np.random.default_rng([options.seed, 1]).permutation(len(values)) < len(values) // 2
-    problem = DensityProblem(values, first, h, shape, degree)
+    problem = DensityProblem(outward, first, h, shape, degree, step, dispersion)
     left, right = problem.densities
-    counts, edges = histogram_near(values, 2 * h)
+    counts, edges = histogram_near(everyone, 2 * h)
     picture = DensityPicture(
-        counts, edges, len(values), (left, right), point, axis, label_of("x", x)
+        counts, edges, len(everyone), (left, right), point, axis, label_of("x", x)
     )
     return run_test(
         problem,
@@ -189,5 +189,6 @@ def density_test(
         bandwidth=h,
         n_effective=(int(np.sum(near < 0)), int(np.sum(near >= 0))),
         n_dropped=columns.n_dropped,
+        notes=tuple(notes),
         _picture=picture,
     )

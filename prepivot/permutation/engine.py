@@ -39,13 +39,14 @@ class Statistic:
     def observed(self) -> Floats:
         return self.evaluate(self.labels[None])[:, 0]
 
-# %% ../../nbs/permutation/engine.ipynb #85398db2
+# %% ../../nbs/permutation/engine.ipynb #05e8c74f
 class Problem(ABC):
     """Two samples and a parameter."""
 
     n: int
     n_first: int
     equality = 0.0  # the null value at which the parameters are equal
+    remedy = "Widen the bandwidth."  # for a sample that is too thin to give an estimate
 
     @abstractmethod
     def statistic(self, null_value: float) -> Statistic:

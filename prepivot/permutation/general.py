@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['permutation_test']
 
-# %% ../../nbs/permutation/general.ipynb #605c5a31
-from collections.abc import Callable
+# %% ../../nbs/permutation/general.ipynb #839356cd
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,27 +16,70 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
-from ..core.errors import InputError, collect_warnings
-from ..core.inputs import as_numbers
+from ..core.errors import InputError, collect_warnings, warn
+from ..core.frames import as_table
+from ..core.results import keeps_warnings
+from prepivot.core.user_samples import (
+    as_array,
+    as_pandas,
+    incomplete_rows,
+    is_polars,
+    stack_rows,
+    take_rows,
+    try_estimator,
+    with_holes_filled,
+)
 from .engine import Options, Problem, Statistic, check_options, permute
 from .labels import Labels
 from .result import PermutationResult, run_test
+from ..smoothing.user_columns import examine_columns
 
-# %% ../../nbs/permutation/general.ipynb #47207740
-def _complete_rows(name: str, sample: Any) -> tuple[Any, int]:
+# %% ../../nbs/permutation/general.ipynb #743d30c8
+def _forms(name: str, sample: Any) -> dict[str, Any]:
+    """The kinds of sample that this one can be turned into."""
+    sample = as_table(sample)
     if isinstance(sample, pd.DataFrame):
-        kept, numbers = sample.dropna(), sample.dropna().select_dtypes("number").to_numpy(float)
-    else:
-        table = sample if np.ma.isMaskedArray(sample) else np.asarray(sample, dtype=object)
-        if table.ndim not in (1, 2) or not len(table):
-            raise InputError(
-                f"{name} must be a vector or a table, with a row for each observation."
-            )
-        numbers = as_numbers(name, table.ravel()).reshape(table.shape)
-        kept = numbers = numbers[~np.isnan(numbers.reshape(len(table), -1)).any(axis=1)]
-    if not len(kept) or np.isinf(numbers).any():
-        raise InputError(f"{name} must have complete rows, and no infinite value.")
-    return kept, len(sample) - len(kept)
+        return {"pandas": sample}
+    if not is_polars(sample) and not isinstance(sample, Mapping):
+        return {"array": as_array(name, sample)}
+    forms, table = {}, as_pandas(name, sample)
+    with suppress(InputError):  # it holds text or dates
+        forms["array"] = as_array(name, table)
+    return forms | ({"polars": sample} if is_polars(sample) else {}) | {"pandas": table}
+
+# %% ../../nbs/permutation/general.ipynb #8778aafd
+def _read_samples(
+    sample1: Any, sample2: Any, estimator: Callable[[Any], Any]
+) -> tuple[Any, Any, int]:
+    """The complete rows of both samples, and the number dropped."""
+    first, second = _forms("sample1", sample1), _forms("sample2", sample2)
+    kinds = [kind for kind in first if kind in second]
+    if len(kinds) > 1:
+        readable = (
+            k for k in kinds if try_estimator(estimator, with_holes_filled(first[k])) is not None
+        )
+        kinds = [next(readable, kinds[-1])]
+    layouts = [
+        {
+            (form.shape[1:], frozenset(getattr(form, "columns", ())))
+            for form in (first[k], second[k])
+        }
+        for k in kinds
+    ]
+    if not kinds or len(layouts[0]) > 1:
+        raise InputError("sample1 and sample2 must be of one kind, with the same columns.")
+    given = first[kinds[0]], second[kinds[0]]
+    is_kept = np.split(~incomplete_rows(stack_rows(*given), estimator), [len(given[0])])
+    for name, sample, rows in zip(("sample1", "sample2"), given, is_kept, strict=True):
+        if not rows.any():
+            raise InputError(f"{name} has no row with a value in all the columns in use.")
+        examine_columns(name, sample, estimator, takes_clusters=False)
+    dropped = sum(int(np.sum(~rows)) for rows in is_kept)
+    return take_rows(given[0], is_kept[0]), take_rows(given[1], is_kept[1]), dropped
+
+# %% ../../nbs/permutation/general.ipynb #3ae1f197
+def _copy(sample: Any) -> Any:
+    return sample.clone() if is_polars(sample) else sample.copy()
 
 # %% ../../nbs/permutation/general.ipynb #cd930848
 def _call(estimator: Callable[[Any], Any], sample: Any, studentize: bool) -> Floats:
@@ -46,7 +90,7 @@ def _call(estimator: Callable[[Any], Any], sample: Any, studentize: bool) -> Flo
         raise TypeError("estimator must return (estimate, variance), two numbers.")
     return returned if np.isfinite(returned).all() and returned[1] >= 0 else np.full(2, np.nan)
 
-# %% ../../nbs/permutation/general.ipynb #98c69b71
+# %% ../../nbs/permutation/general.ipynb #5b2b226b
 def _evaluate(
     estimator: Callable[[Any], Any], pooled: Any, studentize: bool, batch: Labels
 ) -> Floats:
@@ -54,19 +98,27 @@ def _evaluate(
     for b, labels in enumerate(batch):
         try:
             with collect_warnings():
-                first, second = (_call(estimator, pooled[labels == g], studentize) for g in (1, 0))
+                first, second = (
+                    _call(estimator, take_rows(pooled, labels == g), studentize) for g in (1, 0)
+                )
         except (ArithmeticError, ValueError):
             continue
         values[:, b] = first[0] - second[0], first[1] + second[1]
     return values
 
-# %% ../../nbs/permutation/general.ipynb #208a76ff
+# %% ../../nbs/permutation/general.ipynb #a49ca17e
+_REMEDY = (
+    "Check that the estimator gives a finite estimate and a positive variance on any such rows."
+)
+
+# %% ../../nbs/permutation/general.ipynb #656aed0f
 @dataclass(eq=False)
 class _Transformed(Problem):
     samples: tuple[Any, Any]
     estimator: Callable[[Any], Any]
     transform: Callable[[Any, float], Any] | None
     studentize: bool
+    remedy = _REMEDY
 
     def __post_init__(self) -> None:
         self.n_first, self.n = len(self.samples[0]), sum(map(len, self.samples))
@@ -74,21 +126,19 @@ class _Transformed(Problem):
     def statistic(self, null_value: float) -> Statistic:
         first, second = self.samples
         if self.transform is not None and null_value:
-            first = self.transform(first.copy(), null_value)
+            first = self.transform(_copy(first), null_value)
             if len(first) != self.n_first:
                 raise InputError("transform must return a sample with the same rows.")
-        join: Any = (
-            partial(pd.concat, ignore_index=True) if hasattr(second, "iloc") else np.concatenate
-        )
-        evaluate = partial(_evaluate, self.estimator, join([first, second]), self.studentize)
+        evaluate = partial(_evaluate, self.estimator, stack_rows(first, second), self.studentize)
         return Statistic((np.arange(self.n) < self.n_first).astype(np.uint8), evaluate, cost=50)
 
-# %% ../../nbs/permutation/general.ipynb #5bf09647
+# %% ../../nbs/permutation/general.ipynb #058d89c4
 @dataclass(eq=False)
 class _Untransformed(Problem):
     n: int
     n_first: int
     values: Floats  # the observed difference and variance first
+    remedy = _REMEDY
 
     def statistic(self, null_value: float) -> Statistic:
         values = self.values.copy()
@@ -101,7 +151,17 @@ class _Untransformed(Problem):
         lines[2] = self.values[1] / error**2 if options.studentize else 1
         return lines
 
-# %% ../../nbs/permutation/general.ipynb #bce92e37
+# %% ../../nbs/permutation/general.ipynb #7bdec53b
+def _check_spread(draws: Floats) -> None:
+    spread = np.ptp(np.quantile(np.clip(draws, -1e9, 1e9), [0.25, 0.75])) / 1.349
+    if 0 < spread < 0.5 or spread > 2:
+        warn(
+            f"Across permutations the studentised statistic has a spread of {spread:.2g}, not 1. "
+            "Check that estimator returns the variance of its estimate: the squared standard error."
+        )
+
+# %% ../../nbs/permutation/general.ipynb #92e7679a
+@keeps_warnings
 def permutation_test(
     sample1: Any,
     sample2: Any,
@@ -120,7 +180,8 @@ def permutation_test(
 
     Parameters
     ----------
-    sample1, sample2 : arrays or pandas DataFrames, one row for each observation
+    sample1, sample2 : arrays or tables, one row for each observation
+        Rows that miss a value which the estimator reads are dropped.
     estimator : callable
         `estimator(sample)` returns the estimate and its variance (the squared standard error).
         With `studentize=False` the estimate alone will do, but then there is no confidence set.
@@ -148,23 +209,17 @@ def permutation_test(
     )
     if not callable(estimator) or not (transform is None or callable(transform)):
         raise InputError("estimator, and transform if it is given, must be functions.")
-    (first, lost1), (second, lost2) = (
-        _complete_rows("sample1", sample1),
-        _complete_rows("sample2", sample2),
-    )
-    if (
-        len({(type(s), s.shape[1:], frozenset(getattr(s, "columns", ()))) for s in (first, second)})
-        > 1
-    ):
-        raise InputError("sample1 and sample2 must be of one kind, with the same columns.")
+    first, second, n_dropped = _read_samples(sample1, sample2, estimator)
     try:
-        usable = all(
-            np.isfinite(_call(estimator, s.copy(), studentize)).all() for s in (first, second)
+        observed = [_call(estimator, _copy(sample), studentize) for sample in (first, second)]
+    except (TypeError, LookupError, AttributeError) as error:
+        kind = type(first).__name__
+        raise InputError(f"estimator failed on an observed sample, a {kind}: {error!r}") from error
+    if not np.isfinite(observed).all():
+        raise InputError(
+            "estimator must give a finite estimate and variance on both samples. Check them for "
+            "infinite values, and for too few rows."
         )
-    except TypeError as error:
-        raise InputError(f"estimator failed on an observed sample: {error}") from error
-    if not usable:
-        raise InputError("estimator must give a finite estimate and variance on both samples.")
 
     problem: Problem = _Transformed((first, second), estimator, transform, studentize)
     if transform is None:
@@ -174,12 +229,15 @@ def permutation_test(
             own = np.abs(values - statistic.observed()[:, None]).sum(axis=0).argmin()
             values = np.roll(values, -own, axis=1)
         problem = _Untransformed(problem.n, problem.n_first, values)
-    return run_test(
+    result = run_test(
         problem,
         options,
         title="Permutation test: the first sample's parameter less the second's",
         parameter="difference",
         bandwidth=None,
         n_effective=(len(first), len(second)),
-        n_dropped=lost1 + lost2,
+        n_dropped=n_dropped,
     )
+    if studentize and min(result.n_effective) >= 20 and len(result.null_distribution) >= 50:
+        _check_spread(result.null_distribution)
+    return result

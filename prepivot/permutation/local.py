@@ -6,26 +6,36 @@
 __all__ = ['local_problem', 'sides_of', 'rd_permutation_test', 'groups_of', 'compare_means', 'compare_quantiles',
            'compare_ratios']
 
-# %% ../../nbs/permutation/local.ipynb #07225a78
+# %% ../../nbs/permutation/local.ipynb #432f1bcf
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.axis import Axis, check_cutoff, read_along, warn_if_rounded_below
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.inputs import Columns, check_varies, label_of
 from ..core.kernels import get_kernel
 from ..core.options import MAX_DEGREE, check_integer, check_number
+from ..core.results import keeps_warnings
 from .engine import Options, Problem, check_options
 from .means import MeanProblem
-from .quantiles import QuantileProblem, quantile_widening
+from prepivot.permutation.quantiles import (
+    QuantileProblem,
+    find_tie,
+    flatten_if_unlike,
+    quantile_widening,
+    without_tails,
+    without_ties,
+)
 from .result import PermutationResult, run_test
 from .windows import TwoSamples, check_window, pool_window, select_bandwidth
-from ..smoothing.far_values import near_range, warn_of_far_values
+from ..smoothing.far_values import flag_far_values, near_range, warn_of_far_values
+from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
 from ..smoothing.sample import resolution_of, sorted_sample
+from ..smoothing.ties import Tie
 
-# %% ../../nbs/permutation/local.ipynb #91439cb3
+# %% ../../nbs/permutation/local.ipynb #d9cb1598
 def local_problem(
     data: TwoSamples, quantile: Any, bandwidth: Any, kernel: Any, degree: Any
 ) -> tuple[Problem, float]:
@@ -36,21 +46,54 @@ def local_problem(
     if len(data.columns) == 2:
         top, bottom = data.columns[:, np.abs(data.x) <= np.median(np.abs(data.x))].sum(axis=1)
         y = y - (top / bottom if bottom else 0) * data.columns[1]
-    h = select_bandwidth(data, y, bandwidth, shape, degree)
     if quantile is not None:
         quantile = check_number("quantile", quantile, above=0, below=1)
-        h *= quantile_widening(quantile) if isinstance(bandwidth, str) else 1
+        y = without_tails(data, quantile)
+    h = select_bandwidth(data, y, bandwidth, shape, degree)
+    if quantile is not None and isinstance(bandwidth, str):
+        h *= quantile_widening(quantile)
     check_window(data, h, shape, degree)
     window = pool_window(data, h, shape, degree)
     for label, name in zip((1, 0), data.names, strict=True):
         if len(window.columns) == 2 and not window.columns[1, window.labels == label].any():
             raise InputError(f"{name} has a denominator of zero throughout the bandwidth.")
-    return MeanProblem(window) if quantile is None else QuantileProblem(window, quantile), h
+    if quantile is None:
+        return MeanProblem(window), h
+    if (tie := find_tie(window, quantile)) and tie.width:
+        window = pool_window(without_ties(data, tie), h, shape, degree)
+    return flatten_if_unlike(QuantileProblem(window, quantile, tie)), h
 
-# %% ../../nbs/permutation/local.ipynb #065505ff
+# %% ../../nbs/permutation/local.ipynb #c1cad565
+def _report_tie(tie: Tie, tau: float, studentize: bool) -> tuple[str, ...]:
+    found = f"y is {tie.value:g} in {tie.share:.0%} of one sample's rows near the point"
+    remedy = f"test the mean of y <= {tie.value:g}, which is the share at or below it."
+    if tie.width:
+        if tie.size > 2:
+            warn(
+                f"{found}, so the test is of the interpolated quantile, which can differ where "
+                f"the plain one does not. For a question about the value itself, {remedy}"
+            )
+        return (f"Tied values of y are spread over a width of {tie.width:.4g}.",)
+    if studentize and tie.distance == 0 and tie.size > 2:
+        raise InputError(
+            f"{found}. The {tau} quantile falls on that tie, so it has no density and no standard "
+            f"error. Choose another quantile, or {remedy}"
+        )
+    if tie.size > 1 and tie.distance < 1:
+        warn(f"{found}, next to the quantile, so the test may mislead. Instead, {remedy}")
+    return ()
+
+# %% ../../nbs/permutation/local.ipynb #b73cdd11
+class _Fitting(NamedTuple):
+    quantile: float | None
+    bandwidth: Any
+    kernel: str
+    degree: int
+
+# %% ../../nbs/permutation/local.ipynb #ed297331
 def _test(
     data: TwoSamples,
-    fitting: tuple[Any, ...],
+    fitting: _Fitting,
     options: Options,
     title: str,
     source: tuple[Columns, Axis, float],
@@ -60,6 +103,17 @@ def _test(
         data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))
         warn_of_far_values(columns, point, data.near, axis)
     problem, h = local_problem(data, quantile, axis.distance(bandwidth), kernel, degree)
+    notes: tuple[str, ...] = ()
+    if isinstance(problem, QuantileProblem) and problem.tie:
+        notes = _report_tie(problem.tie, problem.tau, options.studentize)
+    if isinstance(problem, QuantileProblem) and problem.is_flattened:
+        notes += ("The two curves differ in shape, so each was made flat before permuting.",)
+    for name in ("y", "denominator") if quantile is None else ():
+        if name in columns.values:
+            flag_far_values(columns, name, name, "Far rows can carry a mean.")
+    samples = [data.sample(rows, data.columns[0]) for rows in (data.first, ~data.first)]
+    if tied_rows_are_alike((sample.x, sample.y) for sample in samples):
+        warn_of_repeats("x", takes_clusters=False)
     labels = problem.statistic(0.0).labels
     counts = (int(labels.sum()), len(labels) - int(labels.sum()))
     return run_test(
@@ -70,6 +124,7 @@ def _test(
         bandwidth=h,
         n_effective=counts[::-1] if data.reflect else counts,
         n_dropped=columns.n_dropped,
+        notes=notes,
     )
 
 # %% ../../nbs/permutation/local.ipynb #2aa71aaa
@@ -82,7 +137,8 @@ def sides_of(columns: Columns, cutoff: float, axis: Axis | None = None) -> TwoSa
         warn_if_rounded_below(ordered, cutoff)
     return TwoSamples(columns["y"][None], x, x >= 0, names, resolution_of(ordered, cutoff), True)
 
-# %% ../../nbs/permutation/local.ipynb #05b7b1b0
+# %% ../../nbs/permutation/local.ipynb #4cbe25b2
+@keeps_warnings
 def rd_permutation_test(
     y: Any,
     x: Any,
@@ -108,7 +164,8 @@ def rd_permutation_test(
     y, x : array-like, or column names of `data`
     cutoff : float, or a date or time if x holds those
     quantile : float, optional
-        By default the test is of the mean.
+        By default the test is of the mean. If y is tied, as a rating or a count is, the quantile
+        is interpolated between its values.
     bandwidth : "mse", "ik" or a number
         A rule selects for `degree - 1`, so that the fit has no leading bias.
     kernel : str
@@ -128,7 +185,7 @@ def rd_permutation_test(
     columns, axis, point = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff)
     what = "the mean" if quantile is None else f"the {quantile} quantile"
     title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
-    fitting = (quantile, bandwidth, kernel, degree)
+    fitting = _Fitting(quantile, bandwidth, kernel, degree)
     return _test(sides_of(columns, point, axis), fitting, options, title, (columns, axis, point))
 
 # %% ../../nbs/permutation/local.ipynb #c9bcd243
@@ -143,7 +200,7 @@ def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
     names = (f"Group {chosen[0]!r}", f"Group {chosen[1]!r}")
     return TwoSamples(outcomes, x, first[rows], names, resolution_of(np.sort(x), at))
 
-# %% ../../nbs/permutation/local.ipynb #1d891f84
+# %% ../../nbs/permutation/local.ipynb #59d73c7f
 def _compare(
     what: str,
     variables: dict[str, Any],
@@ -151,7 +208,7 @@ def _compare(
     data: Any,
     at: Any,
     groups: Any,
-    fitting: tuple[Any, ...],
+    fitting: _Fitting,
     options: Options,
 ) -> PermutationResult:
     columns, axis, point = read_along(data, variables, {"group": group}, "at", at)
@@ -161,7 +218,8 @@ def _compare(
     title += " less ".join(f"g{name[1:]}" for name in samples.names)
     return _test(samples, fitting, options, title, (columns, axis, point))
 
-# %% ../../nbs/permutation/local.ipynb #f3e1b2fc
+# %% ../../nbs/permutation/local.ipynb #c38aa6d3
+@keeps_warnings
 def compare_means(
     y: Any,
     x: Any,
@@ -188,8 +246,8 @@ def compare_means(
     y, x, group : array-like, or column names of `data`
     at : float, or a date or time if x holds those
     groups : pair of labels, optional
-        The difference is the first less the second. By default, the later label less the earlier.
-    bandwidth : "mse" or a number
+        The difference is the first less the second. By default, the one that sorts last is first.
+    bandwidth : "mse", "ik" or a number
 
     The other options are those of `rd_permutation_test` and `permutation_test`.
 
@@ -201,10 +259,11 @@ def compare_means(
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
-    fitting = (None, bandwidth, kernel, degree)
+    fitting = _Fitting(None, bandwidth, kernel, degree)
     return _compare("the mean", {"y": y, "x": x}, group, data, at, groups, fitting, options)
 
-# %% ../../nbs/permutation/local.ipynb #a93724e4
+# %% ../../nbs/permutation/local.ipynb #8260aa51
+@keeps_warnings
 def compare_quantiles(
     y: Any,
     x: Any,
@@ -237,12 +296,13 @@ def compare_quantiles(
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
-    fitting = (check_number("quantile", quantile), bandwidth, kernel, degree)
+    fitting = _Fitting(check_number("quantile", quantile), bandwidth, kernel, degree)
     return _compare(
         f"the {quantile} quantile", {"y": y, "x": x}, group, data, at, groups, fitting, options
     )
 
-# %% ../../nbs/permutation/local.ipynb #4bc2c934
+# %% ../../nbs/permutation/local.ipynb #a8f3eedb
+@keeps_warnings
 def compare_ratios(
     y: Any,
     denominator: Any,
@@ -275,8 +335,6 @@ def compare_ratios(
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
-    variables, fitting = (
-        {"y": y, "denominator": denominator, "x": x},
-        (None, bandwidth, kernel, degree),
-    )
+    variables = {"y": y, "denominator": denominator, "x": x}
+    fitting = _Fitting(None, bandwidth, kernel, degree)
     return _compare("the mean", variables, group, data, at, groups, fitting, options)

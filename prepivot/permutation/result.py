@@ -27,7 +27,7 @@ from .inversion import Pieces, invert_by_search, invert_lines, margin
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/permutation/result.ipynb #0c9a14a2
+# %% ../../nbs/permutation/result.ipynb #bd895af2
 @dataclass(frozen=True, repr=False, eq=False)
 class PermutationResult(Result):
     """A two-sample permutation test.
@@ -35,6 +35,7 @@ class PermutationResult(Result):
     `null_distribution` holds the statistic of each usable permutation, and `n_unusable` counts
     those that left a sample too thin to fit. `exact` says that all labellings were listed.
     `normal_pvalue` is that of the t-test. `n_effective` counts each sample's rows in the window.
+    `notes` says what was done about the data, and `warnings` holds the doubts that were raised.
     """
 
     estimate: float
@@ -55,6 +56,8 @@ class PermutationResult(Result):
     _problem: Problem
     _options: Options
     _picture: DensityPicture | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def test_function(self, alpha: float = 0.05, *, randomized: bool = True) -> float:
         """The probability of rejecting at level `alpha`; without randomising, ties do not reject.
@@ -113,11 +116,13 @@ class PermutationResult(Result):
             + (f", and {self.n_unusable:,} more too thin to fit." if self.n_unusable else "."),
             (f"Bandwidth {number(self.bandwidth)}, holding " if self.bandwidth else "Samples of ")
             + "{:,} and {:,} rows; {:,} dropped.".format(*self.n_effective, self.n_dropped),
+            *self.notes,
         ]
         values = map(number, (self.estimate, self.standard_error, self.statistic))
         normal = "" if np.isnan(self.normal_pvalue) else pvalue_text(self.normal_pvalue)
         header = ["Estimate", "Std. error", "Statistic", "Permutation p-value", "t-test p-value"]
-        return Summary(self.title, [header, [*values, pvalue_text(self.pvalue), normal]], notes)
+        rows = [header, [*values, pvalue_text(self.pvalue), normal]]
+        return Summary(self.title, rows, notes, warnings=self.warnings)
 
     def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
         """The permutation distribution, with the observed statistic.
@@ -139,14 +144,14 @@ class PermutationResult(Result):
         ax.legend(fontsize=8, frameon=False)
         return ax
 
-# %% ../../nbs/permutation/result.ipynb #44eca926
+# %% ../../nbs/permutation/result.ipynb #3b5907ea
 def run_test(problem: Problem, options: Options, **description: Any) -> PermutationResult:
     """Permute, and fill in a result; `description` holds the fields that the caller knows."""
     estimate, variance = problem.statistic(problem.equality).observed()
     if not np.isfinite([estimate, variance]).all() or (options.studentize and variance <= 0):
         raise InputError(
             "The estimate or its standard error is degenerate in the observed samples: they have "
-            "too few distinct values near the point, or no noise there. Widen the bandwidth."
+            f"too few distinct values, or no noise. {problem.remedy}"
         )
     statistic, permutations = problem.statistic(options.null_value), options.permutations(problem)
     observed = statistic.observed()
@@ -155,8 +160,7 @@ def run_test(problem: Problem, options: Options, **description: Any) -> Permutat
     if (unusable := len(permutations) - len(draws)) > 0.05 * len(permutations):
         warn(
             f"{unusable:,} of {len(permutations):,} permutations left a sample too thin to fit, "
-            "and were left out. The test is still exact for equal distributions; consider a "
-            "wider window."
+            f"and were left out. The test is still exact for equal distributions. {problem.remedy}"
         )
     own, z = (float(standardise(observed, each)) for each in (options.studentize, True))
     tail = {"less": normal_cdf(z), "greater": normal_cdf(-z), "two-sided": 2 * normal_cdf(-abs(z))}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TwoSamples', 'select_bandwidth', 'Window', 'pool_window', 'check_window', 'gather', 'take', 'fill_fit_weights']
 
-# %% ../../nbs/permutation/windows.ipynb #512a0b6f
+# %% ../../nbs/permutation/windows.ipynb #b64b4265
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..core.options import check_choice, check_number
 from .labels import Labels
 from ..smoothing.bandwidths import point_bandwidths, rd_bandwidths
 from ..smoothing.fits import ThinWindow, local_fit
+from ..smoothing.ik import ik_at_point
 from ..smoothing.moments import factorise, fill_polynomial, solve
 from ..smoothing.sample import Sample, sorted_sample
 
@@ -38,14 +39,16 @@ class TwoSamples:
         found = sorted_sample(y[rows], self.x[rows])
         return Sample(found.x, found.y, found.weights, self.resolution, found.y_origin)
 
-# %% ../../nbs/permutation/windows.ipynb #cbac9e12
+# %% ../../nbs/permutation/windows.ipynb #3e1514b4
 def select_bandwidth(
     data: TwoSamples, y: Floats, bandwidth: Any, kernel: Kernel, degree: int
 ) -> float:
     """A given bandwidth, or the one that a rule selects for the outcome y."""
     if not isinstance(bandwidth, str):
         return check_number("bandwidth", bandwidth, above=0)
-    rule = check_choice("bandwidth", bandwidth, ("mse", "ik") if data.reflect else ("mse",))
+    rule = check_choice("bandwidth", bandwidth, ("mse", "ik"))
+    if rule == "ik" and degree not in ((2,) if data.reflect else (0, 1, 2, 3)):
+        raise InputError(f"bandwidth='ik' is not a rule for degree={degree}. Use bandwidth='mse'.")
     near = (data.near[0] <= data.x) & (data.x <= data.near[1])
     first, second = data.sample(data.first & near, y), data.sample(~data.first & near, y)
     if data.reflect:
@@ -54,7 +57,9 @@ def select_bandwidth(
         selected = rd_bandwidths(rule, whole, sides, (kernel, kernel), lower, 0, "nn")[0][0]
     else:
         lower = max(degree - 1 - degree % 2, 1)
-        selected = point_bandwidths(rule, [first, second], 0.0, kernel, lower, 0, "nn")[0]
+        selected = point_bandwidths("mse", [first, second], 0.0, kernel, lower, 0, "nn")[0]
+        if rule == "ik":  # the other rule has checked that both samples can be fitted
+            selected = ik_at_point([first, second], kernel)
     return selected if degree > lower else selected * min(len(first), len(second)) ** (-1 / 7)
 
 # %% ../../nbs/permutation/windows.ipynb #ecaa306e

@@ -33,3 +33,24 @@ def test_the_wald_test_keeps_its_size():
         )
         pvalues.append(found.wald_test().pvalue)
     assert abs(np.mean(np.array(pvalues) <= 0.1) - 0.1) < margin(0.1, 500)
+
+
+REGRESSORS = {  # the law, its mean density, and the number of columns
+    "exponential": (lambda rng, shape: rng.exponential(size=shape), 1 / 2, 2),
+    "one exponential": (lambda rng, shape: rng.exponential(size=shape), 1 / 2, 1),
+    "uniform": (lambda rng, shape: rng.uniform(0, 3, shape), 1 / 3, 2),
+    "lognormal": (lambda rng, shape: rng.lognormal(size=shape), np.exp(0.25) / 2 / np.pi**0.5, 2),
+    "five normals": (lambda rng, shape: rng.normal(size=shape), 1 / 2 / np.pi**0.5, 5),
+}
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+@pytest.mark.parametrize("kind", REGRESSORS)
+def test_default_coverage_with_awkward_regressors(kind):
+    rng, (draw, density, d), covered = np.random.default_rng(0), REGRESSORS[kind], []
+    for _ in range(400):
+        x = draw(rng, (400, d))
+        y = x.sum(axis=1) + rng.normal(size=400)
+        low, high = pp.average_derivative(y, x, n_resamples=199, rng=rng).confidence_interval
+        covered.append(low[0] <= density**d <= high[0])
+    assert abs(np.mean(covered) - 0.95) < margin(0.95, 400)

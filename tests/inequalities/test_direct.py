@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 import prepivot as pp
 from prepivot.core.streams import draw_counts
 from prepivot.inequalities import pair_sums, quantile_fits
-from prepivot.inequalities.design import Defaults, Design, read_sample
+from prepivot.inequalities.design import Design
+from prepivot.inequalities.grid import Defaults
+from prepivot.inequalities.sample import read_sample
 from tests.direct import kernel_weights, quantile_program
 
 
@@ -66,6 +68,7 @@ def test_the_test_equals_the_papers_formulas(power, combine):
     x, grid = np.sort(rng.random(300)), np.linspace(0.1, 0.9, 9)
     y = np.c_[0.4 - 3 * x**2, 2 * x - 1.3] + rng.normal(size=(300, 2))
     options = {"grid": grid, "power": power, "combine": combine, "n_resamples": 99}
+    options["contact_rule"] = "two-sided"
     k = kernel_weights(x, grid[:, None], 0.15, "epanechnikov")
     counts = draw_counts(300, 300, 99, np.random.default_rng(1)).T[:, None]
     v, u = k @ y, k @ y / np.sqrt(k**2 @ y**2)
@@ -109,5 +112,7 @@ def test_the_auction_bounds_are_the_papers():
         np.average(bid <= b, weights=w)
         for b, w in ((1.6, two), (1.6, three), ((1.6 + bid[sizes[auction] < 4].min()) / 2, two))
     )
-    found = pp.auction_test(bid, x, auction, by="distribution", thresholds=[1.6], **options)
+    found = pp.auction_test(
+        bid, x, auction, by="distribution", thresholds=[1.6], degree=0, **options
+    )
     assert_allclose(found.estimate.ravel(), [g3 - g2, half - g3])

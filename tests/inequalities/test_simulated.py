@@ -89,3 +89,44 @@ def test_regions_cover_the_truth_and_exclude_far_values(model):
         kept.append(region.accepted)
     low, true, high = np.mean(kept, axis=0)
     assert true > 0.95 - margin(0.95, 30) and max(low, high) < 0.1
+
+
+def run_awkward(kind, rng, n=1000):
+    options, group = {"n_resamples": 99, "rng": rng}, rng.integers(0, 2, n)
+    if kind.startswith("unlike"):
+        x = rng.normal(size=(n, int(kind[-1]))) - 0.5 * group[:, None]
+        return pp.dominance_test(x.sum(axis=1) + rng.normal(size=n), x, group, **options)
+    if kind == "bigger tracts draw more bidders":
+        sale = np.repeat(np.arange(500), 2 + group[:500])
+        x = (rng.normal(size=n) - group)[sale]
+        bids = 20 + 2 * x + rng.normal(size=len(x))
+        return pp.auction_test(bids, x, sale, by="distribution", **options)
+    x = rng.random(n)
+    if kind == "cells":
+        x = np.c_[x, rng.choice(3, n, p=[0.7, 0.2, 0.1])]
+        return pp.dominance_test(x.sum(axis=1) + rng.normal(size=n), x, group, **options)
+    if kind == "gap":
+        return pp.monotonicity_test(rng.normal(size=n), x + 2 * group, **options)
+    if kind == "thin windows":
+        return pp.moment_inequality_test(rng.normal(size=n), x, bandwidth=0.005, **options)
+    if kind == "counts":
+        return pp.monotonicity_test(rng.poisson(2, n), x, of="quantile", **options, **COARSE)
+    losses = (
+        rng.lognormal(size=300) / np.exp(0.5)
+        if kind == "lognormal losses"
+        else 20 * (rng.random(300) < 0.05)
+    )
+    return pp.moment_inequality_test(1 - losses, x[:300], **options)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["unlike in 1", "unlike in 2", "unlike in 3", "bigger tracts draw more bidders", "cells", "gap",
+     "thin windows", "counts", "lognormal losses", "rare losses"],
+)  # fmt: skip
+def test_size_on_awkward_data(kind):
+    rng = np.random.default_rng(0)
+    pvalues = np.array([run_awkward(kind, rng).pvalue for _ in range(300)])
+    print(kind, np.mean(pvalues <= 0.05), np.mean(pvalues <= 0.2))
+    assert np.mean(pvalues <= 0.05) < 0.05 + margin(0.05, 300)
+    assert np.mean(pvalues <= 0.2) > 0.04

@@ -90,13 +90,15 @@ def test_quantiles(tied, rd, tau):
         assert_allclose(fast, [one[0] - two[0], one[1] + two[1]], rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:x is discrete")
 @pytest.mark.parametrize("tied", [False, True])
 def test_density(tied):
     result = pp.density_test(sample(tied)[2], bandwidth=0.6, n_resamples=9, rng=0)
     x, first = result._problem.x, result._problem.first
     u = abs(x) / 0.6
     boundary = np.where(u < 1, (1 - u) * (12 - 60 * u + 60 * u**2), 0) / 0.6
+    if tied:  # the quadratic fit to the six cells of a side, 0.1 wide
+        cells = coefficient_weights(np.arange(6) / 10 + 0.05, 0, 0.6, "triangular", 2)[0] / 0.1
+        boundary = np.append(cells, np.zeros(5))[(10 * abs(x)).astype(int)]
     assert_allclose(result.estimate, np.mean(np.where(x >= 0, boundary, -boundary)))
     reflected = np.where(first, x, -x)
     for labels, fast in zip(*relabellings(result), strict=True):

@@ -59,3 +59,45 @@ def test_the_rivals_keep_their_size_in_a_large_sample():
     found = [rival_pvalues(design.draw(rng), rng, 0.2, 99) for _ in range(400)]
     for test in ("t", "SB", "SS"):
         assert abs(np.mean([p[test] <= 0.1 for p in found]) - 0.1) < margin(0.1, 400)
+
+
+def heaped(x, spacing, rng):
+    return np.where(rng.random(len(x)) < 0.2, spacing * np.round(x / spacing), x)
+
+
+RUNNING = {
+    "whole months": lambda rng: rng.integers(-24, 24, 10_000),
+    "rounded scores": lambda rng: rng.normal(5, 10, 5000).round(),
+    "coarse scores": lambda rng: rng.normal(3, 5, 50_000).round(),
+    "counts": lambda rng: rng.geometric(0.08, 5000) - 10,
+    "a panel": lambda rng: np.repeat(rng.normal(size=600), 5),
+    "an unbalanced panel": lambda rng: np.repeat(rng.normal(size=600), rng.geometric(0.4, 600)),
+    "heaps": lambda rng: heaped(rng.normal(size=3000), 0.25, rng),
+    "heaped scores": lambda rng: heaped(rng.normal(0, 15, 5000), 10, rng).round(),
+}
+
+
+@pytest.mark.parametrize("kind", RUNNING)
+def test_the_density_test_keeps_its_size_on_tied_values(kind):
+    rng = np.random.default_rng(0)
+    found = [pp.density_test(RUNNING[kind](rng), n_resamples=99, rng=rng) for _ in range(500)]
+    assert abs(np.mean([each.pvalue <= 0.05 for each in found]) - 0.05) < margin(0.05, 500)
+
+
+OUTCOMES = {
+    "rating": lambda x, rng: np.clip(np.round(3 + 2 * x + rng.normal(size=len(x))), 1, 5),
+    "count": lambda x, rng: rng.poisson(np.exp(0.5 + x)),
+    "heaped": lambda x, rng: heaped(x + rng.normal(size=len(x)), 0.5, rng),
+    "steep": lambda x, rng: 4 * x + 0.3 * rng.normal(size=len(x)),
+    "cauchy": lambda x, rng: np.sin(3 * x) + 0.3 * rng.standard_cauchy(len(x)),
+}
+
+
+@pytest.mark.parametrize("kind", OUTCOMES)
+def test_the_median_test_keeps_its_size_on_awkward_outcomes(kind):
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(500):
+        x = rng.uniform(-1, 1, 1500)
+        y = OUTCOMES[kind](x, rng)
+        pvalues.append(pp.rd_permutation_test(y, x, quantile=0.5, n_resamples=59, rng=rng).pvalue)
+    assert abs(np.mean(np.array(pvalues) <= 0.05) - 0.05) < margin(0.05, 500)
