@@ -93,14 +93,18 @@ def _by_distributions(
 
     return Process(evaluate, 1e-7)
 
-# %% ../../nbs/inequalities/auctions.ipynb #ef32355e
+# %% ../../nbs/inequalities/auctions.ipynb #72b38744
 def _warn_if_sales_repeat(design: Design) -> None:
     """Look for repeated units among the auctions, each taken at its mean bid."""
     _, first, own = np.unique(design.columns["clusters"], return_index=True, return_inverse=True)
     means = np.bincount(own, design.columns["bid"]) / np.bincount(own)
     groups = [np.flatnonzero(np.isin(first, rows)) for rows in design.rows]
     warn_if_repeated(
-        means, design.x[first][:, ~design.cells.is_discrete], groups, design.cells.smoothed
+        means,
+        design.x[first][:, ~design.cells.is_discrete],
+        groups,
+        design.cells.smoothed,
+        by_values=True,
     )
 
 # %% ../../nbs/inequalities/auctions.ipynb #964786e9

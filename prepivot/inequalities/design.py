@@ -66,7 +66,7 @@ def _place_grid(population: Population, rule: Defaults) -> Floats:
         )
     return grid
 
-# %% ../../nbs/inequalities/design.ipynb #c849a676
+# %% ../../nbs/inequalities/design.ipynb #1d963553
 class Design:
     """A sample from `read_sample`, split into `groups`, with its grid and windows.
 
@@ -171,7 +171,9 @@ class Design:
         """Run the test. The result shows the estimate divided by the positive `unit`."""
         if "clusters" not in self.columns.values:
             outcome, smoothed = next(iter(self.columns.values.values())), ~self.cells.is_discrete
-            warn_if_repeated(outcome, self.x[:, smoothed], self.rows, self.cells.smoothed)
+            warn_if_repeated(
+                outcome, self.x[:, smoothed], self.rows, self.cells.smoothed, smoothed.sum() > 1
+            )
         share = np.minimum(2 * self.bandwidth / (np.ptp(self.x, axis=0) + 1e-300), 1).prod()
         cells = None if "grid" in description else self.cells.of_points(self.grid)
         v, test = resample(process, self.units, options, float(share), cells)

@@ -87,14 +87,16 @@ def choose_thresholds(y: Floats, thresholds: Any) -> Floats:
         return np.unique(np.quantile(y, np.linspace(0.05, 0.95, 19), method="lower"))
     return np.unique(check_values("thresholds", thresholds))
 
-# %% ../../nbs/inequalities/sample.ipynb #460e0d27
-def warn_if_repeated(y: Floats, x: Floats, groups: list[Integers], labels: list[str]) -> None:
+# %% ../../nbs/inequalities/sample.ipynb #175a46b5
+def warn_if_repeated(
+    y: Floats, x: Floats, groups: list[Integers], labels: list[str], by_values: bool
+) -> None:
     """Warn if rows of one group that share a regressor's value seem to be one unit."""
     if not labels:
         return
     ordered = [rows[np.argsort(x[rows, 0], kind="stable")] for rows in groups]
     suspects = labels[:1] if tied_rows_are_alike((x[rows, 0], y[rows]) for rows in ordered) else []
-    if len(labels) > 1:
+    if by_values:
         suspects += [
             label for label, column in zip(labels, x.T, strict=True) if values_recur(column)
         ]
