@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['violation', 'Decision', 'ContactTest']
 
-# %% ../../nbs/inequalities/contact.ipynb #8f0a933e
+# %% ../../nbs/inequalities/contact.ipynb #eb4a2bad
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,7 +38,7 @@ class Decision:
         rank = math.floor((1 - level) * (len(self.draws) + 1) + 1e-9)
         return max(float(np.sort(self.draws)[-rank]), self.floor) if rank else math.inf
 
-# %% ../../nbs/inequalities/contact.ipynb #0f6a56fb
+# %% ../../nbs/inequalities/contact.ipynb #82ac79e2
 @dataclass(frozen=True, eq=False)
 class ContactTest:
     """The scaled estimate u and its noise s, which are zero where there is no estimate."""
@@ -61,6 +61,12 @@ class ContactTest:
         log = math.log(max(self.n, 16))
         largest = np.maximum(self.s.max(axis=(1, 2, 3)), 1e-6 * math.sqrt(log))
         return math.log(log) * float(np.quantile(largest, 1 - 0.1 / log))
+
+    def at(self, points: Flags) -> "ContactTest":
+        """The test on these points of the grid alone."""
+        return replace(
+            self, u=self.u[..., points], s=self.s[..., points], defined=self.defined[..., points]
+        )
 
     def decide(self, constant: float) -> Decision:
         """The test with C_cs = `constant`; infinity gives the least favourable one."""

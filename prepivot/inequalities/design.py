@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Design']
 
-# %% ../../nbs/inequalities/design.ipynb #9880b2df
+# %% ../../nbs/inequalities/design.ipynb #5ac42abd
 import itertools
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..core.inputs import Columns
 from ..core.kernels import get_kernel
 from ..core.options import check_choice
 from .cells import Cells, choose_discrete
+from .contact import ContactTest
 from .grid import Defaults, default_grid
 from .options import Options
 from .resampling import Process, Units, resample
@@ -66,7 +67,26 @@ def _place_grid(population: Population, rule: Defaults) -> Floats:
         )
     return grid
 
-# %% ../../nbs/inequalities/design.ipynb #1d963553
+# %% ../../nbs/inequalities/design.ipynb #080a57e9
+def _warn_of_failing_cells(test: ContactTest, options: Options, cells: Cells, grid: Floats) -> None:
+    of_point = cells.of_points(grid)
+    tested = np.unique(of_point[test.defined.any(axis=(0, 1))])
+    if len(tested) == 1:
+        return
+    failing = []
+    for cell in tested:
+        alone = test.at(of_point == cell)
+        found = alone.decide(options.contact_constant)
+        if alone.statistic > found.floor + 5 * found.draws.std():
+            failing.append(cells.describe(cells.examples[[cell]], ranges=False))
+    if failing:
+        warn(
+            f"Taken alone, the rows with {'; '.join(failing[:3])} clearly violate the hypothesis, "
+            "but they are too small a part of the average to reject it. Test them separately, or "
+            "use power=2, which gives more weight to a large violation in one place."
+        )
+
+# %% ../../nbs/inequalities/design.ipynb #92ff9f91
 class Design:
     """A sample from `read_sample`, split into `groups`, with its grid and windows.
 
@@ -187,4 +207,7 @@ class Design:
             "cells": self.cells.names(self.grid),
             "notes": (self._extent(), *self.notes),
         }
-        return conclude(test, options, estimate=v / unit, **known | description)
+        result = conclude(test, options, estimate=v / unit, **known | description)
+        if cells is not None and not result.reject:
+            _warn_of_failing_cells(test, options, self.cells, self.grid)
+        return result

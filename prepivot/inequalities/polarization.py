@@ -31,36 +31,13 @@ from prepivot.inequalities.sample import (
     read_sample,
 )
 
-# %% ../../nbs/inequalities/polarization.ipynb #67cfa670
+# %% ../../nbs/inequalities/polarization.ipynb #85cc1be6
 _WHEN = (
-    {
-        "pre",
-        "before",
-        "baseline",
-        "base",
-        "early",
-        "earlier",
-        "old",
-        "first",
-        "start",
-        "initial",
-        "past",
-    },
-    {
-        "post",
-        "after",
-        "endline",
-        "follow",
-        "followup",
-        "late",
-        "later",
-        "new",
-        "second",
-        "end",
-        "last",
-        "final",
-    },
-)
+    {"pre", "before", "baseline", "base", "early", "earlier", "old", "first", "start", "initial",
+     "past"},
+    {"post", "after", "endline", "follow", "followup", "late", "later", "new", "second", "end",
+     "last", "final"},
+)  # fmt: skip
 
 # %% ../../nbs/inequalities/polarization.ipynb #5da0b946
 def _time_of(label: str) -> tuple[int, ...] | None:

@@ -70,10 +70,10 @@ def _misses(result: Any, value: float) -> bool:
 def _rejects(result: Any) -> bool:
     return result.pvalue <= 0.05
 
-# %% ../../nbs/studies/stress_study.ipynb #fdfe7371
+# %% ../../nbs/studies/stress_study.ipynb #bb522ca2
 def _rd(trial: Trial, fuzzy: bool) -> bool:
     data, above = trial.data, trial.true_x >= trial.data.cutoff
-    treated = data.rng.random(data.n) < np.where(above, 0.9, 0.05) if fuzzy else above
+    treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15) if fuzzy else above
     y = trial.outcome((1 + 1.5 * trial.effect) * treated, noisier=above)
     return _misses(rd(y, trial.x, cutoff=data.cutoff, treatment=treated if fuzzy else None), 1)
 

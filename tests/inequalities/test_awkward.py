@@ -64,7 +64,9 @@ def test_what_cannot_be_tested_is_named(rng):
     y, x, group = rng.normal(size=2000), rng.random(2000), rng.integers(0, 2, 2000)
     with pytest.warns(pp.InferenceWarning, match=r"Nothing is tested where x2 = 1 \(6 rows\)"):
         pp.dominance_test(y, np.c_[x, np.arange(2000) < 6], group, **FEW)
-    with pytest.warns(pp.InferenceWarning, match="One group has no rows near x from 0.[34].* to 0.[56]"):
+    with pytest.warns(
+        pp.InferenceWarning, match="One group has no rows near x from 0.[34].* to 0.[56]"
+    ):
         found = pp.dominance_test(y, x, group * (abs(x - 0.5) > 0.2), **FEW)
     assert f"x from {found.grid.min():.4g} to {found.grid.max():.4g}" in repr(found)
 
@@ -226,3 +228,12 @@ def test_plots_say_what_they_show(curve, rng):
     (dots,) = two.plot().collections
     high = dots.get_offsets()[:, 0] > 0.2
     assert dots.get_array()[high].min() > 0 > dots.get_array()[~high].mean()
+
+
+def test_a_rare_category_that_the_average_hides_is_named(rng):
+    x = {"age": rng.uniform(20, 60, 20_000), "place": np.repeat(["isle", "town"], [80, 19_920])}
+    y = np.where(x["place"] == "isle", 2 + rng.normal(size=20_000), 0.0)
+    y[80::2], y[81::2] = -1, 1
+    x["age"][81::2] = x["age"][80::2] + 1e-6  # so the towns' mean is zero in every window
+    with pytest.warns(pp.InferenceWarning, match="place = isle clearly violate"):
+        assert not pp.moment_inequality_test(y, x, **FEW).reject

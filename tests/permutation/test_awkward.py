@@ -70,7 +70,7 @@ def test_the_ik_rule_for_two_groups(rng, at):
         (lambda k: k, -0.5),
         (lambda k: k, -0.9),
         (lambda k: 0.1 * k + 50, 50),
-        (lambda k: (0.1 * (k + np.arange(len(k)) % 7) - 0.1 * (np.arange(len(k)) % 7)), -0.05),
+        (lambda k: 0.1 * (k + np.arange(len(k)) % 7) - 0.1 * (np.arange(len(k)) % 7), -0.05),
         (lambda k: (k / 12).round(2), 0),
         (lambda k: np.log(k + 60), np.log(60)),
         (lambda k: 7 * (k // 5) + k % 5, 0),
