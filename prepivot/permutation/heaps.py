@@ -30,11 +30,10 @@ def _find_heaps(
             return np.flatnonzero(on_grid), spacing
     return np.zeros(0, int), 0.0
 
-# %% ../../nbs/permutation/heaps.ipynb #4225b741
+# %% ../../nbs/permutation/heaps.ipynb #b56ac050
 def _find_faint_heaps(values: Floats, counts: Integers, step: float) -> tuple[np.ndarray, float]:
     background = np.convolve(np.pad(counts, 2, "reflect"), [0.25, 0.25, 0, 0.25, 0.25], "valid")
     excess, split = counts - background, int(values.searchsorted(0.0))
-    roughness = max(1.25, np.median(excess**2 / background) / 0.455)  # the median of a chi-squared
     is_inner = (values > values[1]) & (values < values[-2])  # the ends lack neighbours
     best, found = 3.7, (np.zeros(0, int), 0.0)
     for start in (split - 1, split):
@@ -42,14 +41,13 @@ def _find_faint_heaps(values: Floats, counts: Integers, step: float) -> tuple[np
         for period in (*range(4, 31), 50, 100):
             on_grid = cells % period == 0
             others = on_grid & (cells != 0) & is_inner
+            if others.sum() < 3:
+                continue
             total, expected = excess[others].sum(), background[others].sum()
-            if others.sum() >= 3 and total > max(
-                0.1 * expected, best * np.sqrt(roughness * expected)
-            ):
-                best, found = (
-                    total / np.sqrt(roughness * expected),
-                    (np.flatnonzero(on_grid), period * step),
-                )
+            roughness = max(1.25, np.sum(excess[~on_grid] ** 2) / background[~on_grid].sum())
+            errors = total / np.sqrt(roughness * expected)
+            if total > 0.1 * expected and errors > best:
+                best, found = errors, (np.flatnonzero(on_grid), period * step)
     return found
 
 # %% ../../nbs/permutation/heaps.ipynb #4bd18b17

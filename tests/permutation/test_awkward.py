@@ -188,3 +188,10 @@ def test_advice_on_a_users_estimator(rng):
         pp.permutation_test({"pay": a}, {"pay": b}, mean_of_y)
     with pytest.warns(pp.InferenceWarning, match="the squared standard error"):
         pp.permutation_test(a, b, lambda s: (s.mean(), s.std() / len(s) ** 0.5), **FEW)
+
+
+def test_rough_counts_are_not_called_rounding():
+    with pytest.warns(pp.InferenceWarning):
+        found = pp.density_test("elig_year", data=pp.datasets.load("retirement"), **FEW)
+    assert any("times as much" in doubt for doubt in found.warnings)
+    assert not any("heaped at every" in doubt for doubt in found.warnings)
