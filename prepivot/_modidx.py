@@ -306,6 +306,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'prepivot/derivatives/bandwidths.py'),
                                                  'prepivot.derivatives.bandwidths.Constants.bandwidth': ( 'derivatives/bandwidths.html#constants.bandwidth',
                                                                                                           'prepivot/derivatives/bandwidths.py'),
+                                                 'prepivot.derivatives.bandwidths._at_least_a_planes_bias': ( 'derivatives/bandwidths.html#_at_least_a_planes_bias',
+                                                                                                              'prepivot/derivatives/bandwidths.py'),
                                                  'prepivot.derivatives.bandwidths._volume': ( 'derivatives/bandwidths.html#_volume',
                                                                                               'prepivot/derivatives/bandwidths.py'),
                                                  'prepivot.derivatives.bandwidths.bias_constant': ( 'derivatives/bandwidths.html#bias_constant',

@@ -76,9 +76,17 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
     delta = quadratic * _volume(pairs, np.array([[pilot]]))[0]
     return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own, progress))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #59dc71a8
+# %% ../../nbs/derivatives/bandwidths.ipynb #5e4965b2
+def _at_least_a_planes_bias(constants: Constants, pairs: Pairs, pilot: float) -> Constants:
+    centred = pairs.x.T - pairs.x.mean(axis=1)
+    plane = centred @ np.linalg.lstsq(centred, pairs.y)[0]
+    of_plane = bias_constant(replace(pairs, y=plane), pilot)
+    return replace(constants, bias=np.maximum(np.abs(constants.bias), np.abs(of_plane)))
+
+# %% ../../nbs/derivatives/bandwidths.ipynb #22d248fe
 def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
+    has_edge = any(shape.edge for shape in pairs.shapes)
     pairs = replace(pairs, shapes=tuple(shape._replace(edge=False) for shape in pairs.shapes))
     (d, n), order = pairs.x.shape, pairs.order
     deviations, ranges = pairs.x.std(axis=1), np.ptp(np.quantile(pairs.x, [0.25, 0.75], 1), axis=0)
@@ -86,6 +94,8 @@ def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
     for _ in range(4):
         constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)
+        if has_edge and rule == "auto":
+            constants = _at_least_a_planes_bias(constants, pairs, float(pilot))
         if constants.bandwidth("mse", pairs, pilot) > pilot / 3:
             break
         pilot /= 2

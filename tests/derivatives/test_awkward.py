@@ -48,6 +48,13 @@ def test_a_code_is_named_and_changes_little(rng, code, scale):
     assert "position 17" in repr(found) and "position 17" in repr(found.wald_test())
 
 
+def test_a_flat_stretch_at_an_edge_does_not_widen_the_bandwidth(rng):
+    x, noise = rng.exponential(size=1000), rng.normal(size=1000)
+    straight = pp.average_derivative(x + noise, x, **NORMAL)
+    flat = pp.average_derivative(np.maximum(x, 0.4) + noise, x, **NORMAL)
+    assert flat.bandwidth < 1.2 * straight.bandwidth
+
+
 def test_the_kernel_for_an_edge_equals_its_double_sum(rng):
     x = np.c_[rng.exponential(size=300), rng.normal(size=300)]
     y = x.sum(axis=1) + rng.normal(size=300)
