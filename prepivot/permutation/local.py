@@ -25,6 +25,7 @@ from prepivot.permutation.quantiles import (
     find_tie,
     flatten_if_unlike,
     quantile_widening,
+    widen_if_lopsided,
     without_tails,
     without_ties,
 )
@@ -61,7 +62,7 @@ def local_problem(
         return MeanProblem(window), h
     if (tie := find_tie(window, quantile)) and tie.width:
         window = pool_window(without_ties(data, tie), h, shape, degree)
-    return flatten_if_unlike(QuantileProblem(window, quantile, tie)), h
+    return widen_if_lopsided(flatten_if_unlike(QuantileProblem(window, quantile, tie))), h
 
 # %% ../../nbs/permutation/local.ipynb #c1cad565
 def _report_tie(tie: Tie, tau: float, studentize: bool) -> tuple[str, ...]:
@@ -108,6 +109,11 @@ def _test(
         notes = _report_tie(problem.tie, problem.tau, options.studentize)
     if isinstance(problem, QuantileProblem) and problem.is_flattened:
         notes += ("The two curves differ in shape, so each was made flat before permuting.",)
+    if isinstance(problem, QuantileProblem) and problem.is_widened and options.studentize:
+        notes += (
+            "One sample alone has the nearest value of x, so the permuted statistics are given a "
+            "spread of at least 1.",
+        )
     for name in ("y", "denominator") if quantile is None else ():
         if name in columns.values:
             flag_far_values(columns, name, name, "Far rows can carry a mean.")

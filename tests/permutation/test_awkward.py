@@ -33,6 +33,22 @@ def test_a_tied_quantile_is_interpolated_and_agrees_with_its_set(rng):
     assert "width of 1." in repr(found) and "Warning: y is" in repr(found)
 
 
+def test_a_tie_at_the_cutoff_widens_the_permutations_and_the_set_agrees(rng):
+    spreads = []
+    for _ in range(10):
+        x = rng.integers(-10, 11, 600)
+        y = x / 5 + rng.normal(size=600)
+        options = {"quantile": 0.5, "bandwidth": 6, "n_resamples": 199, "rng": 0}
+        stepped = pp.rd_permutation_test(y, x, **options)
+        mirrored = pp.rd_permutation_test(y, x, cutoff=-0.5, **options)
+        assert "One sample alone" in str(stepped) and "One sample alone" not in str(mirrored)
+        spreads.append(np.sqrt(np.mean(stepped.null_distribution**2)))
+    assert min(spreads) == pytest.approx(1)
+    for end in np.ravel(stepped.confidence_set())[[0, -1]]:
+        at_the_end = pp.rd_permutation_test(y, x, null_value=end, **options)
+        assert abs(at_the_end.pvalue - 0.05) < 0.021
+
+
 def test_a_quantile_on_an_atom_is_refused_but_others_are_not(rng):
     x = rng.uniform(-1, 1, 3000)
     y = np.maximum(rng.normal(-0.5, 1, 3000), 0)

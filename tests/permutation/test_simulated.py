@@ -93,6 +93,15 @@ OUTCOMES = {
 }
 
 
+def test_the_median_test_keeps_its_size_on_a_score_in_steps():
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(1500):
+        x = np.round(5 * rng.normal(size=500))
+        y = x / 5 + rng.normal(size=500)
+        pvalues.append(pp.rd_permutation_test(y, x, quantile=0.5, n_resamples=59, rng=rng).pvalue)
+    assert abs(np.mean(np.array(pvalues) <= 0.05) - 0.05) < margin(0.05, 1500)
+
+
 @pytest.mark.parametrize("kind", OUTCOMES)
 def test_the_median_test_keeps_its_size_on_awkward_outcomes(kind):
     rng, pvalues = np.random.default_rng(0), []
