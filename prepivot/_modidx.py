@@ -1248,6 +1248,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'prepivot/permutation/local.py'),
                                             'prepivot.permutation.local._compare': ( 'permutation/local.html#_compare',
                                                                                      'prepivot/permutation/local.py'),
+                                            'prepivot.permutation.local._report_quantile': ( 'permutation/local.html#_report_quantile',
+                                                                                             'prepivot/permutation/local.py'),
                                             'prepivot.permutation.local._report_tie': ( 'permutation/local.html#_report_tie',
                                                                                         'prepivot/permutation/local.py'),
                                             'prepivot.permutation.local._test': ( 'permutation/local.html#_test',

@@ -77,10 +77,12 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
     return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own, progress))
 
 # %% ../../nbs/derivatives/bandwidths.ipynb #5e4965b2
-def _at_least_a_planes_bias(constants: Constants, pairs: Pairs, pilot: float) -> Constants:
+def _at_least_a_planes_bias(
+    constants: Constants, pairs: Pairs, pilot: float, progress: bool
+) -> Constants:
     centred = pairs.x.T - pairs.x.mean(axis=1)
     plane = centred @ np.linalg.lstsq(centred, pairs.y)[0]
-    of_plane = bias_constant(replace(pairs, y=plane), pilot)
+    of_plane = bias_constant(replace(pairs, y=plane), pilot, progress=progress)
     return replace(constants, bias=np.maximum(np.abs(constants.bias), np.abs(of_plane)))
 
 # %% ../../nbs/derivatives/bandwidths.ipynb #22d248fe
@@ -95,7 +97,7 @@ def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     for _ in range(4):
         constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)
         if has_edge and rule == "auto":
-            constants = _at_least_a_planes_bias(constants, pairs, float(pilot))
+            constants = _at_least_a_planes_bias(constants, pairs, float(pilot), progress)
         if constants.bandwidth("mse", pairs, pilot) > pilot / 3:
             break
         pilot /= 2

@@ -84,6 +84,19 @@ def _report_tie(tie: Tie, tau: float, studentize: bool) -> tuple[str, ...]:
         warn(f"{found}, next to the quantile, so the test may mislead. Instead, {remedy}")
     return ()
 
+# %% ../../nbs/permutation/local.ipynb #8225ac66
+def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, ...]:
+    notes = _report_tie(problem.tie, problem.tau, options.studentize) if problem.tie else ()
+    if problem.is_flattened:
+        notes += ("The two curves differ in shape, so each was made flat before permuting.",)
+    # A full list of the labellings is never widened.
+    if problem.is_widened and options.studentize and not options.permutations(problem).exact:
+        notes += (
+            "One sample alone has the nearest value of x, so the permuted statistics are given a "
+            "spread of at least 1.",
+        )
+    return notes
+
 # %% ../../nbs/permutation/local.ipynb #b73cdd11
 class _Fitting(NamedTuple):
     quantile: float | None
@@ -91,7 +104,7 @@ class _Fitting(NamedTuple):
     kernel: str
     degree: int
 
-# %% ../../nbs/permutation/local.ipynb #ed297331
+# %% ../../nbs/permutation/local.ipynb #c4bd4263
 def _test(
     data: TwoSamples,
     fitting: _Fitting,
@@ -104,16 +117,7 @@ def _test(
         data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))
         warn_of_far_values(columns, point, data.near, axis)
     problem, h = local_problem(data, quantile, axis.distance(bandwidth), kernel, degree)
-    notes: tuple[str, ...] = ()
-    if isinstance(problem, QuantileProblem) and problem.tie:
-        notes = _report_tie(problem.tie, problem.tau, options.studentize)
-    if isinstance(problem, QuantileProblem) and problem.is_flattened:
-        notes += ("The two curves differ in shape, so each was made flat before permuting.",)
-    if isinstance(problem, QuantileProblem) and problem.is_widened and options.studentize:
-        notes += (
-            "One sample alone has the nearest value of x, so the permuted statistics are given a "
-            "spread of at least 1.",
-        )
+    notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
     for name in ("y", "denominator") if quantile is None else ():
         if name in columns.values:
             flag_far_values(columns, name, name, "Far rows can carry a mean.")
