@@ -13,18 +13,24 @@ from typing import Any
 
 import pandas as pd
 
-from .cells import is_number
-from .layout import HEAD, Request, Rows, build_table, check_expansion, find_header
+from .archives import check_expansion
+from .error_cells import find_error_cells
+from .layout import HEAD, Rows, TableBuilder, find_header
+from .request import Request
+from .spelling import is_number
 from ..core.errors import InputError, require, suggest, warn
 
 # %% ../../nbs/app/workbooks.ipynb #c4c03788
 _MAX_SPAN = 200_000_000
 
 # %% ../../nbs/app/workbooks.ipynb #3c564b3b
-def _has_error_cells(path: Path) -> bool:
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(letters)))
+
+# %% ../../nbs/app/workbooks.ipynb #147f781b
+def _check_span(path: Path) -> None:
     if not zipfile.is_zipfile(path):
-        return False
-    found = False
+        return
     with zipfile.ZipFile(path) as archive:
         check_expansion(path.stat().st_size, sum(each.file_size for each in archive.infolist()))
         for member in archive.infolist():
@@ -33,59 +39,62 @@ def _has_error_cells(path: Path) -> bool:
                 while block := stream.read(1 << 22):
                     if "worksheets/" in member.filename:
                         text, tail = tail + block, block[-40:]
-                        found |= b' t="e"' in text
                         rows = max([rows, *map(int, re.findall(rb'row r="(\d{1,9})"', text))])
-                        for letters in set(re.findall(rb' r="([A-Z]{2,3})\d', text)):
-                            columns = max(
-                                columns, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1]))
-                            )
-            if rows * columns > _MAX_SPAN:
-                raise InputError(
-                    f"A sheet spans {rows:,} rows and {columns:,} columns, past the limit of "
-                    f"{_MAX_SPAN:,} cells. Delete stray cells far from the table."
-                )
-    return found
-
-# %% ../../nbs/app/workbooks.ipynb #147f781b
-def _sheets(path: Path, sheet: str | None) -> Any:
-    """The name and rows of each sheet, or of the one asked for, one at a time."""
-    careful = _has_error_cells(path)
-    with path.open("rb") as file:  # by content, whatever the letter case of the name
-        if careful:
-            book = require("openpyxl", "reports").load_workbook(
-                file, read_only=True, data_only=True
-            )
-        else:
-            book = require("python_calamine", "reports").CalamineWorkbook.from_filelike(file)
-        names = book.sheetnames if careful else book.sheet_names
-        if sheet is not None and sheet not in names:
-            raise InputError(f"There is no sheet {sheet!r}. {suggest(sheet, names)}")
-        for name in names if sheet is None else [sheet]:
-            if not careful:
-                yield name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            elif hasattr(page := book[name], "reset_dimensions"):
-                page.reset_dimensions()
-                rows = list(page.iter_rows(values_only=True))
-                width = max(map(len, rows), default=0)
-                yield name, [[*row, *[None] * (width - len(row))] for row in rows]
+                        wide = set(re.findall(rb' r="([A-Z]{2,3})\d', text))
+                        columns = max([columns, *map(_column_number, wide)])
+                    if rows * columns > _MAX_SPAN:
+                        raise InputError(
+                            f"A sheet spans {rows:,} rows and {columns:,} columns, past the limit "
+                            f"of {_MAX_SPAN:,} cells. Delete stray cells far from the table."
+                        )
 
 # %% ../../nbs/app/workbooks.ipynb #cc666c70
-def _merit(rows: Rows, request: Request) -> tuple[int, bool]:
+def _merit(rows: Rows, request: Request, is_visible: bool) -> tuple[int, bool, bool, bool]:
     named = max(map(request.matches, rows[:100]), default=0)
     numeric = sum(any(map(is_number, row[:50])) for row in rows[:20])
-    return named, numeric > min(len(rows), 20) / 3
+    return named, numeric > min(len(rows), 20) / 3, bool(rows), is_visible
 
 # %% ../../nbs/app/workbooks.ipynb #0e73b780
-def read_workbook(path: Path, request: Request, sheet: str | None) -> pd.DataFrame:
+def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[Any]]]:
+    """The names of the best sheets, and the rows of the first."""
+    calamine = require("python_calamine", "reports")
+    with path.open("rb") as file:  # by content, whatever the letter case of the name
+        book = calamine.CalamineWorkbook.from_filelike(file)
+    sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
+    if request.sheet is not None:
+        names, sheets = [s.name for s in sheets], [s for s in sheets if s.name == request.sheet]
+        if not sheets:
+            hint = suggest(request.sheet, names)
+            raise InputError(f"There is no sheet {request.sheet!r} with cells. {hint}")
+    best, names, rows = (-1, False, False, False), [], []
+    for sheet in sheets:
+        found = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        merit = _merit(found, request, sheet.visible == calamine.SheetVisibleEnum.Visible)
+        if merit > best:
+            best, names, rows = merit, [], found
+        if merit == best:
+            names.append(sheet.name)
+    return names, rows
+
+# %% ../../nbs/app/workbooks.ipynb #c066b4e5
+def _restore_errors(rows: list[list[Any]], path: Path, sheet: str) -> None:
+    width = len(rows[0])
+    for i, j, text in find_error_cells(path, sheet):
+        rows.extend([""] * width for _ in range(i + 1 - len(rows)))
+        if j < width:
+            rows[i][j] = text
+
+# %% ../../nbs/app/workbooks.ipynb #59d691f1
+def read_workbook(path: Path, request: Request) -> pd.DataFrame:
     """One sheet of an Excel or OpenDocument workbook."""
-    best, rows, names = (-1, False), list[Any](), list[str]()
-    for name, found in _sheets(path, sheet):
-        if (merit := _merit(found, request)) > best:
-            best, rows, names = merit, found, []
-        names += [name] * (merit == best)
-    head = rows[:HEAD]
-    rest = (rows[start : start + 50_000] for start in range(HEAD, len(rows), 50_000))
-    table = build_table(head, find_header(head, request), rest, request)
+    _check_span(path)
+    names, rows = _choose_sheet(path, request)
+    header = find_header(rows[:HEAD], request)
+    _restore_errors(rows, path, names[0])
+    builder = TableBuilder(rows, header, len(rows), request)
+    for start in range(header + 1, len(rows), 50_000):
+        builder.add_rows(rows[start : start + 50_000])
+    table = builder.finish()
     if len(names) > 1:
         warn(
             f"The sheets {', '.join(map(repr, names))} all hold such a table; the "
