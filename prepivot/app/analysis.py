@@ -57,6 +57,9 @@ def load_study(
                 f"The covariate {name!r} has value labels, but is used as a "
                 "number. If it is a category, name it in --factors."
             )
+    for name, unit in table.attrs.get("units", {}).items():
+        if unit == "%":  # the estimate and the cutoff are in these units
+            warn(f"Column {name!r} holds percentages, which are read as fractions: 20% is 0.2.")
     return table.astype(dict.fromkeys(factors, "category")) if factors else table
 
 # %% ../../nbs/app/analysis.ipynb #48e1af58

@@ -87,6 +87,6 @@ def warn_of_labelled_codes(name: str, column: pd.Series, labels: Mapping[Any, st
         flags = " ".join(f"{name}={code}" for code in codes)
         warn(
             f"In column {name!r}, {named}, but counts as a number ({column.isin(found).sum():,} of "
-            f"{len(column):,} rows). To leave it out, pass missing={ {name: codes} } (--missing {flags}). If "
-            "the column holds categories, name it as text or a factor."
+            f"{len(column):,} rows). To leave it out, pass missing={ {name: codes} } (--missing "
+            f"{flags}). If the column holds categories, name it as text or a factor."
         )

@@ -25,11 +25,12 @@ Rows = Sequence[Sequence[Any]]
 HEAD = 200  # rows that are searched for the header
 
 # %% ../../nbs/app/layout.ipynb #e75ed989
-def _lacks_only_an_index(row: Sequence[Any], below: Sequence[Any]) -> bool:
+def _is_a_short_header(row: Sequence[Any], below: Sequence[Any]) -> bool:
     names = [clean(cell) for cell in row]
     if len(row) == len(below) and names and not names[0]:
         names = names[1:]
-    return len(names) == len(below) - 1 > 0 and all(names) and not any(map(is_number, names))
+    is_short = len(names) == len(below) - 1 > 0 or max(len(below) / 2, 2) <= len(names) < len(below)
+    return is_short and all(names) and not any(map(is_number, names))
 
 # %% ../../nbs/app/layout.ipynb #ca492b7c
 def find_header(head: Rows, request: Request) -> int:
@@ -55,7 +56,7 @@ def find_header(head: Rows, request: Request) -> int:
     while first and any(map(is_number, filled[first - 1])) and first - 1 not in full:
         first -= 1  # the first rows of data may have gaps
     above = [i for i in full if i < first and i not in numeric]
-    if first and _lacks_only_an_index(head[first - 1], head[first]):
+    if first and _is_a_short_header(head[first - 1], head[first]):
         above.append(first - 1)
     block = [i for i in above if all(filled[i : above[-1]])]
     if not block and all(map(is_number, filled[full[0]])):

@@ -17,6 +17,7 @@ from matplotlib import pyplot
 
 from ..core.errors import require
 from ..core.files import write_atomically
+from ..core.fonts import fit_fonts
 from ..core.results import Result, Summary
 
 # %% ../../nbs/app/outputs.ipynb #be94978d
@@ -43,7 +44,7 @@ class Output:
         self._findings: list[str] = []
         # A reader needs a warning's message, not the path of the file that raised it.
         warnings.showwarning = lambda message, *_, **__: self._caution(str(message))
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # fit_fonts says it once, plainly
         self._cautions: set[str] = set()
 
     def _caution(self, message: str) -> None:
@@ -77,6 +78,7 @@ class Output:
 
     def figure(self, figure: Any, name: str) -> None:
         """Show a figure here, and write it as PNG."""
+        fit_fonts(figure)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=110)
         pyplot.close(figure)

@@ -17,7 +17,7 @@ from typing import Any
 import prepivot
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings
-from ..core.files import write_atomically
+from ..core.files import check_writable, write_atomically
 
 # %% ../../nbs/app/rd_command.ipynb #11c0cd81
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -63,19 +63,23 @@ _METHOD: dict[str, tuple[str, str, dict[str, Any]]] = {
     "rng": ("SEED", "the seed of all resampling (0)", {"type": int, "default": 0}),
 }
 _READING: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "sheet": ("NAME", "of a workbook", {}),
+    "sheet": ("NAME", "of a workbook; or a data frame of an R workspace, or a file in a zip", {}),
     "encoding": ("NAME", "such as cp1251", {}),
-    "separator": ("CHAR", "one character, or tab", {}),
+    "separator": ("CHAR", "one character, tab or space", {}),
     "decimal": ("MARK", "a point or a comma", {}),
     "header_row": ("N", "the row of column names, from 1", {"type": int}),
-    "missing": ("CODE", "the missing codes, in place of those of R, Stata and Excel", _SEVERAL),
+    "missing": (
+        "CODE",
+        "codes for a missing value, as in -99; hours=99 is for that column alone",
+        _SEVERAL,
+    ),
 }
 
 # %% ../../nbs/app/rd_command.ipynb #4f375883
 def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
     add = parser.add_argument
-    kinds = "CSV or TSV (also .gz), Stata, SPSS, SAS, Parquet or Excel"
+    kinds = "text, Excel, Stata, SPSS, SAS, R, Parquet or Feather; it may be compressed"
     add("file", metavar="FILE", help=kinds).required = False  # see _find_file
     add("--y", required=True, metavar="COLUMN", help="the outcome")
     add("--x", required=True, metavar="COLUMN", help="the running variable")
@@ -91,6 +95,8 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
             if name == "covariates":
                 text = "covariates whose numbers are category codes"
                 group.add_argument("--factors", metavar="COLUMN", help=text, **_SEVERAL)
+    text = "read a row even though it is the sum or the mean of others"
+    group.add_argument("--no-check-totals", action="store_true", help=text)
     parser.set_defaults(run=_run, usage_error=parser.error)
 
 # %% ../../nbs/app/rd_command.ipynb #77602ddd
@@ -116,6 +122,14 @@ def _cutoff(word: str) -> float | str:
             ) from None
         return word
 
+# %% ../../nbs/app/rd_command.ipynb #8fffa4c5
+def _missing(words: list[str]) -> Any:
+    codes: dict[str, list[str]] = {}
+    for word in words:
+        column, _, code = word.rpartition("=")
+        codes.setdefault(column or "*", []).append(code if column else word)
+    return words if list(codes) == ["*"] else codes
+
 # %% ../../nbs/app/rd_command.ipynb #57b25bdb
 def _find_file(given: argparse.Namespace) -> str:
     if given.file is not None:
@@ -125,7 +139,7 @@ def _find_file(given: argparse.Namespace) -> str:
         given.usage_error("the following arguments are required: FILE")
     return str(max(lists, key=lambda words: Path(words[-1]).expanduser().is_file()).pop())
 
-# %% ../../nbs/app/rd_command.ipynb #4547ec95
+# %% ../../nbs/app/rd_command.ipynb #acbd5885
 def _check_target(page: Path, source: Path) -> None:
     notebook = page.with_suffix(".ipynb")
     for path in (page, notebook):
@@ -137,6 +151,7 @@ def _check_target(page: Path, source: Path) -> None:
         raise InputError(f"The report's name must end in .html, unlike {str(page)!r}.")
     if notebook.exists() and b'"prepivot": {' not in notebook.read_bytes():
         raise InputError(f"{notebook} is a notebook of your own. Give the report another name.")
+    check_writable(page.parent, "the report")
 
 # %% ../../nbs/app/rd_command.ipynb #8b171f23
 def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> None:
@@ -146,7 +161,7 @@ def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> Non
             write_atomically(target, (Path(staging) / f"rd_analysis{suffix}").read_bytes())
     print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
 
-# %% ../../nbs/app/rd_command.ipynb #0de08ff9
+# %% ../../nbs/app/rd_command.ipynb #eb5a2299
 def _run(given: argparse.Namespace) -> None:
     from prepivot.app.analysis import as_record, load_study
     from prepivot.intervals.settings import check_settings
@@ -172,8 +187,10 @@ def _run(given: argparse.Namespace) -> None:
     if given.report:
         _check_target(given.report, Path(given.file).expanduser())
     study = {"file": given.file, "y": given.y, "x": given.x, "options": options, "factors": factors}
+    given.missing = given.missing and _missing(given.missing)
+    reading = chosen(_READING) | ({"check_totals": False} if given.no_check_totals else {})
     with collect_warnings() as doubts:
-        data = load_study(**study, reading=chosen(_READING) | {"progress": progress})
+        data = load_study(**study, reading=reading | {"progress": progress})
         result = prepivot.rd(given.y, given.x, data=data, progress=progress, **options)
         shown = json.dumps(as_record(result) | {"warnings": doubts}) if given.json else repr(result)
     for doubt in doubts:
@@ -181,4 +198,4 @@ def _run(given: argparse.Namespace) -> None:
     print(shown, flush=True)
     if given.report:
         del data, result  # the report reads them again, in its own process
-        _write_report(given.report, study | {"reading": chosen(_READING)}, progress)
+        _write_report(given.report, study | {"reading": reading}, progress)

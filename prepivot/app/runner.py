@@ -8,10 +8,13 @@ __all__ = ['ReportError', 'build_report', 'run_report']
 # %% ../../nbs/app/runner.ipynb #d3285908
 import json
 import logging
+import os
+import signal
 import sys
 import tempfile
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,33 +22,80 @@ import prepivot
 from .catalogue import list_reports, read_settings, report_path, resolve_parameters
 from .pages import render_page
 from ..core.errors import InputError, require
+from ..core.files import check_writable
 
 # %% ../../nbs/app/runner.ipynb #e04670bd
 class ReportError(RuntimeError):
     """A report's notebook stopped before its end."""
 
 # %% ../../nbs/app/runner.ipynb #cde26861
-def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: bool) -> Any:
-    papermill, client = require("papermill", "reports"), require("jupyter_client", "reports")
+class _Interruption:
+    """Turns a signal to stop into the death of the kernel, and afterwards into an exception."""
+
+    def __init__(self) -> None:
+        self.kernel: Any = None  # its process
+        self._is_asked = False
+        self._handlers: dict[int, Any] = {}
+
+    def watch(self, kernel: Any) -> None:
+        self.kernel = kernel
+        if self._is_asked:
+            self._stop()
+
+    def _stop(self, *_: Any) -> None:
+        self._is_asked = True
+        with suppress(OSError):
+            if self.kernel is not None and hasattr(os, "killpg"):
+                os.killpg(self.kernel.pid, signal.SIGKILL)
+            elif self.kernel is not None:
+                self.kernel.kill()
+
+    def __enter__(self) -> "_Interruption":
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) not in (signal.SIG_IGN, None):
+                with suppress(ValueError):  # only the main thread hears signals
+                    self._handlers[number] = signal.signal(number, self._stop)
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if self._is_asked:
+            raise KeyboardInterrupt from None
+
+# %% ../../nbs/app/runner.ipynb #6e965efb
+def _own_kernel(interruption: _Interruption) -> type:
+    client = require("jupyter_client", "reports")
 
     class OwnKernel(client.AsyncKernelManager):  # type: ignore[name-defined]
         def __init__(self, **options: Any) -> None:
             specs = client.kernelspec.KernelSpecManager(kernel_dirs=[])
             super().__init__(kernel_spec_manager=specs, **options)
 
-    logging.getLogger("papermill").setLevel(logging.ERROR)
+        async def start_kernel(self, **options: Any) -> None:
+            await super().start_kernel(**options)
+            interruption.watch(self.provisioner.process)
+
+    return OwnKernel
+
+# %% ../../nbs/app/runner.ipynb #666b89fd
+def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: bool) -> Any:
+    papermill = require("papermill", "reports")
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its errors are raised below
     try:
-        notebook = papermill.execute_notebook(
-            require("nbformat", "reports").read(report_path(name), as_version=4),
-            None,
-            {**parameters, "output_folder": "."},
-            cwd=folder,
-            kernel_name="python3",
-            kernel_manager_class=OwnKernel,
-            extra_arguments=["--log-level=ERROR"],
-            progress_bar=False,
-            stderr_file=sys.stderr if progress else None,
-        )
+        with _Interruption() as interruption:
+            notebook = papermill.execute_notebook(
+                require("nbformat", "reports").read(report_path(name), as_version=4),
+                None,
+                {**parameters, "output_folder": "."},
+                cwd=folder,
+                kernel_name="python3",
+                kernel_manager_class=_own_kernel(interruption),
+                extra_arguments=["--log-level=ERROR"],
+                progress_bar=False,
+                stderr_file=sys.stderr if progress else None,
+            )
     except papermill.PapermillExecutionError as error:
         if error.ename == "InputError":
             raise InputError(error.evalue) from None
@@ -61,14 +111,14 @@ def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: b
         cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
     return notebook
 
-# %% ../../nbs/app/runner.ipynb #6e965efb
+# %% ../../nbs/app/runner.ipynb #d2e18845
 def build_report(
     name: str, parameters: Mapping[str, Any], folder: Path, profile: str, progress: bool = True
 ) -> None:
     """Run a report, and leave all its files in the empty `folder`."""
     start, given = time.monotonic(), dict(parameters)
-    if given.get("file"):  # the notebook runs elsewhere than its caller
-        given["file"] = str(Path(given["file"]).expanduser().resolve())
+    if given.get("file"):  # not resolved: a link's own name may be what gives the format
+        given["file"] = str(Path(given["file"]).expanduser().absolute())
     if given.get("checkpoints"):  # a relative path counts from the output folder
         given["checkpoints"] = str(".." / Path(given["checkpoints"]).expanduser())
     notebook = _execute(name, given, folder, progress)
@@ -98,7 +148,7 @@ def _publish(staging: Path, folder: Path) -> None:
         if path.name in earlier - new:
             path.unlink()
 
-# %% ../../nbs/app/runner.ipynb #d2e18845
+# %% ../../nbs/app/runner.ipynb #b52b8f2e
 def run_report(
     name: str,
     *,
@@ -128,14 +178,17 @@ def run_report(
     """
     chosen = read_settings(None if settings is None else Path(settings))
     values = resolve_parameters(name, profile, parameters or {}, chosen)
-    root = Path(out or chosen["reports"]["output"]).resolve()
+    root = Path(out or chosen["reports"]["output"]).expanduser().resolve()
     for path in (root, root / name):
         if path.exists() and not path.is_dir():
             raise InputError(f"The output folder {path} is a file. Choose another with --out.")
-    if values.get("file") and Path(values["file"]).expanduser().resolve().parent == root / name:
+    data = Path(values.get("file") or os.devnull).expanduser()
+    if (root / name).resolve() in (data.parent.resolve(), data.resolve().parent):
         raise InputError(
             f"The data are in {root / name}, where the report writes. Use another --out."
         )
+    for path in (root, root / name):
+        check_writable(path, "the report")
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=root) as staging:
         build_report(name, values, Path(staging), profile, progress)

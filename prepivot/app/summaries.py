@@ -31,13 +31,13 @@ def _step(values: np.ndarray) -> float:
 # %% ../../nbs/app/summaries.ipynb #b05b0f41
 def _chance_of_sum(value: float, terms: np.ndarray, is_named: bool, may_tower: bool) -> float:
     if not value or np.count_nonzero(terms) < 3:
-        return 1.0
+        return math.inf
     step, gap = _step(terms[:200]), abs(value - terms.sum())
     tower = min(1.0, (np.abs(terms).max() / value) ** 2)
     exact = max(step / 2, 2e-7 * abs(value))  # single precision keeps seven digits
     allowed = exact + step * math.sqrt(len(terms)) + min(_step(np.array([value])), 1) / 2
     if gap > (max(allowed, 0.05 * abs(value)) if is_named and tower < 1 else allowed):
-        return 1.0
+        return math.inf
     chance = min(1.0, max(step, 2 * gap, 1e-12 * abs(value)) / abs(value))
     return chance * tower if may_tower and (is_named or gap < exact) else chance
 
@@ -50,11 +50,14 @@ def _rounds_to(mean: float, value: float) -> tuple[bool, float]:
 # %% ../../nbs/app/summaries.ipynb #684f1d52
 def _chance_of_mean(value: float, terms: np.ndarray) -> float:
     if len(terms) < 3:
-        return 1.0
+        return math.inf
     matches, shown = _rounds_to(mean := float(terms.mean()), value)
-    if not matches or (terms == value).any():
+    if not matches:
+        return math.inf
+    if (terms == value).any():
         return 1.0
-    return min(1.0, max(shown, 2 * abs(value - mean), 1e-12 * abs(value)) / (terms.std() or 1e-300))
+    chance = min(1.0, max(shown, 2 * abs(value - mean), 1e-12 * abs(value)) / terms.std())
+    return chance / len(terms) if shown < _step(terms[:200]) / 10 else chance
 
 # %% ../../nbs/app/summaries.ipynb #49d60bbf
 class Suspect(NamedTuple):
@@ -133,15 +136,15 @@ def _weigh(
             continue
         terms = suspect.terms(column)
         as_sum = _chance_of_sum(value, terms, is_named, may_tower=is_whole or is_named)
-        as_mean = _chance_of_mean(value, terms) if is_whole else 1.0
-        if min(as_sum, as_mean) < 1:
+        as_mean = _chance_of_mean(value, terms) if is_whole else math.inf
+        if min(as_sum, as_mean) <= 1:
             matches[f"{value:.5e}"[:7]] = min((as_sum, name, "sum"), (as_mean, name, "mean"))
             towers |= as_sum < 1 and abs(value) > np.abs(terms).max()
         elif len(terms) and value and abs(value - terms.mean()) > 0.05 * terms.std():
             against += 1
     if not matches or (against and not towers):
         return 1.0, "", ""
-    chance = math.prod(match[0] for match in matches.values()) * len(columns)
+    chance = math.prod(sorted(match[0] for match in matches.values())[:2]) * len(columns)
     chance *= 1e-3 if is_named else 10.0 ** min(against, 4)
     chance *= 100 * (suspect.stop - suspect.start) if is_inner else 1
     chance *= 1 if towers else 100

@@ -23,7 +23,8 @@ Times: TypeAlias = pd.DatetimeIndex | pd.TimedeltaIndex
 # %% ../../nbs/core/dates.ipynb #d9db1fbc
 _DAYS = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d%b%Y", "%d-%b-%Y"]
 _DAYS += ["%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"]
-_FORMATS = ["ISO8601", *(day + clock for clock in ("", " %H:%M", " %H:%M:%S") for day in _DAYS)]
+_TIMES = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
+_FORMATS = ["ISO8601", *(day + clock for clock in _TIMES for day in _DAYS)]
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?")
 _ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|[-+]\d\d(:?\d\d)?)$")
 

@@ -36,5 +36,5 @@ def check_writable(folder: Path, what: str) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(
-            f"The folder for {what} cannot be written: {nearest} ({error.strerror}). Choose another."
+            f"The folder for {what} cannot be written: {nearest} ({error.strerror}). Use another."
         ) from None

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings, warn
+from ..core.fonts import draws_names
 from ..core.inputs import as_numbers
 from ..core.options import check_choice, check_integer
 from ..core.style import BLUE, GREY, RED, new_axes
@@ -124,6 +125,7 @@ class AverageDerivative(Estimates):
             terms, *found, level, "Single-index coefficients", self.notes, warnings=doubts
         )
 
+    @draws_names
     def plot_bandwidths(
         self, ax: "Axes | None" = None, *, term: str | int = 0, bandwidths: Any = None
     ) -> "Axes":

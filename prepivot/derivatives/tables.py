@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.fonts import draws_names
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes, plain
 
@@ -63,6 +64,7 @@ class Estimates(Result):
             )
         return Summary(self.title, rows, self.notes, warnings=self.warnings)
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each estimate with its interval."""
         label = f"estimate and {100 * self.confidence_level:g}% interval"
@@ -98,6 +100,7 @@ class WaldTest(Result):
         notes = [f"H0: {self.hypothesis}.", f"From {source}."]
         return Summary("Wald test", rows, notes, warnings=self.warnings)
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The null distribution, with the observed statistic."""
         from scipy.stats import chi2

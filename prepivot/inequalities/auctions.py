@@ -24,7 +24,7 @@ from prepivot.inequalities.quantile_fits import (
     outcome_without_ties,
     rule_for_quantiles,
 )
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     choose_thresholds,
@@ -166,10 +166,12 @@ def auction_test(
     k, more = _choose_bidders(sample[0]["auction"], bidders)
     rule = rule_for_quantiles(degree) if fitted else rule_for_distributions(degree)
     groups, ratio = [sample[0]["auction"] == size for size in (k, more)], (more - 1) / (k - 1)
-    design = Design(sample, groups, (grid, bandwidth, kernel), rule)
+    bids = sample[0]["bid"][groups[0] | groups[1]]
+    index = choose_quantiles(quantiles) if fitted else choose_thresholds(bids, thresholds)
+    workload = Workload(2 * len(index), checked.n_resamples)
+    design = Design(sample, groups, (grid, bandwidth, kernel), rule, workload)
     if clusters is None:
         _warn_if_sales_repeat(design)
-    bids = design.columns["bid"]
     lowest = (
         estimate_lowest_bid(bids) if lowest_bid is None else check_number("lowest_bid", lowest_bid)
     )
@@ -178,12 +180,7 @@ def auction_test(
         design.notes.append(
             f"{others:,} bids of auctions with other numbers of bidders are not used."
         )
-    if fitted:
-        index = choose_quantiles(quantiles)
-        process = _by_quantiles(design, ratio, lowest, index, degree)
-    else:
-        index = choose_thresholds(bids, thresholds)
-        process = _by_distributions(design, ratio, lowest, index, degree)
+    process = (_by_quantiles if fitted else _by_distributions)(design, ratio, lowest, index, degree)
     return design.test(
         process,
         checked,

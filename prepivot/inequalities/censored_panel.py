@@ -18,7 +18,7 @@ from ..core.inputs import as_numbers, split_columns
 from .design import Design
 from .grid import Defaults
 from .options import check_options, with_shared_options
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     check_values,
@@ -121,7 +121,10 @@ def censored_panel_test(
         regressor_key(k) in sample[0].levels for k in sample[1]
     ):
         raise InputError("x needs a column of numbers for each period and entry of slope.")
-    design = Design(sample, None, (grid, bandwidth, kernel), Defaults(20, 0.05, 1.5, rows=20))
+    levels = 9 if thresholds is None else len(np.unique(check_values("thresholds", thresholds)))
+    workload = Workload(periods * (periods - 1) * levels, checked.n_resamples)
+    rule = Defaults(20, 0.05, 1.5, rows=20)
+    design = Design(sample, None, (grid, bandwidth, kernel), rule, workload)
     values, status = (np.array([design.columns[k] for k in each]) for each in (outcomes, flags))
     if (status < 0).all():
         raise InputError("Every outcome is censored and blank. Check observed.")

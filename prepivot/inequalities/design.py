@@ -20,7 +20,7 @@ from .cells import Cells, choose_discrete
 from .contact import ContactTest
 from .grid import Defaults, default_grid
 from .options import Options
-from .resampling import Process, Units, resample
+from .resampling import Process, Units, Workload, resample
 from .result import InequalityResult, conclude
 from .sample import check_grid, check_values, regressor_key, warn_if_repeated
 from .sample import choose_thresholds as choose_thresholds
@@ -100,6 +100,7 @@ class Design:
         groups: list[np.ndarray] | None,
         smoothing: tuple[Any, Any, Any],
         rule: Defaults,
+        workload: Workload | None = None,
     ) -> None:
         (columns, self.labels), (grid, bandwidth, kernel) = sample, smoothing
         self._split(columns, groups)
@@ -108,9 +109,10 @@ class Design:
         self.cells = self._find_cells(rule, points, widths)
         population, self.notes = self._examine_rows(kernel), list[str]()
 
-        layout = rule_of_thumb(
-            population, _place_grid(population, rule) if points is None else points, rule
-        )
+        placed = _place_grid(population, rule) if points is None else points
+        if workload is not None:
+            workload.check(len(placed), len(self.x))
+        layout = rule_of_thumb(population, placed, rule)
         if points is None:
             layout = without_unshared_points(population, layout)
         if widths is None:

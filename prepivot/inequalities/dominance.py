@@ -14,7 +14,7 @@ from ..core.options import check_integer
 from .design import Design
 from .distributions import DistributionFits, rule_for_distributions
 from .options import check_options, with_shared_options
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     choose_thresholds,
@@ -63,10 +63,9 @@ def dominance_test(
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     sample = read_sample(data, x, {"y": y}, {"group": group}, weights, clusters)
     *rows, (a, b) = sample[0].two_groups("group", groups)
-    design = Design(
-        sample, [rows[0], rows[1]], (grid, bandwidth, kernel), rule_for_distributions(degree)
-    )
-    index = choose_thresholds(design.columns["y"], thresholds)
+    index = choose_thresholds(sample[0]["y"][rows[0] | rows[1]], thresholds)
+    rule, workload = rule_for_distributions(degree), Workload(len(index), checked.n_resamples)
+    design = Design(sample, [rows[0], rows[1]], (grid, bandwidth, kernel), rule, workload)
     fits = [DistributionFits(design, g, design.columns["y"], degree) for g in (0, 1)]
 
     def evaluate(counts: Floats) -> Estimates:

@@ -18,7 +18,7 @@ from ..core.options import check_number
 from .design import Design
 from .grid import Defaults
 from .options import check_options, with_shared_options
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     choose_thresholds,
@@ -108,7 +108,13 @@ def interval_iv_test(
     sample = read_sample(
         data, instrument, {"y": y} | _read_brackets(low, high, data), {}, weights, clusters
     )
-    design = Design(sample, None, (grid, bandwidth, kernel), Defaults(6, 0.05, 2.0, rows=20))
+    others = 0 if grid is None else np.size(np.asarray(grid, object)) // len(sample[1]) - 1
+    if others >= 50:  # each point is compared with every other
+        raise InputError(f"The test takes from 2 to 50 grid points, not {others + 1:,}.")
+    workload = Workload(max(others, 1), checked.n_resamples)
+    design = Design(
+        sample, None, (grid, bandwidth, kernel), Defaults(6, 0.05, 2.0, rows=20), workload
+    )
     columns, points = design.columns, design.grid
     brackets = np.array([columns["low"], columns["high"]])
     quintiles = np.quantile(columns["y"] - slope * brackets.mean(axis=0), [0.2, 0.4, 0.6, 0.8])

@@ -17,7 +17,7 @@ from ..core.inputs import split_columns
 from .design import Design
 from .grid import Defaults
 from .options import check_options, with_shared_options
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from .sample import read_sample
 from .windows import Windows
@@ -111,7 +111,8 @@ def moment_inequality_test(
     checked, given = check_options(studentize, options), split_columns("y", y, data)
     named = {f"y[{label!r}]": column for label, column in given.items()}
     sample = read_sample(data, x, named, {}, weights, clusters)
-    design = Design(sample, None, (grid, bandwidth, kernel), Defaults(50, 0.025, 1.0))
+    workload = Workload(len(named), checked.n_resamples)
+    design = Design(sample, None, (grid, bandwidth, kernel), Defaults(50, 0.025, 1.0), workload)
     mass = design.mass(np.ones((len(design.x), 1)))
     outcomes = {}
     for label, name in zip(given, named, strict=True):

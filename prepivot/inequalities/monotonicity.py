@@ -24,7 +24,7 @@ from prepivot.inequalities.quantile_fits import (
     choose_quantiles,
     outcome_without_ties,
 )
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     choose_thresholds,
@@ -127,7 +127,11 @@ def monotonicity_test(
     check_varies("y", sample[0]["y"])
     rule = Defaults(20, 0.1, 3.0, rows=30, distinct=degree + 1, is_ordered=True)
     rule = rule if fitted else Defaults(50, 0.025, 2.0, rows=15, distinct=2, is_ordered=True)
-    design = Design(sample, None, (grid, bandwidth, kernel), rule)
+    levels = len(choose_quantiles(quantiles)) if of == "quantile" else 1
+    if of == "distribution":
+        levels = len(choose_thresholds(sample[0]["y"], thresholds))
+    workload = Workload(levels, checked.n_resamples)
+    design = Design(sample, None, (grid, bandwidth, kernel), rule, workload)
     if of == "mean":
         flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
     if fitted:

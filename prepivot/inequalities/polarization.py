@@ -25,7 +25,7 @@ from prepivot.inequalities.quantile_fits import (
     outcome_without_ties,
     rule_for_quantiles,
 )
-from .resampling import Estimates, Process
+from .resampling import Estimates, Process, Workload
 from .result import InequalityResult
 from prepivot.inequalities.sample import (
     read_sample,
@@ -117,8 +117,9 @@ def polarization_test(
             in_time_order(sample[0].two_groups("period", None, "periods")[2][::-1], is_ordered)
         )
     earlier, later, pair = sample[0].two_groups("period", periods, "periods")
-    design = Design(sample, [earlier, later], (grid, bandwidth, kernel), rule_for_quantiles(degree))
     index = choose_quantiles(quantiles)
+    rule, workload = rule_for_quantiles(degree), Workload(len(index), checked.n_resamples)
+    design = Design(sample, [earlier, later], (grid, bandwidth, kernel), rule, workload)
     taus = np.union1d(index, 0.5)
     if len(taus) == 1:
         raise InputError("quantiles must hold a level other than the median.")

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Flags, Floats
+from ..core.fonts import draws_names
 from ..core.options import check_integer, check_number
 from ..core.results import Result, Summary, number, pvalue_text
 from .contact import ContactTest
@@ -106,6 +107,7 @@ class InequalityResult(Result):
             )
         return Summary("Test of functional inequalities", rows, notes, warnings=self.warnings)
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None, *, inequality: int | None = None) -> "Axes":
         """The estimated functions, the contact set, and where an inequality fails.
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.errors import cause_of
+from ..core.fonts import draws_names
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
 from .diagnostics_plot import plot_diagnostics
 from .rd_result import RDResult
@@ -127,6 +128,7 @@ class Diagnostics(Result):
         title = f"Diagnostics for {self.main.labels['y']} at {self.main.place}"
         return Summary(title, rows, notes, longest=100)
 
+    @draws_names
     def plot(self, ax: Any = None) -> Any:
         """Six panels, on a new figure, on six given axes, or inside one. Returns the axes."""
         panels = plot_diagnostics(self, ax)

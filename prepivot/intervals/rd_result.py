@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.axis import Axis
 from ..core.errors import InputError, collect_warnings
+from ..core.fonts import draws_names
 from ..core.options import check_level
 from ..core.results import Result, Summary
 from .effect import AndersonRubin, estimate_effect
@@ -190,6 +191,7 @@ class RDResult(Result):
     def table_columns(self) -> list[dict[str, str]]:
         return [paper_column(self)]
 
+    @draws_names
     def plot(
         self,
         ax: "Axes | None" = None,

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..core.compiling import Floats, Integers
 from ..core.errors import collect_warnings
+from ..core.fonts import draws_names
 from ..core.normal import normal_pvalue
 from ..core.options import check_level, check_resamples
 from ..core.results import Result, Summary, common_format, interval_text, number
@@ -181,6 +182,7 @@ class RegressionResult(Result):
         title = f"Local regression: {self._target()} given {self.labels['x']}"
         return Summary(title, rows, self._notes(), warnings=self.warnings)
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
         """The data, binned if there are many, both estimates, the intervals and the band."""
         curve, order = self._curve, np.argsort(self._curve.points)

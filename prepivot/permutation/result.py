@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
+from ..core.fonts import draws_names
 from ..core.normal import normal_cdf
 from ..core.options import check_flag, check_level, check_number
 from ..core.results import Result, Summary, number, pvalue_text
@@ -124,6 +125,7 @@ class PermutationResult(Result):
         rows = [header, [*values, pvalue_text(self.pvalue), normal]]
         return Summary(self.title, rows, notes, warnings=self.warnings)
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
         """The permutation distribution, with the observed statistic.
 

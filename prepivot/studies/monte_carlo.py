@@ -66,7 +66,7 @@ def _run_the_rest(
     parts: list[Part], replications: int, size: int, run: Runner, progress: bool
 ) -> dict[tuple[int, int], str]:
     """Complete each part, and return the failures by position and number."""
-    batches, failed, code = [], {}, dict[str, str]()
+    batches, failed, code = [], dict[tuple[int, int], str](), dict[str, str]()
     for part in parts:
         numbers: Sequence[int] = range(replications)
         numbers = [i for i in numbers if i not in part.done] if part.done else numbers

@@ -34,7 +34,7 @@ class Part:
         return [replace(self.batch, numbers=numbers[start : start + size]) for start in starts]
 
     def recompute(self, run: Runner, numbers: Sequence[int]) -> tuple[Rows, dict[int, str]]:
-        successes, failures = {}, {}
+        successes, failures = dict[int, Replication](), dict[int, str]()
         for _, some, failed in run(self.batches(numbers, len(numbers) // 20 + 1)):
             successes |= some
             failures |= failed

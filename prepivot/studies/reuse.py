@@ -57,7 +57,7 @@ def _differing(first: Rows, second: Rows, scales: Mapping[str, float]) -> dict[s
 
 # %% ../../nbs/studies/reuse.ipynb #1ec3689c
 class Verdict(NamedTuple):
-    """`change` describes a difference, or is empty. `unchecked` names outcomes that never repeat."""
+    """`change` describes a difference, if any. `unchecked` names outcomes that never repeat."""
 
     change: str = ""
     unchecked: tuple[str, ...] = ()

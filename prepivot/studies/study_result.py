@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..core.fonts import draws_names
 from ..core.options import check_choice
 from ..core.results import Result, Summary, number
 from ..core.style import BLUE, new_axes, plain
@@ -91,6 +92,7 @@ class StudyResult(Result):
             f"{self.seed}; {self.n_warned:,} warned and {self.n_failed:,} failed.{first}"
         )
 
+    @draws_names
     def plot(self, ax: "Axes | None" = None, *, outcome: str | None = None) -> "Axes":
         """One outcome, by default the first, in each design, with two standard errors."""
         means = self.means

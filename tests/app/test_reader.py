@@ -133,7 +133,7 @@ def test_text_among_numbers_is_named(value, tmp_path):
         ("a;b\n1.234;1\n2.500;2\n", "'a', row 2: '1.234' may have decimals or thousands"),
         ('a,b\n"1,234",1\n"2,500",2\n', "'a', row 2: '1,234' may have decimals or thousands"),
         ("".join([LINES[0], ",votes,%,people\n", *LINES[1:]]), "'vote', row 2: 'votes'"),
-        (CSV + "Total,1,2,3\n", "Row 32 holds 'Total'"),
+        (CSV + f"Total,{CLEAN['vote'].sum():.2f},2,3\n", "row 32 .'Total'.: .* is the sum"),
         (CSV + f",,,{CLEAN['pop'].sum()}\n", "row 32.*sum of the rows above"),
         (CSV + "Source: registry\n", "Row 32 has 1 cells"),
         (CSV + "A,1,5,2,3\n", "Row 32 has 5 cells"),
