@@ -116,6 +116,8 @@ class Numbers:
             return np.nan
         digits, unit = split_unit(text)
         value = self._words.get(text.lower(), parse_number(digits, self.decimal or "."))
+        if value is None and text in self._codes:  # as "-99,0" is, among whole numbers
+            return np.nan
         if value is None:
             raise cells.refuse(self.name, k, _as_an_error(text) or self._why_not(text))
         if value in self._codes.values:

@@ -49,9 +49,11 @@ def _score(grammar: Grammar, text: str, request: Request) -> tuple[int, float]:
     if grammar.separator == " " and not text.startswith('"'):
         is_parted = [any(map(is_number, row)) and not is_number(" ".join(row)) for row in rows]
         fitting *= 0.8 * any(is_parted)
-    if grammar.separator == " " and re.match(r'"[^"]+" "', text):  # R's header, whatever follows
+    if grammar.separator == " " and re.match(r'"[^"]*" "', text):  # R's header, whatever follows
         fitting = max(fitting, len(rows) / 5)
     share = (fitting + (width > 1)) / sum(map(bool, head)) if fitting or not rows else 0
+    if any('"' in name or (header and is_number(name)) for name in head[header]):
+        share /= 2
     return request.matches(head[header]), round(share, 1)
 
 # %% ../../nbs/app/separators.ipynb #450784f6

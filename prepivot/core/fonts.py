@@ -10,6 +10,8 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 from .errors import warn
 
 # %% ../../nbs/core/fonts.ipynb #0e715249
@@ -68,12 +70,12 @@ _Drawn = TypeVar("_Drawn")
 
 # %% ../../nbs/core/fonts.ipynb #873a8db2
 def draws_names(plot: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
-    """Fit the fonts of the figure whose axes, or list of axes, `plot` returns."""
+    """Fit the fonts of the figure whose axes, one or several, `plot` returns."""
 
     @functools.wraps(plot)
     def with_fonts(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Drawn:
         drawn: Any = plot(*arguments, **options)
-        fit_fonts((drawn[0] if isinstance(drawn, list) else drawn).figure)
+        fit_fonts(np.ravel(drawn)[0].figure)
         return drawn
 
     return with_fonts

@@ -21,7 +21,8 @@ from ..core.files import check_writable
 from ..core.options import check_integer
 from ..core.progress import track
 from .checkpoints import Checkpoints, as_draws
-from .fingerprints import describe, digest
+from .fingerprints import describe, describe_or_pickle, digest
+from .reach import hash_values
 from .resuming import Part, resume
 from .sources import hash_sources
 from .study_result import StudyResult
@@ -51,13 +52,15 @@ def _plan(
 ) -> list[Part]:
     if root is not None and root.exists() and not root.is_dir():
         raise InputError(f"checkpoints must be a folder, but {root} is a file.")
-    parts = []
+    parts, shared = [], hash_values([replicate, sorted(fixed.items())]) if root else ""
     for position, (label, design) in enumerate(named.items()):
         stream = int(digest(describe(label))[:16], 16)
         part = Part(label, Batch(position, replicate, design, fixed, seed, stream, ()))
         if root is not None:
-            key = digest(describe([replicate, label, design, sorted(fixed.items()), seed]))
-            part.store = Checkpoints(root, key)
+            key = digest(
+                describe_or_pickle([replicate, label, design, sorted(fixed.items()), seed])
+            )
+            part.store, part.values = Checkpoints(root, key), shared + hash_values(design)
         parts.append(part)
     return parts
 

@@ -28,6 +28,7 @@ class Part:
     batch: Batch  # with no numbers yet
     store: Checkpoints | None = None
     done: dict[int, Replication] = field(default_factory=dict)
+    values: str = ""  # the hash of all that it reaches in memory
 
     def batches(self, numbers: Sequence[int], size: int) -> list[Batch]:
         starts = range(0, len(numbers), size)
@@ -44,10 +45,14 @@ class Part:
         return compare(rows, choose(rows), partial(self.recompute, run))
 
     def note(self, code: dict[str, str]) -> None:
-        """Record the label, and the code that the stored replications agree with."""
+        """Record the label, and the code and values that the stored replications agree with."""
         with suppress(OSError):  # a finished study may be read from a folder that is not ours
             if self.store is not None:
-                self.store.note(label=str(self.label), code=code)
+                self.store.note(label=str(self.label), code=code, values=self.values)
+
+    def is_as_noted(self, code: dict[str, str]) -> bool:
+        noted = self.store.about() if self.store else {}
+        return is_same_code(noted.get("code", {}), code) and noted.get("values") == self.values
 
 # %% ../../nbs/studies/resuming.ipynb #9c6c19aa
 def _check(parts: Sequence[Part], nearby: Runner, workers: Runner) -> dict[int, Verdict]:
@@ -56,8 +61,7 @@ def _check(parts: Sequence[Part], nearby: Runner, workers: Runner) -> dict[int, 
     verdicts = {k: part.check(part.done, choose_few, nearby) for k, part in stored.items()}
     is_edited, code = any(each.change for each in verdicts.values()), hash_sources()
     for k, part in stored.items():
-        before = part.store.about().get("code", {}) if part.store else {}
-        if not verdicts[k].change and (is_edited or not is_same_code(before, code)):
+        if not verdicts[k].change and (is_edited or not part.is_as_noted(code)):
             verdicts[k] = part.check(part.done, choose_many, workers)
             if not verdicts[k].change:
                 part.note(code)
@@ -107,7 +111,7 @@ def resume(parts: Sequence[Part], root: Path, nearby: Runner, workers: Runner) -
         message += " Worker processes do not see the change, so this one does all the work."
     for part in stale.values():
         if part.store is not None:
-            part.note(part.store.about().get("code", {}))
+            part.store.note(label=str(part.label))
             part.store.move(aside)
             part.done = {}
             _take_back(part, part.store, nearby, workers)

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.feather
 import pyreadstat
 import pytest
+import xlrd
 from numpy.testing import assert_allclose, assert_array_equal
 from openpyxl.chart import BarChart, Reference
 
@@ -86,9 +87,11 @@ def test_charts_and_hidden_sheets_are_passed_over(last, tmp_path):
 def test_an_xls_that_statsmodels_ships():
     path = next(each for each in files("statsmodels") if each.name == "macrodata.xls").locate()
     found = pp.read_table(path, sheet="Quarterly")
-    expected = pd.read_excel(path, "Quarterly", engine="xlrd")
+    sheet = xlrd.open_workbook(path).sheet_by_name("Quarterly")
+    rows = [sheet.row_values(k) for k in range(sheet.nrows)]
+    expected = pd.DataFrame(rows[1:]).replace("", np.nan).infer_objects()
     assert found.shape == expected.shape and len(found) > 200
-    assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"))
+    assert_allclose(found.select_dtypes("number"), expected.iloc[:, 1:])  # the first holds dates
 
 
 @pytest.mark.parametrize("suffix", WRITERS)

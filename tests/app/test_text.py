@@ -168,3 +168,19 @@ def test_pyarrow_reads_the_body_of_a_clean_file(either_path, tmp_path, monkeypat
     monkeypatch.setattr(text_files, "_add_chunk", lambda *a: (careful.extend(a[1]), add(*a)))
     assert len(read(tmp_path, deep() + "\n\n")) == 3000
     assert len(careful) < 400 if either_path == "pyarrow" else len(careful) >= 3000
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize("separator", " \t|;")
+def test_decimal_commas_are_not_taken_for_the_separator(separator, quote, tmp_path):
+    values = np.random.default_rng(0).normal(0, 10, (30, 3)).round(2)
+    rows = [[f"{quote}{name}{quote}" for name in "abc"]]
+    rows += [[f"{value:.2f}".replace(".", ",") for value in row] for row in values]
+    (path := tmp_path / "a.txt").write_text("\n".join(map(separator.join, rows)))
+    assert (pp.read_table(path)[list("abc")].to_numpy() == values).all()
+
+
+def test_years_as_names_below_a_title(tmp_path):
+    rows = "".join(f"North East {k};{k},5;{k},25\n" for k in range(30))
+    (path := tmp_path / "a.txt").write_text(f"Pay by region\n\nregion;2019;2020\n{rows}")
+    assert pp.read_table(path, columns=["2020"])["2020"].tolist() == [k + 0.25 for k in range(30)]

@@ -155,7 +155,6 @@ def test_a_later_format_is_left_alone(tmp_path):
     assert path.exists()
 
 
-@pytest.mark.filterwarnings("ignore:Reusing replications")
 def test_stored_format_1_still_opens(tmp_path):
     shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
     found = study(replications=2, checkpoints=tmp_path)
