@@ -43,6 +43,12 @@ def _estimate_lines(source: Source) -> int:
             return int(lines / share)
     return lines
 
+# %% ../../nbs/app/encodings.ipynb #bf5cab2b
+def _fewest_columns(source: Source) -> int:
+    with source.open() as (stream, _):
+        lines = stream.read(1 << 16).splitlines()[:-1][:100]
+    return 1 + max(min((line.count(mark) for line in lines), default=0) for mark in b",;\t|")
+
 # %% ../../nbs/app/encodings.ipynb #1a71b7f8
 def _count_lone_returns(block: bytes) -> int:
     codes = np.frombuffer(block, np.uint8)
@@ -62,9 +68,10 @@ class Survey(NamedTuple):
     size: int  # in bytes, once unpacked
 
 # %% ../../nbs/app/encodings.ipynb #4397694e
-def survey(source: Source, columns: int = 1) -> Survey:
+def survey(source: Source, columns: int | None = None) -> Survey:
     """Check the limits for a table of that many columns, and whether the bytes are UTF-8."""
-    check_size(_estimate_lines(source), columns, margin=1.25)
+    columns = columns or _fewest_columns(source)
+    check_size(_estimate_lines(source), columns)
     decoder, start, bad = codecs.getincrementaldecoder("utf-8")(), b"", b""
     lines = size = unbroken = returns = 0
     last = b""

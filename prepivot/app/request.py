@@ -86,10 +86,14 @@ class Request:
 MAX_ROWS, MAX_CELLS = 100_000_000, 1_000_000_000
 
 # %% ../../nbs/app/request.ipynb #a9e7844f
-def check_size(rows: int, columns: int, margin: float = 1.0) -> None:
-    """Refuse a table that is past the limits; `margin` allows for an estimate's error."""
-    if rows > margin * MAX_ROWS or rows * columns > margin * MAX_CELLS:
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table that is past the limits."""
+    if rows > MAX_ROWS:
         raise InputError(
-            f"About {rows:,} rows are past the limit of {MAX_ROWS:,} rows, or of {MAX_CELLS:,} "
-            "cells in the columns read. Read fewer columns, or a part of the file."
+            f"About {rows:,} rows are past the limit of {MAX_ROWS:,}. Read a part of the file."
+        )
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"About {rows:,} rows of {columns:,} columns are past the limit of {MAX_CELLS:,} "
+            "cells. Name the columns to read, or read a part of the file."
         )

@@ -168,7 +168,7 @@ def _warn_of_the_encoding(table: pd.DataFrame, encoding: str) -> None:
 # %% ../../nbs/app/text_files.ipynb #3ccf7aab
 def read_text(source: Source, request: Request) -> pd.DataFrame:
     """A delimited text file."""
-    found = survey(source, len(request.columns or [None]))
+    found = survey(source, len(request.columns or ()))
     try:
         encoding = find_encoding(found, request)
         with as_utf8(source, found, encoding, bool(request.encoding)) as stream:

@@ -39,10 +39,12 @@ def _name_designs(designs: Any, replications: int) -> dict[Any, Any]:
     named = dict(itertools.islice(items, MAX_DESIGNS + 1))
     if not named:
         raise InputError("designs is empty.")
-    if len(named) > MAX_DESIGNS or len(named) * replications > MAX_REPLICATIONS:
+    if len(named) > MAX_DESIGNS:
+        raise InputError(f"designs is past the limit of {MAX_DESIGNS:,}. Split the study.")
+    if len(named) * replications > MAX_REPLICATIONS:
         raise InputError(
-            f"{replications:,} replications of each design are past the limit of "
-            f"{MAX_REPLICATIONS:,} in all, or of {MAX_DESIGNS:,} designs. Split the study."
+            f"{replications:,} replications of each of {len(named):,} designs are past the limit "
+            f"of {MAX_REPLICATIONS:,} in all. Split the study."
         )
     return named
 

@@ -55,6 +55,28 @@ def test_workers_batches_and_clusters_agree(address, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_cluster_is_sent_a_design_once(address):
+    times_sent = []
+
+    class Design:
+        def __reduce__(self):
+            times_sent.append(1)
+            return np.zeros, (10,)
+
+    counts = []
+    for replications in (2, 60):
+        pp.monte_carlo(
+            lambda design, rng: {"size": len(design)},
+            [Design()],
+            replications=replications,
+            batch_size=1,
+            cluster=address,
+        )
+        counts.append(len(times_sent) - sum(counts))
+    assert 0 < counts[0] == counts[1]
+
+
+@pytest.mark.slow
 def test_a_report_takes_a_scheduler(address, tmp_path):
     tables = [
         pp.run_report("bootstrap_pvalues", profile="smoke", out=tmp_path / str(i), parameters=given)
