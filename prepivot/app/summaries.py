@@ -39,7 +39,7 @@ def _chance_of_sum(value: float, terms: np.ndarray, is_named: bool, may_tower: b
     if gap > (max(allowed, 0.05 * abs(value)) if is_named and tower < 1 else allowed):
         return math.inf
     chance = min(1.0, max(step, 2 * gap, 1e-12 * abs(value)) / abs(value))
-    return chance * tower if may_tower and (is_named or gap < exact) else chance
+    return float(chance * tower if may_tower and (is_named or gap < exact) else chance)
 
 # %% ../../nbs/app/summaries.ipynb #6d8f8d05
 def _rounds_to(mean: float, value: float) -> tuple[bool, float]:
@@ -57,7 +57,7 @@ def _chance_of_mean(value: float, terms: np.ndarray) -> float:
     if (terms == value).any():
         return 1.0
     chance = min(1.0, max(shown, 2 * abs(value - mean), 1e-12 * abs(value)) / terms.std())
-    return chance / len(terms) if shown < _step(terms[:200]) / 10 else chance
+    return float(chance / len(terms) if shown < _step(terms[:200]) / 10 else chance)
 
 # %% ../../nbs/app/summaries.ipynb #49d60bbf
 class Suspect(NamedTuple):

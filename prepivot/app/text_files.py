@@ -74,6 +74,7 @@ def _split(block: memoryview, grammar: Grammar, builder: TableBuilder, converts:
                 null_values=sorted(frozenset.intersection(*(c.numbers.gaps for c in columns))),
                 decimal_point=decimal,
             ),
+            memory_pool=arrow.system_memory_pool(),  # its own keeps what it has freed
         )
     except arrow.ArrowInvalid:
         return None
@@ -90,7 +91,7 @@ def _has_odd_quotes(block: bytes, end: int, grammar: Grammar) -> bool:
 # %% ../../nbs/app/text_files.ipynb #2cac9a5b
 def _as_cells(column: Any, rows: range) -> Cells:
     if str(column.type) != "string":
-        return Cells(np.asarray(column), rows)
+        return Cells(np.concatenate([np.asarray(part) for part in column.chunks]), rows)
     coded = column.combine_chunks().dictionary_encode()
     return Cells(coded.dictionary.to_pylist(), rows, np.asarray(coded.indices))
 
