@@ -41,6 +41,7 @@ def _load_feather(path: Path, request: Request) -> list[tuple[Wanted, Any]]:
 
 # %% ../../nbs/app/arrow_files.ipynb #06f74a2c
 def _as_series(column: Any) -> pd.Series:
+    column.validate(full=True)  # converting a damaged column would crash Python
     if column.null_count and str(column.type) in ("int64", "uint64"):
         kind = pd.Int64Dtype() if str(column.type) == "int64" else pd.UInt64Dtype()
         return column.to_pandas(types_mapper=lambda _: kind)

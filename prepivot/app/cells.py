@@ -205,6 +205,8 @@ def guess_kind(cells: Sequence[Any], codes: Codes) -> str | None:
         return "text"
     distinct = set(texts)
     words = {t for t in distinct if not is_number(t) and t.lower() not in ("true", "false")}
+    if len(words) < len(distinct):  # accountants' negatives, (12.5) and 12.5-, are no labels
+        words = {word for word in words if not is_number(word.strip("()-"))}
     is_coded = len(words) <= 2 and len(distinct) > 20
     return "number" if is_coded or 3 * sum(t in words for t in texts) <= len(texts) else "text"
 

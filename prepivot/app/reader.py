@@ -182,11 +182,11 @@ def read_table(
         return _with_dates(_read(path, request), request)
     except InputError as error:
         raise type(error)(f"{path.name}: {error}") from None
-    except (ImportError, MemoryError, Warning):
+    except (ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except PermissionError:
         raise InputError(f"{path.name}: You have no permission to read the file.") from None
-    except Exception as error:  # each library has errors of its own for a damaged file
+    except BaseException as error:  # each library has its own, and Rust's are no Exception
         kind = "compressed" if path.suffix.lower() in PACKED else path.suffix.lower() or "text"
         raise InputError(
             f"{path.name} cannot be read as a {kind} file, and may be damaged: {error}"

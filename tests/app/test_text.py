@@ -184,3 +184,11 @@ def test_years_as_names_below_a_title(tmp_path):
     rows = "".join(f"North East {k};{k},5;{k},25\n" for k in range(30))
     (path := tmp_path / "a.txt").write_text(f"Pay by region\n\nregion;2019;2020\n{rows}")
     assert pp.read_table(path, columns=["2020"])["2020"].tolist() == [k + 0.25 for k in range(30)]
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-"])
+def test_accountants_negatives_do_not_make_a_column_text(negative, tmp_path):
+    rows = "".join(f"{k}.5,1\n{negative.format(k + 0.25)},2\n" for k in range(30))
+    (path := tmp_path / "a.csv").write_text(f"y,x\n{rows}")
+    with pytest.raises(pp.InputError, match="row 3: .* is not a number"):
+        pp.read_table(path)
