@@ -32,7 +32,7 @@ def _step(values: np.ndarray) -> float:
 def _chance_of_sum(value: float, terms: np.ndarray, is_named: bool, may_tower: bool) -> float:
     if not value or np.count_nonzero(terms) < 3:
         return math.inf
-    step, gap = _step(terms[:200]), abs(value - terms.sum())
+    step, gap = _step(terms[terms != 0][:200]), abs(value - terms.sum())
     tower = min(1.0, (np.abs(terms).max() / value) ** 2)
     exact = max(step / 2, 2e-7 * abs(value))  # single precision keeps seven digits
     allowed = exact + step * math.sqrt(len(terms)) + min(_step(np.array([value])), 1) / 2
@@ -73,7 +73,7 @@ class Suspect(NamedTuple):
         return terms[np.isfinite(terms)]
 
 # %% ../../nbs/app/summaries.ipynb #29b1b5c3
-_FIRST, _LAST, _LONGEST_GROUP = 2, 8, 5000
+_FIRST, _LAST, _LONGEST_GROUP, _MOST_COLUMNS = 2, 8, 5000, 60
 
 # %% ../../nbs/app/summaries.ipynb #e4cdf5e5
 def _runs(values: np.ndarray, row: int) -> Iterator[Suspect]:
@@ -86,7 +86,7 @@ def _runs(values: np.ndarray, row: int) -> Iterator[Suspect]:
             start, stop = (row - length, row) if side is above else (row, row + length)
             yield Suspect(row, start, stop + 1)
 
-# %% ../../nbs/app/summaries.ipynb #3fdea3f4
+# %% ../../nbs/app/summaries.ipynb #16715a41
 def _suspects(column: np.ndarray) -> Iterator[Suspect]:
     n, is_known = len(column), np.isfinite(column)
     known = np.count_nonzero(is_known)
@@ -100,7 +100,9 @@ def _suspects(column: np.ndarray) -> Iterator[Suspect]:
         part, count = values[near].sum(dtype=float), np.count_nonzero(is_known[near])
         sides = [(part, count), (total - value - part, known - 1 - count)]
         above, below = sides if 2 * row < n else sides[::-1]
-        spans = {(0, row + 1): above, (row, n): below, (0, n): (total - value, known - 1)}
+        spans = {(0, row + 1): above, (0, n): (total - value, known - 1)}
+        if row < _FIRST or row == largest:  # one of the last rows heads no table
+            spans[row, n] = below
         may_be_mean = row in ends and np.count_nonzero(head == value) <= 1
         for (start, stop), (part, count) in spans.items():
             is_mean = may_be_mean and count and _rounds_to(part / count, value)[0]
@@ -121,7 +123,7 @@ def summary_word(cells: Iterable[object]) -> str:
     texts = (clean(cell) for cell in cells if isinstance(cell, str))
     return next((text for text in texts if len(text) < 40 and _WORD.search(text)), "")
 
-# %% ../../nbs/app/summaries.ipynb #5f8bcc4a
+# %% ../../nbs/app/summaries.ipynb #3a1d0897
 def _weigh(
     suspect: Suspect, columns: Mapping[str, np.ndarray], is_named: bool
 ) -> tuple[float, str, str]:
@@ -144,7 +146,10 @@ def _weigh(
             against += 1
     if not matches or (against and not towers):
         return 1.0, "", ""
-    chance = math.prod(sorted(match[0] for match in matches.values())[:2]) * len(columns)
+    best, *others = sorted(match[0] for match in matches.values())
+    chance = best * len(columns)
+    if others:
+        chance *= min(1, others[0] * (len(columns) - 1))
     chance *= 1e-3 if is_named else 10.0 ** min(against, 4)
     chance *= 100 * (suspect.stop - suspect.start) if is_inner else 1
     chance *= 1 if towers else 100
@@ -172,6 +177,7 @@ def check_summaries(
         for name, column in table.items()
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "if"
     }
+    columns = dict(list(columns.items())[:: len(columns) // _MOST_COLUMNS + 1])
     with np.errstate(all="ignore"):
         suspects = {suspect for column in columns.values() for suspect in _suspects(column)}
         for suspect in sorted(suspects, key=lambda s: (s.start < s.row < s.stop - 1, s))[:500]:

@@ -56,6 +56,23 @@ def test_a_real_row_may_have_any_name(label, tmp_path):
     assert len(read(tmp_path, TABLE.to_csv(index=False) + f"{label},2750,0.4\n")) == 7
 
 
+def test_a_rare_event_is_no_total():
+    events = np.zeros(3000)
+    events[[400, 700, 900, 1500]] = 1, 2, 3, 6
+    assert not is_refused(pd.DataFrame({"events": events}))
+
+
+def test_a_late_row_that_the_last_few_add_up_to_is_no_total():
+    scores = np.random.default_rng(0).integers(0, 4, 500) * 10 / 3
+    scores[-5:] = 10, 10 / 3, 10 / 3, 10 / 3, 0
+    assert not is_refused(pd.DataFrame({"score": scores}))
+
+
+def test_a_table_of_thousands_of_columns():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(64, 7000)).round(7))
+    assert not is_refused(table) and is_refused(with_row(table, 64, table.sum()))
+
+
 KINDS = {
     "normal": lambda rng, n: rng.normal(rng.choice([0, 5]), 1, n).round(rng.choice([1, 2, 4, 15])),
     "incomes": lambda rng, n: rng.lognormal(9, 1.5, n).round(),
