@@ -1,4 +1,4 @@
-"""Each stated limit is refused in a process that may use 1 GB. The benchmark report has the times."""
+"""Each stated limit is refused in a process that may use 1 GB. The benchmark has the times."""
 
 import shutil
 import sys

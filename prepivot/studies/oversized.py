@@ -14,7 +14,7 @@ import numpy as np
 
 from .timing import in_fresh_process
 
-# %% ../../nbs/studies/oversized.ipynb #b1a1cbdb
+# %% ../../nbs/studies/oversized.ipynb #6c7e9181
 OVERSIZED = {
     "degree": "pp.rd(y, x, degree=7)",
     "resamples": "pp.rd_permutation_test(y, x, n_resamples=10**8)",
@@ -30,8 +30,8 @@ OVERSIZED = {
     "grid=many(10_000))",
     "polarization": "pp.polarization_test(y, x, g, quantiles=many(200) / 5 + 0.25, "
     "grid=many(10_000))",
-    "auctions": "pp.auction_test(y + 9, x, np.arange(2000) * 2 // 5, quantiles=many(200) / 3 + 0.5, "
-    "grid=many(10_000))",
+    "auctions": "pp.auction_test(y + 9, x, np.arange(2000) * 2 // 5, "
+    "quantiles=many(200) / 3 + 0.5, grid=many(10_000))",
     "moments": "pp.moment_inequality_test(draw(2000, 50), x, grid=many(10_000))",
     "replications": "pp.monte_carlo(print, [1], replications=1e8)",
     "replications in all": "pp.monte_carlo(print, range(1000), replications=10**6)",
