@@ -27,7 +27,7 @@ notebooks: .venv/dev.installed
 pytest: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
-# The simulations of size and coverage, and a run of every report, would take `make test`
+# The simulations, installs, restarts of studies and a run of every report would take `make test`
 # past ten minutes.
 slow: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 -m slow

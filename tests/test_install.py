@@ -17,7 +17,8 @@ def run(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_elsewhere(source, tmp_path):
     clone, site = tmp_path / "clone", tmp_path / "site"
     for name in ("prepivot", "nbs"):

@@ -104,6 +104,7 @@ def test_help_imports_nothing_heavy():
     assert "--cutoff" in printed and printed.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text(tmp_path, monkeypatch, capsys):
     y, x, z = '="a" & <script>alert(1)</script>', "$x_1$ {0} 5% 'q'\\", "=cmd|'/c calc'!A0"
     folder = tmp_path / "a {b} '$c' & %d"

@@ -52,6 +52,7 @@ def test_an_unknown_profile_is_refused(tmp_path):
         pp.run_report("rd_examples", profile="quick", out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_failed_report_leaves_earlier_outputs_whole(tmp_path, capsys):
     command = ["report", "rd_examples", "--profile", "smoke", "--out", str(tmp_path)]
     assert main(command) == 0

@@ -87,6 +87,7 @@ def test_a_report_takes_a_scheduler(address, tmp_path):
     assert tables[0] == tables[1]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     script = (
         "import sys; from tests.studies.test_monte_carlo import study;"

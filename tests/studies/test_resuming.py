@@ -91,17 +91,20 @@ def test_an_unchanged_study_recomputes_under_two_in_a_hundred(folder):
         ("helpers.py", "1.0", "1.2"),
     ],
 )
+@pytest.mark.slow
 def test_an_edited_file_gives_fresh_numbers(folder, name, old, new):
     (folder / name).write_text((folder / name).read_text().replace(old, new))
     reused, _, is_right, (message,) = run_script(folder)
     assert reused == 0 and is_right and "Something has changed" in message
 
 
+@pytest.mark.slow
 def test_an_environment_variable_gives_fresh_numbers(folder):
     reused, _, is_right, (message,) = run_script(folder, STRETCH="1.2")
     assert reused == 0 and is_right and "Something has changed" in message
 
 
+@pytest.mark.slow
 def test_an_edit_that_changes_no_number_costs_one_closer_check(folder):
     (folder / "helpers.py").write_text("def factor():\n    return 2 / 2\n")
     assert run_script(folder) == (1000, 206, True, [])
@@ -156,6 +159,7 @@ def test_a_change_in_the_library(tmp_path, monkeypatch):
     assert_fresh(replicate, tmp_path, replications=20)
 
 
+@pytest.mark.slow
 def test_workers_do_not_keep_an_old_helper(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     (path := tmp_path / "edited_helper.py").write_text("SHIFT = 0")
