@@ -173,9 +173,9 @@ def check_summaries(
     if len(table) < 4:
         return
     columns = {
-        str(name): column.to_numpy()
+        str(name): column.to_numpy(float if column.dtype.kind == "u" else None)  # gaps have signs
         for name, column in table.items()
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "if"
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
     }
     columns = dict(list(columns.items())[:: len(columns) // _MOST_COLUMNS + 1])
     with np.errstate(all="ignore"):

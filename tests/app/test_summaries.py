@@ -40,6 +40,15 @@ def test_a_total_in_each_format(suffix, tmp_path):
         pp.read_table(tmp_path / f"a.{suffix}")
 
 
+@pytest.mark.parametrize("kind", ["uint16", "uint32", "UInt64", "int16", "Int64", "float32"])
+@pytest.mark.parametrize("position", [0, 3, 6])
+def test_a_total_in_each_type_of_number(kind, position, tmp_path):
+    table = with_row(TABLE, position, ["G", 32530, np.nan]).astype({"y": kind})
+    table.to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(pp.InputError, match=f"row {position + 1}: 32530 is the sum"):
+        pp.read_table(tmp_path / "a.parquet")
+
+
 @pytest.mark.parametrize(
     "rows",
     ["Mean,5421.67,0.02\n", "Total,33000,\n", ",5421.666667,0.016667\nSD,5466,0.65\n"],
