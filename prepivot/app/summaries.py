@@ -78,10 +78,11 @@ _FIRST, _LAST, _LONGEST_GROUP, _MOST_COLUMNS = 2, 8, 5000, 60
 # %% ../../nbs/app/summaries.ipynb #e4cdf5e5
 def _runs(values: np.ndarray, row: int) -> Iterator[Suspect]:
     """The runs just above and just below a row that add up to its value."""
+    value = float(values[row])  # a difference of unsigned integers would wrap around
     above, below = values[:row][::-1], values[row + 1 :]
     for side in (above, below):
-        gaps = np.abs(np.cumsum(side[:_LONGEST_GROUP]) - values[row])
-        if len(gaps) and gaps.min() < 1e-3 * abs(values[row]):
+        gaps = np.abs(np.cumsum(side[:_LONGEST_GROUP], dtype=float) - value)
+        if len(gaps) and gaps.min() < 1e-3 * abs(value):
             length = int(gaps.argmin()) + 1
             start, stop = (row - length, row) if side is above else (row, row + length)
             yield Suspect(row, start, stop + 1)
@@ -173,7 +174,7 @@ def check_summaries(
     if len(table) < 4:
         return
     columns = {
-        str(name): column.to_numpy(float if column.dtype.kind == "u" else None)  # gaps have signs
+        str(name): column.to_numpy()
         for name, column in table.items()
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
     }
