@@ -8,7 +8,8 @@ __all__ = ['Suspect', 'summary_word', 'check_summaries']
 # %% ../../nbs/app/summaries.ipynb #bbd92c69
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class Suspect(NamedTuple):
         return terms[np.isfinite(terms)]
 
 # %% ../../nbs/app/summaries.ipynb #29b1b5c3
-_FIRST, _LAST, _LONGEST_GROUP, _MOST_COLUMNS = 2, 8, 5000, 60
+_FIRST, _LAST, _LONGEST_GROUP = 2, 8, 5000
 
 # %% ../../nbs/app/summaries.ipynb #e4cdf5e5
 def _runs(values: np.ndarray, row: int) -> Iterator[Suspect]:
@@ -111,6 +112,27 @@ def _suspects(column: np.ndarray) -> Iterator[Suspect]:
                 yield Suspect(row, start, stop)
     yield from _runs(values, largest)
 
+# %% ../../nbs/app/summaries.ipynb #b93d5f17
+_MOST_SUSPECTS, _MOST_COLUMNS = 500, 60
+
+# %% ../../nbs/app/summaries.ipynb #e2a8c6d4
+def _search(columns: Mapping[str, np.ndarray]) -> list[tuple[Suspect, list[str]]]:
+    """Each suspect, with the names of the columns that raised it."""
+    raised_by = defaultdict(list)
+    for name, column in columns.items():
+        for suspect in set(_suspects(column)):
+            raised_by[suspect].append(name)
+    kept = sorted(raised_by, key=lambda suspect: -len(raised_by[suspect]))[:_MOST_SUSPECTS]
+    kept.sort(key=lambda suspect: (suspect.start < suspect.row < suspect.stop - 1, suspect))
+    return [(suspect, raised_by[suspect]) for suspect in kept]
+
+# %% ../../nbs/app/summaries.ipynb #a17d93c5
+def _columns_to_weigh(
+    columns: Mapping[str, np.ndarray], raised_by: Sequence[str]
+) -> dict[str, np.ndarray]:
+    spaced = list(columns)[:: math.ceil(len(columns) / _MOST_COLUMNS)]
+    return {name: columns[name] for name in [*spaced, *raised_by[:_MOST_COLUMNS]]}
+
 # %% ../../nbs/app/summaries.ipynb #52434abd
 _WORD = re.compile(
     r"\b(sub-?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|(ins)?gesamt|all|overall"
@@ -126,7 +148,7 @@ def summary_word(cells: Iterable[object]) -> str:
 
 # %% ../../nbs/app/summaries.ipynb #3a1d0897
 def _weigh(
-    suspect: Suspect, columns: Mapping[str, np.ndarray], is_named: bool
+    suspect: Suspect, columns: Mapping[str, np.ndarray], n_searched: int, is_named: bool
 ) -> tuple[float, str, str]:
     """The chance of an accident, the column that matches best, and "sum" or "mean"."""
     n = len(next(iter(columns.values())))
@@ -148,9 +170,9 @@ def _weigh(
     if not matches or (against and not towers):
         return 1.0, "", ""
     best, *others = sorted(match[0] for match in matches.values())
-    chance = best * len(columns)
+    chance = best * n_searched
     if others:
-        chance *= min(1, others[0] * (len(columns) - 1))
+        chance *= min(1, others[0] * (n_searched - 1))
     chance *= 1e-3 if is_named else 10.0 ** min(against, 4)
     chance *= 100 * (suspect.stop - suspect.start) if is_inner else 1
     chance *= 1 if towers else 100
@@ -178,12 +200,12 @@ def check_summaries(
         for name, column in table.items()
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
     }
-    columns = dict(list(columns.items())[:: len(columns) // _MOST_COLUMNS + 1])
     with np.errstate(all="ignore"):
-        suspects = {suspect for column in columns.values() for suspect in _suspects(column)}
-        for suspect in sorted(suspects, key=lambda s: (s.start < s.row < s.stop - 1, s))[:500]:
+        for suspect, raised_by in _search(columns):
             word = words.get(suspect.row) or _word_in(table, suspect.row)
-            chance, name, kind = _weigh(suspect, columns, bool(word))
+            weighed = _columns_to_weigh(columns, raised_by)
+            n_searched = max(min(len(columns), _MOST_COLUMNS), len(columns) // len(raised_by))
+            chance, name, kind = _weigh(suspect, weighed, n_searched, bool(word))
             if chance < 1e-3:
                 side = "above" if suspect.stop == suspect.row + 1 else "around it"
                 side = "below" if suspect.start == suspect.row else side

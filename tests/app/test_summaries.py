@@ -82,6 +82,14 @@ def test_a_table_of_thousands_of_columns():
     assert not is_refused(table) and is_refused(with_row(table, 64, table.sum()))
 
 
+@pytest.mark.parametrize("width", [50, 61, 100, 300])
+@pytest.mark.parametrize("summed", [slice(1, None, 2), slice(1, 2)], ids=["every other", "one"])
+def test_a_total_in_some_columns_of_a_wide_table(width, summed):
+    table = pd.DataFrame(np.random.default_rng(0).integers(100, 9000, (50, width)))
+    totals = table.sum().iloc[summed].reindex(table.columns)
+    assert not is_refused(table) and is_refused(with_row(table, 50, totals))
+
+
 KINDS = {
     "normal": lambda rng, n: rng.normal(rng.choice([0, 5]), 1, n).round(rng.choice([1, 2, 4, 15])),
     "incomes": lambda rng, n: rng.lognormal(9, 1.5, n).round(),
