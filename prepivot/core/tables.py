@@ -87,7 +87,7 @@ def _markdown(rows: list[list[str]]) -> str:
     header, *body = ["| " + " | ".join(map(cell, row)) + " |" for row in rows]
     return "\n".join([header, "|:--" + "|--:" * (len(rows[0]) - 1) + "|", *body])
 
-# %% ../../nbs/core/tables.ipynb #713e30a8
+# %% ../../nbs/core/tables.ipynb #7388a5f6
 def table(
     results: Result | Iterable[Result] | Mapping[Any, Result], format: str = "markdown"
 ) -> str:
@@ -109,7 +109,9 @@ def table(
     writers = {"markdown": _markdown, "latex": _latex, "html": html_table}
     writer: Any = writers[check_choice("format", format, writers)]
     if not isinstance(results, Mapping):
-        listed = results if isinstance(results, Iterable) else [results]
+        # A prepivoted interval is one result, although it unpacks as its two ends.
+        is_one = isinstance(results, Result) or not isinstance(results, Iterable)
+        listed: Any = [results] if is_one else results
         results = {f"({i})": result for i, result in enumerate(listed, start=1)}
     if not results or not all(isinstance(result, Result) for result in results.values()):
         raise InputError("results must be one or more results of prepivot, in a list or a dict.")

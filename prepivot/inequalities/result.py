@@ -24,7 +24,7 @@ from .plot import draw_result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/inequalities/result.ipynb #9823028e
+# %% ../../nbs/inequalities/result.ipynb #db071a08
 @dataclass(frozen=True, repr=False, eq=False)
 class InequalityResult(Result):
     """A test that every function is at most zero.
@@ -91,8 +91,11 @@ class InequalityResult(Result):
             f"Contact set {self.contact_set.mean():.0%} of the grid, C = {self.contact_constant:g}"
         )
         how = how if np.isfinite(self.contact_constant) else "Least favourable critical value"
-        smoothed = [k for k, label in enumerate(self.labels) if label not in self.cells]
-        widths = "" if self.bandwidth is None else ", ".join(map(number, self.bandwidth[smoothed]))
+        # A grid of pairs has more labels than bandwidths, since both points of a pair share one.
+        bandwidths = zip(
+            self.labels, () if self.bandwidth is None else self.bandwidth, strict=False
+        )
+        widths = ", ".join(number(h) for label, h in bandwidths if label not in self.cells)
         notes = [
             f"H0: {self.hypothesis}.",
             f"{how}; power {test.power:g}, {test.combine}; {len(test.s):,} resamples.",

@@ -109,3 +109,12 @@ def test_a_region_warns_at_its_edge_and_when_empty():
     assert region.region.tolist() == [[0, 0], [0, 1]] and region.plot().has_data()
     with pytest.warns(pp.InferenceWarning, match="Every candidate"):
         assert "0 of 2" in repr(pp.confidence_region(lambda b: 0.01, [1, 2]))
+
+
+@pytest.mark.parametrize("is_discrete", [False, True])
+def test_a_test_over_pairs_of_points_prints(is_discrete):
+    z, u = np.random.default_rng(0).normal(size=(2, 600))
+    z = np.sign(z) if is_discrete else z
+    low = np.floor(z + u)
+    found = pp.interval_iv_test(z + 2 * u, low, low + 1, z, slope=1.0, **FEW)
+    assert ("bandwidth" in repr(found)) != is_discrete and "H0:" in found._repr_html_()

@@ -127,3 +127,9 @@ def test_balance_of_a_large_factor_is_checked_for_its_common_levels():
     level = pd.Categorical(np.arange(1500) % 70)
     table = pp.rd_diagnostics(Y, X, covariates=level, bandwidth=0.5, **FEW).table
     assert (table["check"] == "balance").sum() == 20
+
+
+def test_a_prepivoted_interval_alone_makes_a_table():
+    draws = np.random.default_rng(0).normal(size=9999)
+    interval = pp.prepivoted_interval(2.0, draws, spread_ratio=1.1)
+    assert pp.table(interval) == pp.table([interval])
