@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint exported notebooks pytest slow export figures
+.PHONY: demo test lint exported notebooks pytest slow export same figures
 
 demo: .venv/reports.installed
 	$(BIN)/prepivot report rd_examples --out build/demo
@@ -36,6 +36,16 @@ slow: .venv/dev.installed
 export: .venv/dev.installed
 	$(BIN)/nbdev-export
 	find prepivot -name '*.nb[ic]' -delete
+
+# `make same AS=<commit>` checks that a change leaves every result as it was at that commit.
+AS ?= HEAD
+SAME := MPLBACKEND=agg $(BIN)/python tests/same_results/compare.py
+same: .venv/dev.installed
+	rm -rf build/same && mkdir -p build/same
+	git archive $(AS) prepivot nbs/reports settings.ini | tar -x -C build/same
+	PYTHONPATH=build/same $(SAME) record build/same/old.json
+	$(SAME) record build/same/new.json
+	$(SAME) compare build/same/old.json build/same/new.json
 
 figures: .venv/dev.installed
 	$(BIN)/prepivot report --all
