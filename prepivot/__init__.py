@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .core.releases import __version__ as __version__
+from .core.releases import serve_old_paths as _serve_old_paths
+
+_serve_old_paths()
 
 # Names are imported on first use, so that the command line starts without NumPy or Numba.
 _MODULES = {
@@ -42,7 +45,7 @@ _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
 __all__ = sorted([*_HOME, *_SUBMODULES])
 
 if TYPE_CHECKING:
-    from .app.reader import read_table as read_table
+    from .files.reader import read_table as read_table
     from .app.runner import run_report as run_report
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
@@ -57,10 +60,10 @@ if TYPE_CHECKING:
     from .inequalities.monotonicity import monotonicity_test as monotonicity_test
     from .inequalities.polarization import polarization_test as polarization_test
     from .inequalities.regions import confidence_region as confidence_region
-    from .intervals.diagnostics import rd_diagnostics as rd_diagnostics
+    from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
-    from .intervals.rd import rd as rd
+    from .discontinuity.rd import rd as rd
     from .intervals.regression import local_regression as local_regression
     from .permutation.density import density_test as density_test
     from .permutation.general import permutation_test as permutation_test
@@ -70,7 +73,7 @@ if TYPE_CHECKING:
     from .permutation.local import rd_permutation_test as rd_permutation_test
     from .studies import datasets as datasets
     from .studies import designs as designs
-    from .studies.monte_carlo import monte_carlo as monte_carlo
+    from .simulation.monte_carlo import monte_carlo as monte_carlo
 
 
 def __getattr__(name: str) -> Any:

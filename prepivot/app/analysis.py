@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['columns_needed', 'load_study', 'as_record', 'script']
 
-# %% ../../nbs/app/analysis.ipynb #6f0fa87d
+# %% ../../nbs/app/analysis.ipynb #ee2e492e
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, is_dataclass
@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from .reader import read_table
 from ..core.errors import InputError, warn
-from ..intervals.rd_result import RDResult
+from ..discontinuity.result import RDResult
+from ..files.reader import read_table
 
 # %% ../../nbs/app/analysis.ipynb #2857927f
 def columns_needed(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PROFILES', 'report_path', 'list_reports', 'default_parameters', 'read_settings', 'resolve_parameters']
 
-# %% ../../nbs/app/catalogue.ipynb #e86a3bf4
+# %% ../../nbs/app/catalogue.ipynb #ff75da64
 import ast
 import configparser
 import json
@@ -13,16 +13,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import prepivot
 from ..core.errors import InputError, suggest
 from ..core.options import check_choice
+from ..core.releases import package_folder
 
 # %% ../../nbs/app/catalogue.ipynb #7104f319
 PROFILES = ("smoke", "standard", "paper")
 
-# %% ../../nbs/app/catalogue.ipynb #cfee4168
+# %% ../../nbs/app/catalogue.ipynb #a33020cf
 def _root() -> Path:
-    package = Path(prepivot.__file__).parent
+    package = package_folder()
     return package / "_shipped" if (package / "_shipped").is_dir() else package.parent
 
 # %% ../../nbs/app/catalogue.ipynb #7e36f8a0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../../nbs/app/cli.ipynb #196dbc54
+# %% ../../nbs/app/cli.ipynb #9849f478
 import argparse
 import re
 import sys
@@ -13,11 +13,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-import prepivot
 from .catalogue import PROFILES, list_reports, read_settings, resolve_parameters
 from .rd_command import add_rd_arguments
 from .runner import ReportError, run_report
 from ..core.errors import InputError
+from ..core.releases import __version__
 
 # %% ../../nbs/app/cli.ipynb #a4116f15
 def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,10 +82,13 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"prepivot: error: {message}. See {self.prog} --help.\n")
 
-# %% ../../nbs/app/cli.ipynb #e29f6f0c
+# %% ../../nbs/app/cli.ipynb #74f8bc51
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="prepivot", description=prepivot.__doc__)
-    parser.add_argument("--version", action="version", version=prepivot.__version__)
+    parser = _Parser(
+        prog="prepivot",
+        description="Inference on kernel estimators that stays valid at the bandwidths people use.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
     about = "estimate a regression discontinuity from a file"
     usage = "prepivot rd FILE --y COLUMN --x COLUMN [--cutoff C] [--report OUT.html] [options]"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['add_rd_arguments']
 
-# %% ../../nbs/app/rd_command.ipynb #5475e219
+# %% ../../nbs/app/rd_command.ipynb #925d7af0
 import argparse
 import json
 import re
@@ -14,7 +14,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import prepivot
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings
 from ..core.files import check_writable, write_atomically
@@ -161,9 +160,10 @@ def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> Non
             write_atomically(target, (Path(staging) / f"rd_analysis{suffix}").read_bytes())
     print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
 
-# %% ../../nbs/app/rd_command.ipynb #eb5a2299
+# %% ../../nbs/app/rd_command.ipynb #da02cbd0
 def _run(given: argparse.Namespace) -> None:
     from prepivot.app.analysis import as_record, load_study
+    from prepivot.discontinuity.rd import rd
     from prepivot.intervals.settings import check_settings
 
     def chosen(names: Any) -> dict[str, Any]:
@@ -191,7 +191,7 @@ def _run(given: argparse.Namespace) -> None:
     reading = chosen(_READING) | ({"check_totals": False} if given.no_check_totals else {})
     with collect_warnings() as doubts:
         data = load_study(**study, reading=reading | {"progress": progress})
-        result = prepivot.rd(given.y, given.x, data=data, progress=progress, **options)
+        result = rd(given.y, given.x, data=data, progress=progress, **options)
         shown = json.dumps(as_record(result) | {"warnings": doubts}) if given.json else repr(result)
     for doubt in doubts:
         print(f"prepivot: warning: {doubt}", file=sys.stderr)

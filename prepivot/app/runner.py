@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ReportError', 'build_report', 'run_report']
 
-# %% ../../nbs/app/runner.ipynb #d3285908
+# %% ../../nbs/app/runner.ipynb #20dda519
 import json
 import logging
 import os
@@ -18,11 +18,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import prepivot
 from .catalogue import list_reports, read_settings, report_path, resolve_parameters
 from .pages import render_page
 from ..core.errors import InputError, require
 from ..core.files import check_writable
+from ..core.releases import __version__
 
 # %% ../../nbs/app/runner.ipynb #e04670bd
 class ReportError(RuntimeError):
@@ -111,7 +111,7 @@ def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: b
         cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
     return notebook
 
-# %% ../../nbs/app/runner.ipynb #d2e18845
+# %% ../../nbs/app/runner.ipynb #8b04cf68
 def build_report(
     name: str, parameters: Mapping[str, Any], folder: Path, profile: str, progress: bool = True
 ) -> None:
@@ -122,10 +122,10 @@ def build_report(
     if given.get("checkpoints"):  # a relative path counts from the output folder
         given["checkpoints"] = str(".." / Path(given["checkpoints"]).expanduser())
     notebook = _execute(name, given, folder, progress)
-    record = {"report": name, "version": prepivot.__version__, "profile": profile}
+    record = {"report": name, "version": __version__, "profile": profile}
     notebook.metadata["prepivot"] = record
     listed = ", ".join(f"{key} = {value!r}" for key, value in parameters.items())
-    footer = f"Made by prepivot {prepivot.__version__}, {profile} profile, with {listed}."
+    footer = f"Made by prepivot {__version__}, {profile} profile, with {listed}."
     page = render_page(notebook, list_reports()[name], footer)
     (folder / f"{name}.html").write_text(page, encoding="utf-8")
     (folder / f"{name}.ipynb").write_text(require("nbformat", "reports").writes(notebook), "utf-8")

@@ -51,7 +51,7 @@ def inlined(function: _Function) -> _Function:
 def _intrinsic(function: Callable[..., Any]) -> Callable[[int, int], Floats]:
     return cast(Callable[[int, int], Floats], intrinsic(prefer_literal=True)(function))
 
-# %% ../../nbs/core/compiling.ipynb #d29fe8e4
+# %% ../../nbs/core/compiling.ipynb #efae4a77
 @_intrinsic
 def stack_zeros(typing_context: Any, rows: Any, columns: Any) -> Any:
     """In compiled code, a matrix of zeros of a constant shape that lasts until it returns."""
@@ -59,11 +59,15 @@ def stack_zeros(typing_context: Any, rows: Any, columns: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = cgutils.alloca_once(builder, context.get_value_type(numba.float64), size=m * n)
-        whole = [context.get_constant(numba.intp, k) for k in (m, n, 8 * n, 8, 8 * m * n)]
-        cgutils.memset(builder, data, whole[4], 0)
+
+        def constant(number: int) -> Any:
+            return context.get_constant(numba.intp, number)
+
+        cgutils.memset(builder, data, constant(8 * m * n), 0)
         array = context.make_array(kind)(context, builder)
+        shape, strides = [constant(m), constant(n)], [constant(8 * n), constant(8)]
         context.populate_array(
-            array, data=data, shape=whole[:2], strides=whole[2:4], itemsize=whole[3], meminfo=None
+            array, data=data, shape=shape, strides=strides, itemsize=constant(8), meminfo=None
         )
         return array._getvalue()
 

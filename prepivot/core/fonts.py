@@ -39,7 +39,7 @@ def _find_families(characters: frozenset[str]) -> tuple[list[str], frozenset[str
             characters = left
     return families, characters
 
-# %% ../../nbs/core/fonts.ipynb #2a2db4e5
+# %% ../../nbs/core/fonts.ipynb #2b9a2d11
 def fit_fonts(figure: Any) -> None:
     """Give each text of a figure the fonts that it needs, and warn if there are none."""
     from matplotlib.font_manager import FontProperties, findfont
@@ -56,7 +56,8 @@ def fit_fonts(figure: Any) -> None:
         if needed:
             families, lacking = _find_families(needed)
             text.set_fontfamily([*text.get_fontfamily(), *families])
-            unfit += [text.get_text()] * bool(lacking)
+            if lacking:
+                unfit.append(text.get_text())
     if unfit:
         warn(
             f"No installed font can draw {unfit[0]!r}, so the figure shows boxes. Rename the "

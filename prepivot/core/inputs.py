@@ -117,7 +117,7 @@ def as_codes(name: str, value: Any) -> tuple[Floats, list[Any]]:
         raise InputError(f"{name} holds values that cannot serve as labels: {error}") from None
     return np.where(codes < 0, np.nan, codes), labels.tolist()
 
-# %% ../../nbs/core/inputs.ipynb #6846f96c
+# %% ../../nbs/core/inputs.ipynb #0ca72a33
 @dataclass(frozen=True)
 class Columns:
     """Complete rows of the variables of one call."""
@@ -161,19 +161,21 @@ class Columns:
                 raise InputError(
                     f"{name} has no complete row with {label!r}. {suggest(label, found)}"
                 )
-        return codes == levels.index(pair[0]), codes == levels.index(pair[1]), pair
+        first, second = pair
+        return codes == levels.index(first), codes == levels.index(second), pair
 
-# %% ../../nbs/core/inputs.ipynb #00b7b988
+# %% ../../nbs/core/inputs.ipynb #345f61a4
 def _check_alignment(found: dict[str, Any], values: dict[str, Floats]) -> None:
     if len({len(column) for column in values.values()}) > 1:
-        first = {len(column): name for name, column in reversed(values.items())}
-        shown = list(values) if len(values) < 8 else first.values()
+        one_of_each_length = {len(column): name for name, column in reversed(values.items())}
+        shown = list(values) if len(values) < 8 else one_of_each_length.values()
         lengths = ", ".join(f"{name} has {len(values[name]):,}" for name in shown)
         raise InputError(f"The variables must have the same length, but {lengths}.")
     series = [(name, item) for name, item in found.items() if isinstance(item, pd.Series)]
     for name, item in series[1:]:
-        if not item.index.equals(series[0][1].index):
-            warn(f"{series[0][0]} and {name} have different indexes; rows are matched by position.")
+        first_name, first = series[0]
+        if not item.index.equals(first.index):
+            warn(f"{first_name} and {name} have different indexes; rows are matched by position.")
 
 # %% ../../nbs/core/inputs.ipynb #eaa8d580
 def read_columns(

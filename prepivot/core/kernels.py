@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .compiling import Floats
 from .options import check_choice
 
-# %% ../../nbs/core/kernels.ipynb #f01be50a
+# %% ../../nbs/core/kernels.ipynb #14142177
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """A kernel on [-1, 1] that is a polynomial in |u|."""
@@ -40,10 +40,9 @@ class Kernel:
         return (2 * self.half_moment(0, power=2) / (2 * self.half_moment(2)) ** 2) ** 0.2
 
     def boundary_moments(self) -> tuple[float, float]:
-        """The second moment and the squared norm of the local linear weights at a boundary."""
+        """The second moment and the squared norm of the weights (2)."""
         mu = [self.half_moment(j) for j in range(4)]
         squared = [self.half_moment(j, power=2) for j in range(3)]
-        # The weights are K(u) (mu[2] - mu[1] u) / determinant.
         determinant = mu[0] * mu[2] - mu[1] ** 2
         norm = mu[2] ** 2 * squared[0] - 2 * mu[1] * mu[2] * squared[1] + mu[1] ** 2 * squared[2]
         return (mu[2] ** 2 - mu[1] * mu[3]) / determinant, norm / determinant**2

@@ -26,7 +26,7 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
         raise InputError(f"{name}={value!r} is not known. {suggest(value, choices)}")
     return value
 
-# %% ../../nbs/core/options.ipynb #2e82a3bd
+# %% ../../nbs/core/options.ipynb #279000fc
 def check_number(
     name: str, value: Any, *, above: float = -math.inf, below: float = math.inf
 ) -> float:
@@ -36,8 +36,8 @@ def check_number(
     if isinstance(value, bool) or not isinstance(value, (float, int, Real)):
         raise InputError(f"{name} must be a number, not {value!r}.")
     if not above < float(value) < below:
-        limits = [f" above {above:g}"] * (above > -math.inf)
-        limits += [f" below {below:g}"] * (below < math.inf)
+        bounds = {"above": above, "below": below}
+        limits = [f" {word} {bound:g}" for word, bound in bounds.items() if math.isfinite(bound)]
         raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {value!r}.")
     return float(value)
 

@@ -27,14 +27,15 @@ def as_generator(rng: Any) -> np.random.Generator:
 # %% ../../nbs/core/streams.ipynb #cd8f0cf2
 MULTIPLIERS = ("rademacher", "mammen", "normal")
 
-# %% ../../nbs/core/streams.ipynb #5808032a
+# %% ../../nbs/core/streams.ipynb #02fe99fc
 def draw_multipliers(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
     """Independent draws with mean 0 and variance 1."""
     if kind == "normal":
         return rng.standard_normal(shape)
     if kind == "mammen":
         root = np.sqrt(5.0)
-        return (1 - root) / 2 + root * (rng.random(shape) >= (root + 1) / (2 * root))
+        is_high = rng.random(shape) >= (root + 1) / (2 * root)
+        return np.where(is_high, (1 + root) / 2, (1 - root) / 2)
     size = shape[0] * shape[1]
     bits = np.unpackbits(np.frombuffer(rng.bytes(size // 8 + 1), np.uint8), count=size)
     return (2 * bits.view(np.int8) - 1).astype(np.float64).reshape(shape)

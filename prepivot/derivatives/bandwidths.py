@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['RULES', 'bias_constant', 'Constants', 'estimate_constants', 'select_bandwidth']
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #e42f6cd9
+# %% ../../nbs/derivatives/bandwidths.ipynb #cb00101c
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.normal import robust_spread
 from .moments import Moments, sample_moments
 from .pairs import Pairs
 from .variances import robust_variance
@@ -85,14 +86,13 @@ def _at_least_a_planes_bias(
     of_plane = bias_constant(replace(pairs, y=plane), pilot, progress=progress)
     return replace(constants, bias=np.maximum(np.abs(constants.bias), np.abs(of_plane)))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #22d248fe
+# %% ../../nbs/derivatives/bandwidths.ipynb #43d7a480
 def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
     has_edge = any(shape.edge for shape in pairs.shapes)
     pairs = replace(pairs, shapes=tuple(shape._replace(edge=False) for shape in pairs.shapes))
     (d, n), order = pairs.x.shape, pairs.order
-    deviations, ranges = pairs.x.std(axis=1), np.ptp(np.quantile(pairs.x, [0.25, 0.75], 1), axis=0)
-    spreads = np.where(ranges > 0, np.minimum(deviations, ranges / 1.349), deviations)
+    spreads = [robust_spread(line.std(), np.quantile(line, [0.25, 0.75])) for line in pairs.x]
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
     for _ in range(4):
         constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['robust_scale', 'step_of', 'has_edge', 'Regressors', 'examine_regressors']
 
-# %% ../../nbs/derivatives/regressors.ipynb #65a7312e
+# %% ../../nbs/derivatives/regressors.ipynb #a375118b
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,19 +13,16 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
 from ..core.inputs import Columns, check_varies
+from ..core.normal import robust_spread
 from .variances import is_positive
 from ..smoothing.far_values import flag_far_values
 from ..smoothing.repeats import tied_rows_are_alike, values_recur, warn_of_repeats
 from ..smoothing.ties import join_near_ties
 
-# %% ../../nbs/derivatives/regressors.ipynb #9d0f57a9
+# %% ../../nbs/derivatives/regressors.ipynb #cec1cb1b
 def robust_scale(values: Floats) -> float:
     """The standard deviation, but at most 1.5 times that of a normal with these quartiles."""
-    deviation, from_quartiles = (
-        values.std(ddof=1),
-        np.ptp(np.quantile(values, [0.25, 0.75])) / 1.349,
-    )
-    return float(min(deviation, 1.5 * from_quartiles) if from_quartiles else deviation)
+    return robust_spread(values.std(ddof=1), np.quantile(values, [0.25, 0.75]), allowance=1.5)
 
 # %% ../../nbs/derivatives/regressors.ipynb #2cd7d912
 def step_of(values: Floats) -> float:

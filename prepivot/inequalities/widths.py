@@ -6,7 +6,7 @@
 __all__ = ['LEAST_UNITS', 'Layout', 'Population', 'rule_of_thumb', 'widen_cells', 'widen_points', 'without_unshared_points',
            'use_given', 'bridge_gaps']
 
-# %% ../../nbs/inequalities/widths.ipynb #7505060d
+# %% ../../nbs/inequalities/widths.ipynb #4d1c71c3
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 from ..core.compiling import Flags, Floats, Integers
 from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
+from ..core.normal import robust_spread
 from .cells import Cells
 from .grid import Defaults, find_gaps
 from .windows import Windows, find_windows
@@ -63,13 +64,13 @@ class Population:
         sizes = [np.bincount(self.cells.of_row[rows], minlength=count) for rows in self.groups]
         return np.array(sizes)[:, self.cells.of_points(grid)]
 
-# %% ../../nbs/inequalities/widths.ipynb #7b03a45a
+# %% ../../nbs/inequalities/widths.ipynb #8faecebb
 def rule_of_thumb(population: Population, grid: Floats, rule: Defaults) -> Layout:
     """The first layout, before any window is widened."""
     x, d = population.x[population.is_near], len(population.cells.smoothed)
-    deviations = x.std(axis=0, ddof=1)
-    ranges = np.ptp(np.quantile(x, [0.25, 0.75], axis=0), axis=0) / 1.349
-    spreads = np.where(ranges > 0, np.minimum(deviations, ranges), deviations)
+    spreads = np.array(
+        [robust_spread(column.std(ddof=1), np.quantile(column, [0.25, 0.75])) for column in x.T]
+    )
     n = np.maximum(population.cell_sizes(grid).min(axis=0), 1.0)
     if population.clusters is not None:
         n *= (len(np.unique(population.clusters)) / len(population.x)) ** 0.5

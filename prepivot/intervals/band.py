@@ -33,18 +33,20 @@ def _products(found: list[tuple[slice, Floats]]) -> Floats:
         covariance += block @ block.T
     return covariance
 
-# %% ../../nbs/intervals/band.ipynb #081ccd29
+# %% ../../nbs/intervals/band.ipynb #2f45b3cc
 def score_correlation(curve: Curve) -> Floats:
     """The correlation matrix of (1)."""
     if (count := len(curve.points)) > MAX_BAND:
         raise InputError(f"A band takes at most {MAX_BAND:,} points, not {count:,}.")
-    points = [(point.first_unit, point.scored.scores[:2]) for point in curve.estimates()]
-    covariance = sum(
-        _products([(slice(first, first + len(each[kind])), each[kind]) for first, each in points])
-        for kind in range(len(points[0][1]))
-    )
+    n_kinds = 2 if len(curve.sample.clusterings) > 1 else 1
+    by_kind: list[list[tuple[slice, Floats]]] = [[] for _ in range(n_kinds)]
+    for point in curve.estimates():
+        for found, scores in zip(by_kind, point.scored.scores, strict=False):
+            found.append((slice(point.first_unit, point.first_unit + len(scores)), scores))
+    covariance = np.sum([_products(found) for found in by_kind], axis=0)
     errors = np.sqrt(np.diag(covariance))
-    return covariance / np.outer(*[np.where(errors > 0, errors, 1)] * 2)
+    errors[errors == 0] = 1  # a point with no noise is correlated with nothing
+    return np.asarray(covariance / np.outer(errors, errors))
 
 # %% ../../nbs/intervals/band.ipynb #9ed0f301
 def band_quantile(correlation: Floats, level: float, count: int, rng: np.random.Generator) -> float:

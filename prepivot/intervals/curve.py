@@ -5,22 +5,21 @@
 # %% auto #0
 __all__ = ['Point', 'Curve']
 
-# %% ../../nbs/intervals/curve.ipynb #7f4ad407
-from collections.abc import Iterator
+# %% ../../nbs/intervals/curve.ipynb #d9049334
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.progress import track
-from .joint import CovariateUse, JointModel, needs_joint_model
-from .limits import Estimator, Limit
-from .parts import Part
+from .joint import JointModel, needs_joint_model
+from .joint_weights import CovariateUse
+from .limits import Estimator, Limit, Part
 from .scores import Scored, score_limits
 from .settings import Settings
+from ..smoothing.fits import saying_where
+from ..smoothing.plug_in import Bandwidths
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/curve.ipynb #308ea134
@@ -32,7 +31,7 @@ class Point(NamedTuple):
     first_unit: int  # the row that the scores start at; 0 if they are of clusters
     covariates: CovariateUse | None
 
-# %% ../../nbs/intervals/curve.ipynb #dc15aaa2
+# %% ../../nbs/intervals/curve.ipynb #e406ae86
 @dataclass(eq=False)
 class Curve:
     """A sample whose x is measured from `origin`, and the points and bandwidths of a curve."""
@@ -40,25 +39,33 @@ class Curve:
     sample: Sample
     origin: float
     points: Floats
-    bandwidths: Floats
-    pilots: Floats
+    bandwidths: Sequence[Bandwidths]
     settings: Settings
     axis: Axis = Axis()
+
+    @property
+    def offset(self) -> float:
+        """What must be added to an estimate. A derivative does not feel the origin of y."""
+        return 0.0 if self.settings.derivative else self.sample.y_origin
 
     def estimates(self) -> Iterator[Point]:
         """The estimate at each point."""
         sample, settings = self.sample, self.settings
-        shared = Estimator(sample, settings, self.points[0] - self.origin, settings.method == "rbc")
-        steps = np.column_stack([self.points, self.bandwidths, self.pilots]).tolist()
-        for point, h, b in track(steps, len(steps), "points", settings.progress):
+        start = self.points[0] - self.origin
+        shared = Estimator(sample, settings, start, own_leverage=settings.traits.follows_peers)
+        steps = zip(self.points.tolist(), self.bandwidths, strict=True)
+        for point, bandwidths in track(steps, len(self.points), "points", settings.progress):
             at, where = point - self.origin, f"At x = {self.axis.show(point, 6)}"
-            part = Part(sample, at, 1.0, h, b, settings, where)
             if needs_joint_model(sample, settings):
+                part = Part(sample, at, 1.0, bandwidths, settings, where)
                 model = JointModel([part], settings)
-                scored, _ = model.score([sample.y], sample.y_origin)
-                first = 0 if sample.clusterings else part.reach().start
-                yield Point(scored, model.limits[0], first, model.covariate_use())
+                scored = model.score([sample.y], sample.y_origin).scored
+                first_unit = 0 if sample.clusterings else part.reach().start
+                yield Point(
+                    scored, model.weights.limits[0], first_unit, model.weights.covariate_use()
+                )
             else:
-                limit = part.attempt(partial(shared.limit, at, h, b))
+                with saying_where(where):
+                    limit = shared.limit(at, bandwidths)
                 scored = score_limits([1.0], [limit], settings)
                 yield Point(scored, limit, limit.correction.rows.start, None)

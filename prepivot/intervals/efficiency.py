@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['efficiency_constants']
 
-# %% ../../nbs/intervals/efficiency.ipynb #b0cdddb7
+# %% ../../nbs/intervals/efficiency.ipynb #223ab871
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ from ..core.kernels import KERNELS, get_kernel
 _STEPS = 250  # grid points in one bandwidth
 _Function = Callable[[Floats], Floats]
 
-# %% ../../nbs/intervals/efficiency.ipynb #7df4b321
+# %% ../../nbs/intervals/efficiency.ipynb #573b4dcf
 def _fit_rows(kernel: _Function, grid: Floats, points: Floats, degree: int) -> Floats:
+    """A row for each of `points`: the weights of its fit, over the grid."""
     u = grid - points[:, None]
     mass = np.asarray(kernel(np.clip(u, -1, 1)), dtype=float) * (abs(u) < 1 + 1e-9)
     if not (np.isfinite(mass).all() and mass.min() >= 0 and mass.max() > 0):
@@ -30,14 +32,22 @@ def _fit_rows(kernel: _Function, grid: Floats, points: Floats, degree: int) -> F
     gram = np.einsum("il,ilj,ilk->ijk", mass, powers, powers)
     return mass * np.einsum("ilj,ij->il", powers, np.linalg.pinv(gram)[:, 0])
 
-# %% ../../nbs/intervals/efficiency.ipynb #a4bf8104
-def _limit_weights(kernel: _Function, boundary: bool) -> tuple[Floats, Floats, Floats, float]:
-    """The grid, the corrected weights of LL and of LQ as functions on it, and Q."""
+# %% ../../nbs/intervals/efficiency.ipynb #27ab3313
+class _Limit(NamedTuple):
+    """The corrected weights of the two methods, as functions on a grid of u."""
+
+    grid: Floats
+    ll: Floats
+    lq: Floats
+    bias_ratio: float
+
+# %% ../../nbs/intervals/efficiency.ipynb #3a0e02d8
+def _limit_weights(kernel: _Function, boundary: bool) -> _Limit:
     grid = (np.arange(0 if boundary else -2 * _STEPS, 2 * _STEPS) + 0.5) / _STEPS
     w, lq = (_fit_rows(kernel, grid, np.zeros(1), degree)[0] for degree in (1, 2))
     b = w[abs(grid) < 1] @ _fit_rows(kernel, grid, grid[abs(grid) < 1], 1) - w
     ratio = float(w @ grid**2 / (b @ grid**2))
-    return grid, _STEPS * (w - ratio * b), _STEPS * lq, ratio
+    return _Limit(grid, ll=_STEPS * (w - ratio * b), lq=_STEPS * lq, bias_ratio=ratio)
 
 # %% ../../nbs/intervals/efficiency.ipynb #f93dbac7
 def efficiency_constants(

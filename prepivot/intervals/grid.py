@@ -20,7 +20,7 @@ class Grid(NamedTuple):
     points: Floats
     breaks: list[int]
 
-# %% ../../nbs/intervals/grid.ipynb #45942fe0
+# %% ../../nbs/intervals/grid.ipynb #12e962ac
 def default_grid(sample: Sample, radius: float, count: int = 50) -> Grid:
     """`count` points over the stretches of x that have data."""
     x, values = sample.x, sample.support
@@ -28,12 +28,14 @@ def default_grid(sample: Sample, radius: float, count: int = 50) -> Grid:
     dense = values[around >= 10]
     if len(dense) < len(values) / 2:  # the data are thin everywhere
         return Grid(np.linspace(x[0], x[-1], count), [])
-    gaps = np.flatnonzero(np.diff(dense) > max(radius, 3 * float(np.median(np.diff(values)))))
+    typical_step = float(np.median(np.diff(values)))
+    gaps = np.flatnonzero(np.diff(dense) > max(radius, 3 * typical_step))
     starts, ends = dense[np.append(0, gaps + 1)], dense[np.append(gaps, -1)]
     starts, ends = starts[ends > starts], ends[ends > starts]
     if not len(starts):
         return Grid(np.linspace(x[0], x[-1], count), [])
-    passed = np.cumsum(ends - starts)
+
+    passed = np.cumsum(ends - starts)  # the length of the stretches up to the end of each
     along = np.linspace(0, passed[-1], count)
     stretch = passed.searchsorted(along)
     points = np.maximum(ends[stretch] - (passed[stretch] - along), starts[stretch])

@@ -5,38 +5,48 @@
 # %% auto #0
 __all__ = ['smoothing_correction']
 
-# %% ../../nbs/intervals/linear.ipynb #7aac4617
+# %% ../../nbs/intervals/linear.ipynb #0a2b5849
 import numpy as np
 
 from ..core.compiling import Floats
 from .quadratic import Correction
 from ..smoothing.fits import LocalFit, local_fit
-from ..smoothing.moments import FLAT, power_sums
+from ..smoothing.moments import FLAT, Frame, power_sums
 from ..smoothing.sample import hull, within
 from ..smoothing.smoother import Smoother
 
-# %% ../../nbs/intervals/linear.ipynb #f4e95975
+# %% ../../nbs/intervals/linear.ipynb #b313f64e
+def _moment(fit: LocalFit, rows: slice, b: Floats) -> float:
+    """C₂ of equation (2): the last of the power sums in u, with b as the rows' mass."""
+    frame = Frame(
+        fit.frame.point, fit.frame.bandwidth, centre=fit.frame.point, unit=fit.frame.bandwidth
+    )
+    return float(power_sums(fit.sample.x[rows], b, b, frame, FLAT, fit.degree + 2).plain[-1])
+
+# %% ../../nbs/intervals/linear.ipynb #a39e0f7a
 def smoothing_correction(
     fit: LocalFit, w: Floats, smoother: Smoother, derivative: int
 ) -> Correction | None:
     """The corrected weights (3), or None where Q does not exist."""
-    sample, rows, b = fit.sample, smoother.reach(fit.window), smoother.transpose(fit.window, w)
+    sample, rows = fit.sample, smoother.reach(fit.window)
+    b = smoother.transpose(fit.window, w)
     pilot, w_pilot = fit, w
     if smoother.bandwidth != fit.bandwidth:
         pilot = local_fit(sample, fit.at, smoother.bandwidth, fit.kernel, fit.degree)
-        w_pilot = pilot.weights(derivative, pilot.unit(derivative))
+        w_pilot = pilot.derivative_weights(derivative)
         reach, rows = rows, hull(rows, pilot.window)
         b = np.pad(b, (reach.start - rows.start, rows.stop - reach.stop))
     b[within(pilot.window, rows)] -= w_pilot
 
-    frame = np.array([fit.at, fit.bandwidth, fit.at, fit.bandwidth])
-    bootstrap = power_sums(sample.x[rows], b, b, frame, FLAT, fit.degree + 2).item(0, -1)
-    true = fit.unit(derivative) * fit.readout.item(derivative, -1)
-    natural = fit.unit(derivative) * (fit.frame.item(3) / fit.bandwidth) ** (
-        fit.degree + 1 - derivative
+    true, bootstrap = (
+        fit.unit(derivative) * fit.bias_constants.item(derivative),
+        _moment(fit, rows, b),
     )
-    if min(abs(bootstrap), abs(true)) <= 1e-9 * natural:  # zero, but for rounding
+    occupied = fit.frame.unit / fit.bandwidth  # the rows' half-width, in bandwidths
+    usual_size = fit.unit(derivative) * occupied ** (fit.degree + 1 - derivative)
+    if min(abs(bootstrap), abs(true)) <= 1e-9 * usual_size:  # zero, but for rounding
         return None
-    b *= -true / bootstrap
+    ratio = float(true / bootstrap)
+    b *= -ratio
     b[within(fit.window, rows)] += w
-    return Correction(rows, b, float(true / bootstrap))
+    return Correction("ll", rows, b, ratio)

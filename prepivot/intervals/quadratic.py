@@ -14,16 +14,17 @@ from ..core.compiling import Floats
 from ..smoothing.fits import LocalFit
 from ..smoothing.sample import hull, within
 
-# %% ../../nbs/intervals/quadratic.ipynb #cfb8b2a0
+# %% ../../nbs/intervals/quadratic.ipynb #38b23a1a
 @dataclass(eq=False, slots=True)
 class Correction:
-    """The corrected weights c over `rows`, and the ratio Q that went into them."""
+    """The corrected weights c over `rows`, with the method and the ratio Q that made them."""
 
+    method: str
     rows: slice
     weights: Floats
     bias_ratio: float = 1.0
 
-# %% ../../nbs/intervals/quadratic.ipynb #0651c3fe
+# %% ../../nbs/intervals/quadratic.ipynb #3842d5d8
 def polynomial_correction(
     fit: LocalFit, w: Floats, higher: LocalFit, derivative: int
 ) -> Correction:
@@ -36,4 +37,4 @@ def polynomial_correction(
             weights, (higher.window.start - rows.start, rows.stop - higher.window.stop)
         )
     weights[within(fit.window, rows)] += w
-    return Correction(rows, weights)
+    return Correction("lq", rows, weights)

@@ -5,9 +5,9 @@ r"""What is $E[y \mid x = x_0]$, with an interval that is honest about smoothing
 # %% auto #0
 __all__ = ['local_regression']
 
-# %% ../../nbs/intervals/regression.ipynb #efd99891
+# %% ../../nbs/intervals/regression.ipynb #89d95512
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,18 +21,19 @@ from ..core.progress import track
 from ..core.streams import as_generator
 from .curve import Curve, Point
 from .doubts import doubts_at_point, warn_if_repeated, warn_of_covariates
-from .grid import default_grid
+from .grid import Grid, default_grid
 from .inference import Inference, infer
 from .regression_result import RegressionResult
 from .settings import Settings, check_settings
 from .variables import Variables, read_variables
-from ..smoothing.bandwidths import POINT_RULES, point_bandwidths
 from ..smoothing.clusters import count_clusters
 from ..smoothing.far_values import near_range, warn_of_far_values
-from ..smoothing.fits import ThinWindow
-from ..smoothing.plug_in import reference_bandwidth
+from ..smoothing.fits import saying_where
+from ..smoothing.plug_in import Bandwidths, reference_bandwidth
+from ..smoothing.point_bandwidths import POINT_RULES, PointProblem
 from ..smoothing.sample import Sample
 from ..smoothing.selection import Pooling
+from ..smoothing.trials import IN_A_TRIAL
 
 # %% ../../nbs/intervals/regression.ipynb #3c631ce5
 def _check_points(at: Any, axis: Axis) -> Floats:
@@ -41,98 +42,116 @@ def _check_points(at: Any, axis: Axis) -> Floats:
         raise InputError(f"at must hold from 1 to {MAX_GRID:,} finite points.")
     return points
 
-# %% ../../nbs/intervals/regression.ipynb #6163876d
-def _per_point(name: str, value: Any, count: int) -> Floats:
+# %% ../../nbs/intervals/regression.ipynb #b9cb935f
+def _per_point(name: str, value: Any, count: int) -> list[float]:
     widths = as_numbers(name, value if np.ndim(value) else [value])
     if len(widths) not in (1, count) or not (np.isfinite(widths) & (widths > 0)).all():
         raise InputError(f"{name} must be a positive number, or one for each point of at.")
-    return np.broadcast_to(widths, count).copy()
+    return list(np.broadcast_to(widths, count).tolist())
 
-# %% ../../nbs/intervals/regression.ipynb #c34ef0ac
+# %% ../../nbs/intervals/regression.ipynb #6e768314
+def _default_grid(near: Sample, bandwidth: Any, settings: Settings) -> Grid:
+    if isinstance(bandwidth, str):
+        return default_grid(near, reference_bandwidth(near.x, settings.kernel, len(near)))
+    return default_grid(near, min(_per_point("bandwidth", bandwidth, 50)))
+
+# %% ../../nbs/intervals/regression.ipynb #bd3073ae
 def _select(
     sample: Sample, bounds: tuple[float, float], points: Floats, rule: str, settings: Settings
-) -> Floats:
-    """The bandwidth and rbc's pilot at each point."""
-    kernel, near, widths = settings.kernel, sample[sample.between(*bounds)], []
-    reference = reference_bandwidth(near.x, kernel, len(near))
-    poolings = {
-        each: None if settings.method == "rbc" else Pooling([each]) for each in (near, sample)
-    }
-    shape = (kernel, settings.degree, settings.derivative, settings.residuals)
-    for at in track(points.tolist(), len(points), "bandwidths", settings.progress):
-        rows = near if bounds[0] - reference <= at <= bounds[1] + reference else sample
-        try:
-            widths.append(point_bandwidths(rule, [rows], at, *shape, reference, poolings[rows]))
-        except ThinWindow as error:
-            raise InputError(
-                f"No bandwidth can be selected, so give one. In a trial, {error}"
-            ) from None
-    return np.array(widths).T
+) -> list[Bandwidths]:
+    select, (low, high) = POINT_RULES[check_choice("bandwidth", rule, POINT_RULES)], bounds
+    near = sample[sample.between(low, high)]
+    reference = reference_bandwidth(near.x, settings.kernel, len(near))
+    among_near, among_all = (
+        PointProblem(
+            [rows],
+            settings.kernel,
+            settings.degree,
+            settings.derivative,
+            settings.residuals,
+            reference,
+            pooling=None if settings.traits.follows_peers else Pooling([rows]),
+        )
+        for rows in (near, sample)
+    )
+    with saying_where(IN_A_TRIAL):
+        return [
+            select(among_near if low - reference <= at <= high + reference else among_all, at)
+            for at in track(points.tolist(), len(points), "bandwidths", settings.progress)
+        ]
 
-# %% ../../nbs/intervals/regression.ipynb #b084bbf8
+# %% ../../nbs/intervals/regression.ipynb #4e742926
+def _with_pilots(found: list[Bandwidths], pilot: Any, settings: Settings) -> list[Bandwidths]:
+    if pilot is not None:
+        pilots = _per_point("pilot_bandwidth", pilot, len(found))
+        return [Bandwidths(each.main, given) for each, given in zip(found, pilots, strict=True)]
+    if settings.traits.takes_selected_pilot:
+        return found
+    return [Bandwidths(each.main, each.main) for each in found]
+
+# %% ../../nbs/intervals/regression.ipynb #f4f13d9e
 def _plan(
     variables: Variables, at: Any, bandwidth: Any, pilot: Any, settings: Settings
 ) -> tuple[Curve, list[int]]:
     """The sample, points and bandwidths of a curve, and the breaks in a default grid."""
     x, axis = variables.columns["x"], variables.axis
     check_varies("x", x)
-    origin = min(max(0.0, float(x.min())), float(x.max()))
+    origin = min(max(0.0, float(x.min())), float(x.max()))  # zero, or the end that is nearest it
     sample, bandwidth = variables.sample(origin), axis.distance(bandwidth)
-    bounds, selects = near_range(sample), isinstance(bandwidth, str)
-    if selects or at is None:
-        warn_of_far_values(variables.columns, origin, bounds, axis)
+    low, high = near_range(sample)
+    if isinstance(bandwidth, str) or at is None:
+        warn_of_far_values(variables.columns, origin, (low, high), axis)
+
     if at is None:
-        near = sample[sample.between(*bounds)]
-        radius = reference_bandwidth(near.x, settings.kernel, len(near))
-        if not selects:
-            radius = float(_per_point("bandwidth", bandwidth, 50).min())
-        points, breaks = default_grid(near, radius)
-        points = points + origin
+        grid = _default_grid(sample[sample.between(low, high)], bandwidth, settings)
+        points, breaks = grid.points + origin, grid.breaks
     else:
         points, breaks = _check_points(at, axis), []
-    if selects:
-        rule = check_choice("bandwidth", bandwidth, POINT_RULES)
-        h, b = _select(sample, bounds, points - origin, rule, settings)
+
+    if isinstance(bandwidth, str):
+        found = _select(sample, (low, high), points - origin, bandwidth, settings)
     else:
-        h = b = _per_point("bandwidth", bandwidth, len(points))
-    if pilot is not None:
-        b = _per_point("pilot_bandwidth", axis.distance(pilot), len(points))
-    elif settings.method != "rbc":
-        b = h
-    return Curve(sample, origin, points, h, b, settings, axis), breaks
+        found = [Bandwidths(h, h) for h in _per_point("bandwidth", bandwidth, len(points))]
+    bandwidths = _with_pilots(found, axis.distance(pilot), settings)
+    return Curve(sample, origin, points, bandwidths, settings, axis), breaks
 
-# %% ../../nbs/intervals/regression.ipynb #3e72129f
-def _fewest_clusters(point: Point) -> int:
-    fit = point.limit.fit
-    return min(count_clusters(codes[fit.window]) for codes in fit.sample.clusterings)
+# %% ../../nbs/intervals/regression.ipynb #fcbb6d30
+class _Kept(NamedTuple):
+    inference: Inference
+    method: str
+    bias_ratio: float
+    n_rows: int
+    n_clusters: int  # of the kind that has the fewest
 
-# %% ../../nbs/intervals/regression.ipynb #36da00ff
-def _estimate(
-    curve: Curve, variables: Variables, rng: np.random.Generator
-) -> tuple[list[Inference], list[tuple[str, float, int, int]]]:
-    """Each point's interval; and its method, Q, rows and clusters. Each doubt is raised once."""
-    settings, doubts = curve.settings, dict[str, list[float]]()
-    offset = 0.0 if settings.derivative else curve.sample.y_origin
-    quiet = replace(settings, progress=settings.progress and len(curve.points) == 1)
-    inferences, details, uses = [], [], []
+# %% ../../nbs/intervals/regression.ipynb #7e52ac9f
+def _keep(point: Point, inference: Inference) -> _Kept:
+    limit, fit = point.limit, point.limit.fit
+    counts = [count_clusters(codes[fit.window]) for codes in fit.sample.clusterings]
+    return _Kept(
+        inference, limit.method, limit.correction.bias_ratio, fit.n_rows, min(counts, default=0)
+    )
+
+# %% ../../nbs/intervals/regression.ipynb #9a4f97ab
+def _estimate(curve: Curve, variables: Variables, rng: np.random.Generator) -> list[_Kept]:
+    settings, sample = curve.settings, curve.sample
+    one_bar = replace(settings, progress=settings.progress and len(curve.points) == 1)
+    kept, uses, places = [], [], dict[str, list[float]]()
     for at, point in zip(curve.points, curve.estimates(), strict=True):
-        limit, clusters = point.limit, _fewest_clusters(point) if settings.clustered else 0
-        inferences.append(infer(point.scored, quiet, rng, offset))
-        details.append((limit.method, limit.correction.bias_ratio, limit.n_effective, clusters))
-        uses += [point.covariates] if point.covariates else []
+        kept.append(_keep(point, infer(point.scored, one_bar, rng, curve.offset)))
+        if point.covariates is not None:
+            uses.append(point.covariates)
         for doubt in doubts_at_point(point, settings):
-            doubts.setdefault(doubt, []).append(at)
-    for doubt, where in doubts.items():
+            places.setdefault(doubt, []).append(at)
+
+    for doubt, where in places.items():
         others = f" and {len(where) - 1} more" if len(where) > 1 else ""
         warn(f"At x = {curve.axis.show(where[0], 6)}{others}, {doubt}")
-    warn_if_repeated(
-        [curve.sample], curve.sample.x.item(len(curve.sample) // 2), variables.labels["x"]
-    )
+    warn_if_repeated([sample], sample.x.item(len(sample) // 2), variables.labels["x"])
     if uses:
         warn_of_covariates(variables, uses, settings)
-    return inferences, details
+    return kept
 
-# %% ../../nbs/intervals/regression.ipynb #a737d0fe
+# %% ../../nbs/intervals/regression.ipynb #9e7f7bb1
 def local_regression(
     y: Any,
     x: Any,
@@ -183,19 +202,29 @@ def local_regression(
     >>> curve = pp.local_regression("accel", "times", data=crash, at=[15, 20, 30])
     >>> low, high = curve.confidence_interval
     """
-    fitting = (method, kernel, degree, derivative, residuals)
     settings = check_settings(
-        *fitting, confidence_level, n_resamples, multiplier, progress, critical
+        method=method,
+        kernel=kernel,
+        degree=degree,
+        derivative=derivative,
+        residuals=residuals,
+        confidence_level=confidence_level,
+        n_resamples=n_resamples,
+        multiplier=multiplier,
+        progress=progress,
+        critical=critical,
     )
     if settings.right_kernel is not None:
         raise InputError("kernel must be one name: a pair is for the two sides of a cutoff.")
     generator = as_generator(rng)
     with gather_warnings() as doubts:
-        variables = read_variables(data, y, x, None, covariates, clusters, weights)
+        variables = read_variables(
+            data, y, x, covariates=covariates, clusters=clusters, weights=weights
+        )
         settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
         curve, breaks = _plan(variables, at, bandwidth, pilot_bandwidth, settings)
-        inferences, details = _estimate(curve, variables, generator)
-    methods, ratios, counts, cluster_counts = zip(*details, strict=True)
+        kept = _estimate(curve, variables, generator)
+    inferences = [each.inference for each in kept]
     lows, highs = np.array([each.confidence_interval for each in inferences]).T
     return RegressionResult(
         at=variables.axis.restore(curve.points),
@@ -206,12 +235,12 @@ def local_regression(
         pvalue=np.array([each.pvalue for each in inferences]),
         confidence_level=settings.confidence_level,
         degrees_of_freedom=np.array([each.degrees_of_freedom for each in inferences]),
-        bandwidth=curve.bandwidths,
-        pilot_bandwidth=curve.pilots,
-        method=methods,
-        bias_ratio=np.array(ratios),
-        n_effective=np.array(counts),
-        n_clusters=np.array(cluster_counts) if settings.clustered else None,
+        bandwidth=np.array([each.main for each in curve.bandwidths]),
+        pilot_bandwidth=np.array([each.pilot for each in curve.bandwidths]),
+        method=tuple(each.method for each in kept),
+        bias_ratio=np.array([each.bias_ratio for each in kept]),
+        n_effective=np.array([each.n_rows for each in kept]),
+        n_clusters=np.array([each.n_clusters for each in kept]) if settings.clustered else None,
         n=len(curve.sample),
         n_dropped=variables.columns.n_dropped,
         labels=variables.labels,

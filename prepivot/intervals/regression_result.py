@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RegressionResult']
 
-# %% ../../nbs/intervals/regression_result.ipynb #fbcb2e9f
+# %% ../../nbs/intervals/regression_result.ipynb #686191e3
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,8 +24,13 @@ from ..core.streams import as_generator
 from ..core.style import BLUE, GREY, RED, new_axes, shorten_dates
 from .band import MAX_BAND, band_quantile, score_correlation
 from .curve import Curve
-from .inference import Inference, critical_value, infer
-from .rd_tables import estimate_cells, format_for
+from prepivot.intervals.inference import (
+    Inference,
+    critical_value,
+    estimate_cells,
+    format_for,
+    infer,
+)
 from .settings import Settings
 from ..smoothing.binning import binned_means
 from ..smoothing.far_values import near_range
@@ -33,7 +38,7 @@ from ..smoothing.far_values import near_range
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/intervals/regression_result.ipynb #19b8a9bd
+# %% ../../nbs/intervals/regression_result.ipynb #73b760a7
 @dataclass(frozen=True, repr=False, eq=False)
 class RegressionResult(Result):
     """Estimates and intervals at each point of `at`.
@@ -72,10 +77,11 @@ class RegressionResult(Result):
     def conventional(self) -> list[Inference]:
         """At each point, the conventional estimate with its own error and interval."""
         settings = replace(self.settings, method="conventional", n_resamples=None)
-        curve = replace(self._curve, settings=settings, pilots=self.bandwidth)
-        offset = 0.0 if settings.derivative else curve.sample.y_origin
+        curve = replace(self._curve, settings=settings)
         with collect_warnings():  # the estimates have given them
-            return [infer(point.scored, settings, None, offset) for point in curve.estimates()]
+            return [
+                infer(point.scored, settings, None, curve.offset) for point in curve.estimates()
+            ]
 
     @cached_property
     def _correlation(self) -> Floats:
@@ -128,10 +134,15 @@ class RegressionResult(Result):
     def table_columns(self) -> list[dict[str, str]]:
         columns, unit = [], self._curve.axis.unit
         for row, plain in zip(self.tidy().itertuples(), self.conventional, strict=True):
-            numbers = (row.estimate, row.corrected_estimate, row.standard_error)
-            found = Inference(*numbers, (row.low, row.high), row.pvalue)
+            found = Inference(
+                row.estimate,
+                row.corrected_estimate,
+                row.standard_error,
+                (row.low, row.high),
+                row.pvalue,
+            )
             cells = {"At": row.term.removeprefix("at ")}
-            if self.settings.method == "conventional":
+            if not self.settings.traits.removes_bias:
                 cells |= estimate_cells("Conventional", found, format_for(found))
             else:
                 cells |= estimate_cells("Conventional", plain, format_for(found))
@@ -151,9 +162,10 @@ class RegressionResult(Result):
         def span(values: Any, form: str) -> str:
             return " to ".join(dict.fromkeys(f"{end:{form}}" for end in (min(values), max(values))))
 
-        notes = [self.settings.describe(), f"{self.n:,} rows, {self.n_dropped:,} dropped."]
+        rows = f"{self.n:,} rows, {self.n_dropped:,} dropped."
         if "ll" in self.method:
-            notes[1] += " LL's correction reads rows out to the bandwidth plus its pilot."
+            rows += " LL's correction reads rows out to the bandwidth plus its pilot."
+        notes = [self.settings.describe(), rows]
         design = [f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []
         if self.n_clusters is not None:
             design.append(f"Clusters within the bandwidth: {span(self.n_clusters, ',')}.")
@@ -167,17 +179,22 @@ class RegressionResult(Result):
             [self.labels["x"], "Conventional", "Corrected", "Its error", level, "Bandwidth", ""]
         ]
         show = common_format(self.corrected_estimate, self.standard_error)
-        width, place = (
-            common_format(self.bandwidth, []),
-            common_format(self._curve.points, self.bandwidth),
+        show_width = common_format(self.bandwidth, [])
+        show_place = (
+            common_format(self._curve.points, self.bandwidth) if axis.origin is None else axis.show
         )
         low, high = self.confidence_interval
         for i, point in enumerate(self._curve.points):
-            estimates = (self.estimate[i], self.corrected_estimate[i], self.standard_error[i])
             rows.append(
-                [place(point) if axis.origin is None else axis.show(point), *map(show, estimates)]
-                + [interval_text(low[i], high[i], show), width(self.bandwidth[i]) + axis.unit]
-                + [self.method[i]]
+                [
+                    show_place(point),
+                    show(self.estimate[i]),
+                    show(self.corrected_estimate[i]),
+                    show(self.standard_error[i]),
+                    interval_text(low[i], high[i], show),
+                    show_width(self.bandwidth[i]) + axis.unit,
+                    self.method[i],
+                ]
             )
         title = f"Local regression: {self._target()} given {self.labels['x']}"
         return Summary(title, rows, self._notes(), warnings=self.warnings)

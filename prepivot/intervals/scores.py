@@ -21,11 +21,14 @@ def sum_by_unit(values: Floats, clusters: Integers | None) -> Floats:
     """The sum of the values in each cluster; the values themselves if there are no clusters."""
     return values if clusters is None else np.bincount(clusters, values).astype(float)
 
-# %% ../../nbs/intervals/scores.ipynb #2450b72f
+# %% ../../nbs/intervals/scores.ipynb #93f0d032
 def covariances(first: Sequence[Floats], second: Sequence[Floats]) -> list[float]:
     """The covariance of two estimates; for two-way clusters, by each candidate of (2)."""
     found = [dot(a, b) for a, b in zip(first, second, strict=True)]
-    return found if len(found) == 1 else [found[0], found[1], found[0] + found[1] - found[2]]
+    if len(found) == 1:
+        return found
+    coarse, fine, both = found
+    return [coarse, fine, coarse + fine - both]
 
 # %% ../../nbs/intervals/scores.ipynb #5a2ca3a3
 def effective_degrees(weights: Floats, clusters: Integers | None) -> float:
@@ -64,7 +67,14 @@ class Scored:
             abs(times) * self.rounding + abs(other_times) * other.rounding,
         )
 
-# %% ../../nbs/intervals/scores.ipynb #8861fdf3
+# %% ../../nbs/intervals/scores.ipynb #643c4688
+def _rounding(limit: Limit) -> float:
+    """The standard error that rounding alone could give this limit."""
+    size = 1e-11 * max(map(abs, limit.fit.coefficients.tolist()))
+    size += 1e-15 * abs(limit.fit.sample.y_origin)
+    return size * math.sqrt(dot(limit.weights, limit.weights))
+
+# %% ../../nbs/intervals/scores.ipynb #958ed787
 def score_limits(signs: Sequence[float], limits: Sequence[Limit], settings: Settings) -> Scored:
     """A signed sum of limits whose rows are independent."""
     estimate = corrected = rounding = 0.0
@@ -72,14 +82,13 @@ def score_limits(signs: Sequence[float], limits: Sequence[Limit], settings: Sett
     for sign, limit in zip(signs, limits, strict=True):
         estimate += sign * limit.estimate
         corrected += sign * limit.corrected_estimate
-        scores.append(sign * limit.scores()[1])
+        scores.append(sign * limit.scores())
         if settings.n_resamples:
-            resampled.append(sign * limit.scores(resampled=True)[1])
-        size = 1e-11 * max(map(abs, limit.fit.coefficients.tolist()))
-        size += 1e-15 * abs(limit.fit.sample.y_origin)
-        rounding += size * math.sqrt(dot(limit.weights, limit.weights))
+            resampled.append(sign * limit.resampled_scores())
+        rounding += _rounding(limit)
     freedom = math.inf
     if settings.critical == "t":
-        freedom = effective_degrees(np.concatenate([v.correction.weights for v in limits]), None)
+        weights = np.concatenate([limit.correction.weights for limit in limits])
+        freedom = effective_degrees(weights, clusters=None)
     drawn = [np.concatenate(resampled)] if resampled else []
     return Scored(estimate, corrected, [np.concatenate(scores)], drawn, freedom, rounding)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_for_holes', 'density_bandwidth', 'examine_window']
 
-# %% ../../nbs/permutation/density_checks.ipynb #620712c0
+# %% ../../nbs/permutation/density_checks.ipynb #ff76b9a1
 import math
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from .lattice import Lattice, cell_weights, dispersion
-from ..smoothing.bandwidths import rd_bandwidths
+from ..smoothing.bandwidths import CutoffProblem, mse_rule
 from ..smoothing.sample import sorted_sample
 
 # %% ../../nbs/permutation/density_checks.ipynb #b51665e1
@@ -69,7 +69,7 @@ def _limit_bias(positions: Floats, step: float, kernel: Kernel, degree: int, h: 
         )
     return h
 
-# %% ../../nbs/permutation/density_checks.ipynb #4acfb2f9
+# %% ../../nbs/permutation/density_checks.ipynb #32e4ae2e
 def density_bandwidth(positions: Floats, step: float, kernel: Kernel, degree: int) -> float:
     """The selected bandwidth, for positions without far values."""
     sides, least = _sides(positions), (degree + 1) * step
@@ -87,7 +87,7 @@ def density_bandwidth(positions: Floats, step: float, kernel: Kernel, degree: in
         centres.append(sign * width * (np.arange(count) + 0.5))
     whole = sorted_sample(np.concatenate(heights).astype(float), np.concatenate(centres))
     halves = (whole[: len(centres[0])], whole[len(centres[0]) :])
-    (h, _), _ = rd_bandwidths("mse", whole, halves, (kernel, kernel), max(degree - 1, 0), 0, "nn")
+    h = mse_rule(CutoffProblem(whole, halves, (kernel, kernel), max(degree - 1, 0))).left.main
     h = max(min(h * (1 if degree else len(positions) ** (-1 / 7)), *extents), least)
     return _limit_bias(positions, step, kernel, degree, h) if h < 100 * step else h
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['permutation_test']
 
-# %% ../../nbs/permutation/general.ipynb #839356cd
+# %% ../../nbs/permutation/general.ipynb #b6b0134d
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ import pandas as pd
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
+from ..core.normal import quartile_spread
 from ..core.results import keeps_warnings
 from prepivot.core.user_samples import (
     as_array,
@@ -151,9 +152,9 @@ class _Untransformed(Problem):
         lines[2] = self.values[1] / error**2 if options.studentize else 1
         return lines
 
-# %% ../../nbs/permutation/general.ipynb #7bdec53b
+# %% ../../nbs/permutation/general.ipynb #36b282b7
 def _check_spread(draws: Floats) -> None:
-    spread = np.ptp(np.quantile(np.clip(draws, -1e9, 1e9), [0.25, 0.75])) / 1.349
+    spread = quartile_spread(np.quantile(np.clip(draws, -1e9, 1e9), [0.25, 0.75]))
     if 0 < spread < 0.5 or spread > 2:
         warn(
             f"Across permutations the studentised statistic has a spread of {spread:.2g}, not 1. "

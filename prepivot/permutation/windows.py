@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TwoSamples', 'select_bandwidth', 'Window', 'pool_window', 'check_window', 'gather', 'take', 'fill_fit_weights']
 
-# %% ../../nbs/permutation/windows.ipynb #b64b4265
+# %% ../../nbs/permutation/windows.ipynb #fe4d9deb
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +16,11 @@ from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
 from .labels import Labels
-from ..smoothing.bandwidths import point_bandwidths, rd_bandwidths
+from ..smoothing.bandwidths import CutoffProblem, mse_rule
 from ..smoothing.fits import ThinWindow, local_fit
-from ..smoothing.ik import ik_at_point
+from ..smoothing.ik import ik_at_point, ik_rule
 from ..smoothing.moments import factorise, fill_polynomial, solve
+from ..smoothing.point_bandwidths import PointProblem, point_mse_rule
 from ..smoothing.sample import Sample, sorted_sample
 
 # %% ../../nbs/permutation/windows.ipynb #62703abf
@@ -39,7 +40,7 @@ class TwoSamples:
         found = sorted_sample(y[rows], self.x[rows])
         return Sample(found.x, found.y, found.weights, self.resolution, found.y_origin)
 
-# %% ../../nbs/permutation/windows.ipynb #3e1514b4
+# %% ../../nbs/permutation/windows.ipynb #693bd126
 def select_bandwidth(
     data: TwoSamples, y: Floats, bandwidth: Any, kernel: Kernel, degree: int
 ) -> float:
@@ -54,10 +55,11 @@ def select_bandwidth(
     if data.reflect:
         lower, whole = max(degree - 1, 0), data.sample(near, y)
         sides = (whole[: len(second)], whole[len(second) :])
-        selected = rd_bandwidths(rule, whole, sides, (kernel, kernel), lower, 0, "nn")[0][0]
+        problem = CutoffProblem(whole, sides, (kernel, kernel), lower)
+        selected = (ik_rule(problem) if rule == "ik" else mse_rule(problem)).left.main
     else:
         lower = max(degree - 1 - degree % 2, 1)
-        selected = point_bandwidths("mse", [first, second], 0.0, kernel, lower, 0, "nn")[0]
+        selected = point_mse_rule(PointProblem([first, second], kernel, lower), at=0.0).main
         if rule == "ik":  # the other rule has checked that both samples can be fitted
             selected = ik_at_point([first, second], kernel)
     return selected if degree > lower else selected * min(len(first), len(second)) ** (-1 / 7)

@@ -21,7 +21,7 @@ def seen_levels(factor: Factor, weights: Floats) -> Flags:
     """Which levels have a row with positive weight."""
     return np.bincount(factor.codes, weights, factor.n_levels) > 0
 
-# %% ../../nbs/smoothing/absorbing.ipynb #1e1921ce
+# %% ../../nbs/smoothing/absorbing.ipynb #1252ebb8
 class Absorber:
     """The matrix D of some factors, over rows with weights. There may be no factor at all."""
 
@@ -32,10 +32,12 @@ class Absorber:
         self.n_seen: list[int] = []
         for factor in factors:
             seen = seen_levels(factor, weights)
-            self.n_seen.append(int(seen.sum()))
-            self.numbers.append(self.size + np.where(seen, seen.cumsum() - 1, self.n_seen[-1]))
-            self.codes.append(self.numbers[-1][factor.codes])
-            self.size += self.n_seen[-1] + 1
+            n_seen = int(seen.sum())
+            numbers = self.size + np.where(seen, seen.cumsum() - 1, n_seen)
+            self.n_seen.append(n_seen)
+            self.numbers.append(numbers)
+            self.codes.append(numbers[factor.codes])
+            self.size += n_seen + 1
         self.mass = self.totals(weights)
         self.inverse_mass = np.divide(1, self.mass, out=np.zeros(self.size), where=self.mass > 0)
 

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['PerCovariate', 'Fitted', 'CovariateRegression']
 
-# %% ../../nbs/smoothing/covariates.ipynb #0c450869
+# %% ../../nbs/smoothing/covariates.ipynb #cb90114c
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -45,23 +46,18 @@ class Fitted(NamedTuple):
 # %% ../../nbs/smoothing/covariates.ipynb #4517ac16
 _MOST_INDICATORS, _MOST_CELLS = 1000, 20_000_000
 
-# %% ../../nbs/smoothing/covariates.ipynb #a6290fe2
+# %% ../../nbs/smoothing/covariates.ipynb #07c5a3c9
 def _choose_indicators(seen: list[Flags], n_rows: int) -> dict[int, Integers]:
     """The factors to turn into columns, each with its levels but the first."""
     chosen, room = {}, min(_MOST_INDICATORS, _MOST_CELLS // n_rows)
     for position in sorted(range(len(seen)), key=lambda j: seen[j].sum())[:-1]:
         levels = np.flatnonzero(seen[position])[1:]
-        if (room := room - len(levels)) >= 0:
+        room -= len(levels)
+        if room >= 0:
             chosen[position] = levels
     return chosen
 
-# %% ../../nbs/smoothing/covariates.ipynb #bc7cf944
-def _position(fit: LocalFit, x: Floats) -> Floats:
-    """x on the scale that maps the window of a fit onto [-1, 1]."""
-    _, _, centre, half_width = fit.frame
-    return np.asarray((x - centre) / half_width)
-
-# %% ../../nbs/smoothing/covariates.ipynb #9196692b
+# %% ../../nbs/smoothing/covariates.ipynb #7bbc4ceb
 class CovariateRegression:
     """The regression (1) for one or two local fits, over the rows `reach` of their samples."""
 
@@ -71,7 +67,7 @@ class CovariateRegression:
         self.fits, self.reach = fits, reach or [fit.window for fit in fits]
         self.parts = [fit.sample[rows] for fit, rows in zip(fits, self.reach, strict=True)]
         ends = np.cumsum([0, *map(len, self.parts)]).tolist()
-        self.places = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        self.places = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
         self.weights = np.zeros(ends[-1])
         for fit, rows, place in zip(fits, self.reach, self.places, strict=True):
             self.weights[place][within(fit.window, rows)] = fit.row_weights()
@@ -96,7 +92,7 @@ class CovariateRegression:
         count = self._numeric.stop + sum(map(len, self._indicators.values()))
         columns, start = np.zeros((count, len(self.weights))), 0
         for fit, part, place in zip(self.fits, self.parts, self.places, strict=True):
-            position = _position(fit, part.x)
+            position = fit.position(part.x)
             columns[start, place] = 1
             for line in range(start + 1, start + fit.degree + 1):
                 columns[line, place] = columns[line - 1, place] * position
@@ -112,7 +108,7 @@ class CovariateRegression:
     @property
     def n_rows(self) -> int:
         """The rows within the bandwidth."""
-        return sum(fit.window.stop - fit.window.start for fit in self.fits)
+        return sum(fit.n_rows for fit in self.fits)
 
     @property
     def n_slopes(self) -> int:
@@ -151,7 +147,7 @@ class CovariateRegression:
 
     def polynomial(self, side: int, coefficients: Floats, x: Floats) -> Floats:
         """One side's polynomial at x."""
-        return np.asarray(np.polyval(coefficients[::-1], _position(self.fits[side], x)))
+        return np.asarray(np.polyval(coefficients[::-1], self.fits[side].position(x)))
 
     def explained(self, slopes: PerCovariate, sample: Sample) -> Floats:
         """Z times the slopes, for any rows."""

@@ -16,18 +16,26 @@ from .covariates import CovariateRegression, PerCovariate
 # %% ../../nbs/smoothing/estimable.ipynb #18752cea
 _NEGLIGIBLE = 1e-4
 
-# %% ../../nbs/smoothing/estimable.ipynb #6ffb11c0
+# %% ../../nbs/smoothing/estimable.ipynb #9a8c2b69
 def _spreads(regression: CovariateRegression) -> Floats:
     """Each numeric covariate's range in the window, or in the sample if it has none there."""
     near, whole = np.zeros((2, len(regression.origins)))
     for fit in regression.fits:
         for j, line in enumerate(() if fit.sample.covariates is None else fit.sample.covariates):
             distance = np.abs(line - regression.origins[j])
-            near[j], whole[j] = (
-                max(near[j], distance[fit.window].max()),
-                max(whole[j], distance.max()),
-            )
+            near[j] = max(near[j], distance[fit.window].max())
+            whole[j] = max(whole[j], distance.max())
     return np.where(near > 0, near, np.where(whole > 0, whole, 1))
+
+# %% ../../nbs/smoothing/estimable.ipynb #4686f483
+def _noiseless_outcomes(
+    regression: CovariateRegression, slopes: PerCovariate, polynomials: Floats
+) -> list[Floats]:
+    outcomes = [regression.explained(slopes, fit.sample) for fit in regression.fits]
+    for side, rows in enumerate(regression.reach):
+        x = regression.parts[side].x
+        outcomes[side][rows] += regression.polynomial(side, polynomials[side], x)
+    return outcomes
 
 # %% ../../nbs/smoothing/estimable.ipynb #42fde298
 class Estimable(NamedTuple):
@@ -36,7 +44,7 @@ class Estimable(NamedTuple):
     rows: list[Flags | None]  # for each side, the rows that can be adjusted; None for all
     jump: bool  # the difference between the sides, in the derivative that was asked for
 
-# %% ../../nbs/smoothing/estimable.ipynb #5d662aa4
+# %% ../../nbs/smoothing/estimable.ipynb #57b496f5
 def find_estimable(regression: CovariateRegression, derivative: int = 0) -> Estimable:
     """Run the experiment."""
     fits, rng = regression.fits, np.random.default_rng(0)
@@ -48,11 +56,7 @@ def find_estimable(regression: CovariateRegression, derivative: int = 0) -> Esti
         effects = [rng.standard_normal(len(seen)) for seen in regression.seen]
         true = PerCovariate(rng.standard_normal(len(spreads)) / spreads, effects)
         polynomials = rng.standard_normal((len(fits), fits[0].degree + 1))
-        outcomes = [regression.explained(true, fit.sample) for fit in fits]
-        for side, rows_used in enumerate(regression.reach):
-            x = regression.parts[side].x
-            outcomes[side][rows_used] += regression.polynomial(side, polynomials[side], x)
-        fitted = regression.fit(outcomes)
+        fitted = regression.fit(_noiseless_outcomes(regression, true, polynomials))
         error, limits = true.plus(fitted.slopes, -1), []
         for side, fit in enumerate(fits):
             coefficients = fitted.polynomials[side] - polynomials[side]
@@ -61,6 +65,6 @@ def find_estimable(regression: CovariateRegression, derivative: int = 0) -> Esti
             departure = np.abs(regression.explained(error, fit.sample) - mimic)
             rows[side] &= departure < _NEGLIGIBLE * (1 + np.abs(mimic))
             rows[side][fit.window] = True
-            limits.append(dot(fit.weights(derivative, fit.unit(derivative)), mimic[fit.window]))
+            limits.append(dot(fit.derivative_weights(derivative), mimic[fit.window]))
         jump = max(jump, unit * abs(limits[-1] - limits[0]))
     return Estimable([None if each.all() else each for each in rows], jump < _NEGLIGIBLE)

@@ -27,7 +27,7 @@ def _last_near(x: Floats, support: Floats, tail: int, inner: float) -> float:
             return float(last)
     return math.inf
 
-# %% ../../nbs/smoothing/far_values.ipynb #e4b51862
+# %% ../../nbs/smoothing/far_values.ipynb #89ba1670
 def near_range(sample: Sample, at: float | None = None) -> tuple[float, float]:
     """The bounds of the values that are not far; infinite where none is.
 
@@ -43,17 +43,21 @@ def near_range(sample: Sample, at: float | None = None) -> tuple[float, float]:
         high = _last_near(x, support, tail, last - first)
     if first - support.item(0) > last - first:
         low = -_last_near(-x[::-1], -support[::-1], tail, last - first)
-    if at is not None:
-        low, high = low if low < at else -math.inf, high if high >= at else math.inf
+    if at is not None and low >= at:
+        low = -math.inf
+    if at is not None and high < at:
+        high = math.inf
     return low, high
 
-# %% ../../nbs/smoothing/far_values.ipynb #37979334
+# %% ../../nbs/smoothing/far_values.ipynb #28930fbe
 def _name_rows(
     columns: Columns, key: str, label: str, is_far: Flags, axis: Axis, consequence: str
 ) -> None:
     x = columns[key]
     rows, values = columns.locate(is_far), np.unique(x[is_far])
-    listed = ", ".join(axis.show(value) for value in values[:3]) + ", ..." * (len(values) > 3)
+    listed = ", ".join(axis.show(value) for value in values[:3])
+    if len(values) > 3:
+        listed += ", ..."
     where = f"in {len(rows):,} rows, first at" if len(rows) > 1 else "in the row at"
     low, high = (axis.show(end, 4) for end in (x[~is_far].min(), x[~is_far].max()))
     warn(
@@ -61,14 +65,15 @@ def _name_rows(
         f"{consequence} If this is a code, make it a missing value."
     )
 
-# %% ../../nbs/smoothing/far_values.ipynb #e1071690
+# %% ../../nbs/smoothing/far_values.ipynb #de8056b8
 def warn_of_far_values(
     columns: Columns, origin: float, bounds: tuple[float, float], axis: Axis | None = None
 ) -> None:
     """Name the rows whose x, less `origin`, is outside the bounds."""
     if bounds == (-math.inf, math.inf):
         return
-    is_far = (columns["x"] - origin < bounds[0]) | (columns["x"] - origin > bounds[1])
+    (low, high), x = bounds, columns["x"] - origin
+    is_far = (x < low) | (x > high)
     consequence = "Far rows have no say in a selected bandwidth."
     _name_rows(columns, "x", "x", is_far, axis or Axis(), consequence)
 

@@ -13,16 +13,17 @@ import numpy as np
 from ..core.compiling import Floats
 from .absorbing import Absorber
 
-# %% ../../nbs/smoothing/least_squares.ipynb #55b1c941
+# %% ../../nbs/smoothing/least_squares.ipynb #98afe6e9
 def _whiten(gram: Floats, gross: Floats) -> tuple[Floats, list[int], float]:
     """T, with zeros for the columns left out; the columns kept; and the least share added."""
     lower, kept, least = np.zeros(gram.shape), list[int](), 1.0
     for j in range(len(gram)):
-        new = gram[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if new[0] > 1e-11 * gross[j]:
-            lower[j:, j] = new / np.sqrt(new[0])
+        remainder = gram[j:, j] - lower[j:, :j] @ lower[j, :j]
+        added = remainder[0]  # the column's sum of squares, net of those before it
+        if added > 1e-11 * gross[j]:
+            lower[j:, j] = remainder / np.sqrt(added)
             kept.append(j)
-            least = min(least, new[0] / gross[j])
+            least = min(least, added / gross[j])
     whitener, sizes = np.zeros((len(kept), len(gram))), np.sqrt(gross[kept])
     whitener[:, kept] = np.linalg.inv(lower[np.ix_(kept, kept)] / sizes[:, None]) / sizes
     return whitener, kept, least
@@ -35,7 +36,7 @@ class Solution(NamedTuple):
     effects: Floats
     residuals: Floats
 
-# %% ../../nbs/smoothing/least_squares.ipynb #e6ae6c09
+# %% ../../nbs/smoothing/least_squares.ipynb #1b7f6808
 class LeastSquares:
     """A regression on `columns`, a line for each, and absorbed factors. It consumes `columns`."""
 
@@ -46,7 +47,7 @@ class LeastSquares:
         for column, effects in zip(columns, self._column_effects, strict=True):
             column -= absorber.spread(effects)
         self._whitener, self.kept, least = _whiten((columns * self.weights) @ columns.T, gross)
-        self.basis = self._whitener @ columns  # Q', a line for each column kept
+        self.basis = self._whitener @ columns  # U', a line for each column kept
         if least < 1e-4:  # nearly collinear columns lose digits, which a second pass regains
             gram = (self.basis * self.weights) @ self.basis.T
             again = np.linalg.inv(np.linalg.cholesky(gram))

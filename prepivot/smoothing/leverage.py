@@ -55,22 +55,22 @@ def _leave_out_cells(
             target += (gain * np.bincount(cells, weights * line)).take(cells)
     return found
 
-# %% ../../nbs/smoothing/leverage.ipynb #84e78b20
+# %% ../../nbs/smoothing/leverage.ipynb #1c705c48
 def _stacks(clusters: Integers, width: int) -> Iterator[tuple[Integers, np.ndarray]]:
     """Matrices of row numbers, a line for each cluster, and which entries are not padding."""
     sizes = np.bincount(clusters)
     small = clusters.astype(np.uint16) if len(sizes) <= 2**16 else clusters  # these sort faster
     order, starts = np.argsort(small, kind="stable"), sizes.cumsum() - sizes
-    classes = np.where(sizes > 0, np.ceil(np.log2(np.maximum(sizes, 1))), -1)
-    for each in np.unique(classes[classes >= 0]):
-        members = np.flatnonzero(classes == each)
+    size_classes = np.ceil(np.log2(np.maximum(sizes, 1)))
+    for size_class in np.unique(size_classes[sizes > 0]):
+        members = np.flatnonzero((size_classes == size_class) & (sizes > 0))
         steps = np.arange(sizes[members].max())
         count = max(500_000 // (len(steps) * width), 1)  # bounds the memory
         for first in range(0, len(members), count):
             chosen = members[first : first + count, None]
             yield order.take(starts[chosen] + steps, mode="clip"), steps < sizes[chosen]
 
-# %% ../../nbs/smoothing/leverage.ipynb #3702be72
+# %% ../../nbs/smoothing/leverage.ipynb #8a70c228
 def leave_out(
     regression: LeastSquares, residuals: Floats, clusters: Integers | None, share: float = _ALL_BUT
 ) -> Floats:
@@ -79,7 +79,9 @@ def leave_out(
     clusters = np.arange(len(weights)) if clusters is None else clusters
     lifted = _leave_out_cells(regression, np.vstack([residuals, basis]), clusters, share)
     found, lifted_basis = lifted[: len(residuals)].copy(), lifted[len(residuals) :]
-    for rows, real in _stacks(clusters, len(lifted)) if len(basis) else ():
+    if not len(basis):
+        return found
+    for rows, real in _stacks(clusters, len(lifted)):
         u = np.moveaxis(lifted_basis.take(rows, axis=1), 0, 2)  # [cluster, row, column]
         v = np.moveaxis(basis.take(rows, axis=1) * (share * weights[rows] * real), 0, 1)
         e = np.moveaxis(found.take(rows, axis=1), 0, 2)

@@ -16,27 +16,36 @@ N_NEIGHBOURS = 3
 # %% ../../nbs/smoothing/neighbours.ipynb #fcdc6c57
 _TIED = 1 + 1.5e-8  # distances in this ratio are equal
 
-# %% ../../nbs/smoothing/neighbours.ipynb #35b7186a
+# %% ../../nbs/smoothing/neighbours.ipynb #7be09796
+@inlined
+def _smaller(a: float, b: float) -> float:
+    return a if a < b else b  # the built-in min also looks for NaN, which costs a branch
+
+# %% ../../nbs/smoothing/neighbours.ipynb #45aea9b8
+@inlined
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+# %% ../../nbs/smoothing/neighbours.ipynb #c96d1c56
 @inlined
 def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
+    # Indices count up from the fourth row on the left: the compiler then knows none is negative.
     for i in range(len(x) - 8):
-        here = x[i + 4]
-        l3, l2, l1 = here - x[i + 1], here - x[i + 2], here - x[i + 3]
-        r1, r2, r3 = x[i + 5] - here, x[i + 6] - here, x[i + 7] - here
-        one, two = l2 if l2 > r1 else r1, l1 if l1 > r2 else r2
-        inner, outer = one if one < two else two, l3 if l3 < r3 else r3
-        limit = (inner if inner < outer else outer) * _TIED + resolution
-        a, b, c = 1.0 * (l3 <= limit), 1.0 * (l2 <= limit), 1.0 * (l1 <= limit)
-        d, e, f = 1.0 * (r1 <= limit), 1.0 * (r2 <= limit), 1.0 * (r3 <= limit)
-        count = a + b + c + d + e + f
-        total = (
-            a * y[i + 1] + b * y[i + 2] + c * y[i + 3] + d * y[i + 5] + e * y[i + 6] + f * y[i + 7]
-        )
-        residual = (count * y[i + 4] - total) / np.sqrt(count * (count + 1))
-        beyond = (here - x[i] <= limit) | (x[i + 8] - here <= limit)
-        out[i + 4] = np.nan if beyond else residual
+        own = i + 4
+        l1, l2, l3, l4 = x[own] - x[i + 3], x[own] - x[i + 2], x[own] - x[i + 1], x[own] - x[i]
+        r1, r2, r3, r4 = x[i + 5] - x[own], x[i + 6] - x[own], x[i + 7] - x[own], x[i + 8] - x[own]
+        third = _smaller(_smaller(_larger(l2, r1), _larger(l1, r2)), _smaller(l3, r3))
+        limit = third * _TIED + resolution
 
-# %% ../../nbs/smoothing/neighbours.ipynb #c67af035
+        left1, left2, left3 = 1.0 * (l1 <= limit), 1.0 * (l2 <= limit), 1.0 * (l3 <= limit)
+        right1, right2, right3 = 1.0 * (r1 <= limit), 1.0 * (r2 <= limit), 1.0 * (r3 <= limit)
+        count = left3 + left2 + left1 + right1 + right2 + right3
+        total = left3 * y[i + 1] + left2 * y[i + 2] + left1 * y[i + 3]
+        total += right1 * y[i + 5] + right2 * y[i + 6] + right3 * y[i + 7]
+        residual = (count * y[own] - total) / np.sqrt(count * (count + 1))
+        out[own] = np.nan if (l4 <= limit) | (r4 <= limit) else residual
+
+# %% ../../nbs/smoothing/neighbours.ipynb #b362563f
 @inlined
 def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) -> int:
     n, value, start, total = len(x), x[row], row, 0.0
@@ -50,7 +59,7 @@ def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) ->
     while high - low <= N_NEIGHBOURS and high - low < n:
         left = value - x[low - 1] if low > 0 else np.inf
         right = x[high] - value if high < n else np.inf
-        limit = (left if left < right else right) * _TIED + resolution
+        limit = _smaller(left, right) * _TIED + resolution
         edge = x[low - 1] if left <= limit else np.nan
         while low > 0 and x[low - 1] == edge:
             low -= 1

@@ -69,7 +69,94 @@ def _fill_residuals(
         if row >= 0:
             r[row] = 0.0
 
-# %% ../../nbs/smoothing/quantiles.ipynb #9416dcd4
+# %% ../../nbs/smoothing/quantiles.ipynb #08b3b5d7
+@inlined
+def _fill_gradient(design: Floats, w: Floats, r: Floats, tau: float, g: Floats) -> None:
+    """g of equation (2). The rows of the basis have a residual of exactly zero."""
+    for j in range(len(g)):
+        column, total = design[j], 0.0
+        for i in range(len(r)):
+            total += w[i] * column[i] * (tau * (r[i] != 0) - (r[i] < 0))
+        g[j] = total
+
+# %% ../../nbs/smoothing/quantiles.ipynb #48ee617d
+@inlined
+def _choose_edge(
+    g: Floats, inverse: Floats, basis: Integers, w: Floats, tau: float, step: int, flat: float
+) -> tuple[int, float, float]:
+    """The place in the basis to free, the direction, and the rate (2); -1 at the optimum."""
+    leaving, direction, rate = -1, 1.0, -flat
+    for j in range(len(g)):
+        pull = 0.0
+        for k in range(len(g)):
+            pull += g[k] * inverse[j, k]
+        own = 0.0 if basis[j] < 0 else w[basis[j]] * (1 - tau if pull > 0 else tau)
+        is_make_believe = j == step
+        if is_make_believe or (step >= len(g) and own - abs(pull) < rate):
+            leaving, direction, rate = j, 1.0 if pull > 0 else -1.0, own - abs(pull)
+    return leaving, direction, rate
+
+# %% ../../nbs/smoothing/quantiles.ipynb #bdbc1c7e
+@inlined
+def _fill_slopes(design: Floats, edge: Floats, slopes: Floats) -> float:
+    """Set each row's slope, and return the size below which one is rounding."""
+    length = 0.0
+    for i in range(len(slopes)):
+        slopes[i] = 0.0
+    for j in range(len(edge)):
+        coefficient, column = edge[j], design[j]
+        length += abs(coefficient)
+        for i in range(len(slopes)):
+            slopes[i] += coefficient * column[i]
+    return 1e-11 * length
+
+# %% ../../nbs/smoothing/quantiles.ipynb #8814c2d9
+@inlined
+def _list_crossings(
+    r: Floats,
+    slopes: Floats,
+    w: Floats,
+    direction: float,
+    zero: float,
+    steps: Floats,
+    mass: Floats,
+    rows: Integers,
+) -> int:
+    count = 0
+    for i in range(len(r)):  # write always and advance sometimes, as in the selection
+        steps[count], rows[count] = direction * r[i] / slopes[i], i
+        mass[count] = w[i] * abs(slopes[i])
+        count += (steps[count] > 0) & (abs(slopes[i]) > zero) & (w[i] > 0)
+    return count
+
+# %% ../../nbs/smoothing/quantiles.ipynb #fde79007
+@inlined
+def _exchange(
+    design: Floats,
+    y: Floats,
+    leaving: int,
+    entering: int,
+    slope: float,
+    inverse: Floats,
+    beta: Floats,
+    tilt: Floats,
+) -> None:
+    size, gap, nudge = len(beta), y[entering], _nudge(entering)
+    for k in range(size):
+        inverse[leaving, k] /= slope
+        gap -= beta[k] * design[k, entering]
+        nudge -= tilt[k] * design[k, entering]
+    for j in range(size):
+        if j != leaving:
+            share = 0.0
+            for k in range(size):
+                share += inverse[j, k] * design[k, entering]
+            for k in range(size):
+                inverse[j, k] -= share * inverse[leaving, k]
+        beta[j] += gap * inverse[leaving, j]
+        tilt[j] += nudge * inverse[leaving, j]
+
+# %% ../../nbs/smoothing/quantiles.ipynb #aa2145cc
 @compiled
 def fit_quantile(design: Floats, y: Floats, w: Floats, tau: float, beta: Floats) -> bool:
     """Overwrite `beta` with a solution of (1); False if the design is singular.
@@ -78,62 +165,31 @@ def fit_quantile(design: Floats, y: Floats, w: Floats, tau: float, beta: Floats)
     """
     size, m = len(beta), len(y)
     inverse, basis = np.zeros((size, size)), np.empty(size, np.int64)  # inverse[j] is column j
-    tilt, g = np.zeros(size), np.zeros(size)  # tilt is the infinitesimal part of beta
-    r, slope, steps, mass = np.empty(m), np.empty(m), np.empty(m + 1), np.empty(m + 1)
-    rows, largest, total = np.empty(m + 1, np.int64), 0.0, 0.0
     for j in range(size):
         inverse[j, j], basis[j] = 1.0, -1
+    tilt = np.zeros(size)  # the infinitesimal part of beta
+    g, r, slopes = np.zeros(size), np.empty(m), np.empty(m)
+    steps, mass, rows = np.empty(m + 1), np.empty(m + 1), np.empty(m + 1, np.int64)
+    largest = total_weight = 0.0
     for i in range(m):
-        largest, total = max(largest, abs(y[i])), total + w[i]
+        largest, total_weight = max(largest, abs(y[i])), total_weight + w[i]
 
-    for iteration in range(100 + 20 * m):
+    for step in range(100 + 20 * m):
         _fill_residuals(design, y, beta, tilt, basis, 1e-13 * largest, r)
-        for j in range(size):
-            column, part = design[j], 0.0
-            for i in range(m):
-                part += w[i] * column[i] * (tau * (r[i] != 0) - (r[i] < 0))
-            g[j] = part
-        leaving, sign, rate = -1, 1.0, -1e-12 * total
-        for j in range(size):
-            pull = 0.0
-            for k in range(size):
-                pull += g[k] * inverse[j, k]
-            own = 0.0 if basis[j] < 0 else w[basis[j]] * (1 - tau if pull > 0 else tau)
-            if j == iteration or (iteration >= size and own - abs(pull) < rate):
-                leaving, sign, rate = j, 1.0 if pull > 0 else -1.0, own - abs(pull)
+        _fill_gradient(design, w, r, tau, g)
+        leaving, direction, rate = _choose_edge(
+            g, inverse, basis, w, tau, step, 1e-12 * total_weight
+        )
         if leaving < 0:
             return True
 
-        length = 0.0
-        for i in range(m):
-            slope[i] = 0.0
-        for j in range(size):
-            coefficient, column = inverse[leaving, j], design[j]
-            length += abs(coefficient)
-            for i in range(m):
-                slope[i] += coefficient * column[i]
-        count = 0
-        for direction in (sign, -sign):  # a flat start may have observations on one side only
-            if count == 0:
-                for i in range(m):
-                    steps[count], rows[count] = direction * r[i] / slope[i], i
-                    mass[count] = w[i] * abs(slope[i])
-                    count += (steps[count] > 0) & (abs(slope[i]) > 1e-11 * length) & (w[i] > 0)
+        zero = _fill_slopes(design, inverse[leaving], slopes)
+        count = _list_crossings(r, slopes, w, direction, zero, steps, mass, rows)
+        if count == 0:  # a flat start may have observations on one side only
+            count = _list_crossings(r, slopes, w, -direction, zero, steps, mass, rows)
         if count == 0:
             return False
         entering = rows[weighted_select(steps[:count], mass[:count], rows[:count], -rate)]
-
-        basis[leaving], gap, nudge = entering, y[entering], _nudge(entering)
-        for k in range(size):
-            inverse[leaving, k] /= slope[entering]
-            gap -= beta[k] * design[k, entering]
-            nudge -= tilt[k] * design[k, entering]
-        for j in range(size):
-            share = 0.0
-            for k in range(size):
-                share += inverse[j, k] * design[k, entering]
-            for k in range(size if j != leaving else 0):
-                inverse[j, k] -= share * inverse[leaving, k]
-            beta[j] += gap * inverse[leaving, j]
-            tilt[j] += nudge * inverse[leaving, j]
+        basis[leaving] = entering
+        _exchange(design, y, leaving, entering, slopes[entering], inverse, beta, tilt)
     return False

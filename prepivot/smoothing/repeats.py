@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['tied_rows_are_alike', 'values_recur', 'warn_of_repeats']
 
-# %% ../../nbs/smoothing/repeats.ipynb #e13fd421
+# %% ../../nbs/smoothing/repeats.ipynb #70b12d72
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,14 +15,23 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core.compiling import Floats
 from ..core.errors import warn
 
-# %% ../../nbs/smoothing/repeats.ipynb #663180d9
-def _both_sides(x: Floats, y: Floats) -> Floats:
-    """The two sides of (2) for each run of four tied values of sorted x, and its rows."""
-    starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
-    sizes = np.diff(starts, append=len(x))
+# %% ../../nbs/smoothing/repeats.ipynb #59346c7f
+class _Runs(NamedTuple):
+    """A value for each run of four tied values of x."""
+
+    between: Floats  # the left side of (2)
+    within: Floats  # its right side
+    rows: Floats  # the mean number of rows at a value
+
+# %% ../../nbs/smoothing/repeats.ipynb #8624f5a8
+def _compare_runs(x: Floats, y: Floats) -> _Runs:
+    edges = np.concatenate(([True], x[1:] != x[:-1], [True])).nonzero()[0]
+    starts, sizes = edges[:-1], edges[1:] - edges[:-1]
     is_tied = sizes > 1
-    if is_tied.sum() < 4 or sizes[is_tied].sum() < 0.3 * len(x):
-        return np.empty((3, 0))
+    n_tied = np.count_nonzero(is_tied)
+    n_rows_tied = len(x) - (len(sizes) - n_tied)
+    if n_tied < 4 or n_rows_tied < 0.3 * len(x):
+        return _Runs(np.empty(0), np.empty(0), np.empty(0))
     means = np.add.reduceat(y, starts) / sizes
     squares = np.add.reduceat((y - np.repeat(means, sizes)) ** 2, starts)
     places, sizes, means, squares = (
@@ -34,14 +44,17 @@ def _both_sides(x: Floats, y: Floats) -> Floats:
     rows = sizes.mean(axis=1)
     between[between < 1e-5 * np.var(y) * rows] = 0  # that little may be left of the curve itself
     within = np.sum(weights**2 * squares / (sizes * (sizes - 1)), axis=1)
-    return np.array([between, within, rows])
+    return _Runs(between, within, rows)
 
-# %% ../../nbs/smoothing/repeats.ipynb #73bf9203
+# %% ../../nbs/smoothing/repeats.ipynb #e7f347e8
 def tied_rows_are_alike(samples: Iterable[tuple[Floats, Floats]]) -> bool:
     """Whether rows with the same x share their noise. Each sample is (x, y), in order of x."""
-    between, within, sizes = np.hstack([_both_sides(x, y) for x, y in samples])
-    if len(between) < 10:
+    runs = [_compare_runs(x, y) for x, y in samples]
+    if sum(len(each.between) for each in runs) < 10:
         return False
+    between = np.concatenate([each.between for each in runs])
+    within = np.concatenate([each.within for each in runs])
+    sizes = np.concatenate([each.rows for each in runs])
     observed = np.minimum(between, np.sort(between)[-4]).sum()
     if observed <= 1.3 * within.sum():
         return False
@@ -60,11 +73,13 @@ def values_recur(column: Floats) -> bool:
     pairs = sliding_window_view(np.diff(values), 2)
     return bool(np.median(pairs.min(axis=1) / pairs.max(axis=1)) < 0.49)
 
-# %% ../../nbs/smoothing/repeats.ipynb #e8c42852
+# %% ../../nbs/smoothing/repeats.ipynb #32d5a174
 def warn_of_repeats(label: str, takes_clusters: bool) -> None:
     """Say that rows with the same value of the variable `label` seem to be one unit."""
-    remedy = "keep one row for each, such as its mean"
-    remedy = "pass its identifier as clusters=" if takes_clusters else remedy
+    if takes_clusters:
+        remedy = "pass its identifier as clusters="
+    else:
+        remedy = "keep one row for each, such as its mean"
     warn(
         f"Rows with the same {label} do not look independent, so the result may be far too "
         f"confident. If a unit has several rows, as in a panel, {remedy}."

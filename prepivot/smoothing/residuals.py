@@ -36,13 +36,13 @@ def leave_one_out_residuals(smoother: Smoother, rows: slice) -> Floats:
     clusters = smoother.sample.clusters
     return residuals if clusters is None else cluster_factor(clusters[rows], 0) * residuals
 
-# %% ../../nbs/smoothing/residuals.ipynb #b08adf14
+# %% ../../nbs/smoothing/residuals.ipynb #4fe96dce
 def fit_residuals(
     kind: str, fit: LocalFit, rows: slice, leverage_from: LocalFit | None = None
 ) -> Floats:
     """The residuals "hc0" to "hc3" of `fit`, over `rows`, which hold its window."""
     size = rows.stop - rows.start
-    if fit.window.stop - fit.window.start <= fit.degree + 1:
+    if fit.n_rows <= fit.degree + 1:
         raise ThinWindow(
             f"the fit of degree {fit.degree} passes through all {fit.degree + 1} observations "
             f"in its window, so residuals={kind!r} measure nothing. Widen the bandwidth."

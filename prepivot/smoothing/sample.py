@@ -17,9 +17,6 @@ from ..core.compiling import Flags, Floats, Integers, lean
 from ..core.kernels import Kernel
 from .sorting import sort_from
 
-# %% ../../nbs/smoothing/sample.ipynb #67ec81b0
-UNWEIGHTED = np.empty(0)  # compiled code reads an empty vector of weights as all ones
-
 # %% ../../nbs/smoothing/sample.ipynb #8ef125aa
 @lean
 def _locate(x: Floats, low: float, high: float) -> tuple[int, int]:
@@ -34,6 +31,9 @@ def _locate(x: Floats, low: float, high: float) -> tuple[int, int]:
         step >>= 1
     return below, up_to
 
+# %% ../../nbs/smoothing/sample.ipynb #67ec81b0
+UNWEIGHTED = np.empty(0)  # compiled code reads an empty vector of weights as all ones
+
 # %% ../../nbs/smoothing/sample.ipynb #e40fb50b
 class Factor(NamedTuple):
     """A categorical covariate: the level of each row, from 0 up to `n_levels`."""
@@ -41,7 +41,7 @@ class Factor(NamedTuple):
     codes: Integers
     n_levels: int
 
-# %% ../../nbs/smoothing/sample.ipynb #348e4b57
+# %% ../../nbs/smoothing/sample.ipynb #a843e16a
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Rows in order of x. Both x and y are measured from origins of their own.
@@ -89,7 +89,7 @@ class Sample:
         """The same rows with another outcome, and no treatment or covariates."""
         other = Sample(self.x, y, self.weights, self.resolution, y_origin, self.clusterings)
         if "support" in self.__dict__:
-            other.__dict__["support"] = self.support
+            other._know_support(self.support)
         return other
 
     def split(self, at: float) -> "tuple[Sample, Sample]":
@@ -97,11 +97,17 @@ class Sample:
         row, support = int(self.x.searchsorted(at)), self.support
         below, above = self[:row], self[row:]
         if support is self.x:
-            below.__dict__["support"], above.__dict__["support"] = below.x, above.x
+            below._know_support(below.x)
+            above._know_support(above.x)
         else:
             value = int(support.searchsorted(at))
-            below.__dict__["support"], above.__dict__["support"] = support[:value], support[value:]
+            below._know_support(support[:value])
+            above._know_support(support[value:])
         return below, above
+
+    def _know_support(self, support: Floats) -> None:
+        """Spare `support` its pass over the rows."""
+        self.__dict__["support"] = support
 
     @cached_property
     def support(self) -> Floats:
@@ -112,16 +118,18 @@ class Sample:
     def radius(self, bandwidth: float, kernel: Kernel) -> float:
         """The largest distance with positive weight. Only the uniform kernel includes its edge."""
         slack = min(self.resolution + 1e-12 * bandwidth, 1e-3 * bandwidth)
-        return bandwidth + slack if len(kernel.coefficients) == 1 else bandwidth - slack
+        return bandwidth + slack if kernel.name == "uniform" else bandwidth - slack
 
     def between(self, low: float, high: float) -> slice:
         """The rows with low <= x <= high."""
-        return slice(*_locate(self.x, low, high))
+        start, stop = _locate(self.x, low, high)
+        return slice(start, stop)
 
     def window(self, at: float, bandwidth: float, kernel: Kernel) -> slice:
         """The rows with positive kernel weight."""
         radius = self.radius(bandwidth, kernel)
-        return slice(*_locate(self.x, at - radius, at + radius))
+        start, stop = _locate(self.x, at - radius, at + radius)
+        return slice(start, stop)
 
     def n_distinct(self, rows: slice) -> int:
         """The number of distinct values of x in a window."""

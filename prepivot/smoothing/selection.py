@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['without_covariates', 'Pooling', 'net_of_treatment']
 
-# %% ../../nbs/smoothing/selection.ipynb #67ef7677
+# %% ../../nbs/smoothing/selection.ipynb #d115157f
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.compiling import Floats, dot
 from ..core.kernels import KERNELS
 from .covariates import CovariateRegression
-from .plug_in import Side
 from .sample import Sample
+from .trials import Side
 
 # %% ../../nbs/smoothing/selection.ipynb #a0e1d78b
 def without_covariates(regression: CovariateRegression) -> list[Sample]:
@@ -33,7 +34,12 @@ def without_covariates(regression: CovariateRegression) -> list[Sample]:
         found = [replace(s, treatment=t) for s, t in zip(found, adjusted(treatments), strict=True)]
     return found
 
-# %% ../../nbs/smoothing/selection.ipynb #d59992bb
+# %% ../../nbs/smoothing/selection.ipynb #08b38c92
+class _Pooled(NamedTuple):
+    samples: list[Sample]
+    n_slopes: int
+
+# %% ../../nbs/smoothing/selection.ipynb #5d31b334
 class Pooling:
     """Decides between local and pooled slopes, for one sample or the two sides of a cutoff."""
 
@@ -41,13 +47,12 @@ class Pooling:
         self._samples = samples
 
     @cached_property
-    def _pooled(self) -> tuple[list[Sample], int]:
-        """The adjusted samples, and the number of slopes."""
+    def _pooled(self) -> _Pooled:
         sides = [Side(s, s.x.item(0), KERNELS["uniform"], "nn") for s in self._samples]
         degree = min(4, *(len(sample.support) - 2 for sample in self._samples))
         fits = [side.fit_all(side.extent, degree) for side in sides]
         regression = CovariateRegression(fits)
-        return without_covariates(regression), regression.n_slopes
+        return _Pooled(without_covariates(regression), regression.n_slopes)
 
     def choose(self, sides: Sequence[Side], reference: float, degree: int) -> Sequence[Side]:
         """The sides as they are if local slopes will do, and otherwise adjusted by pooled ones."""
@@ -55,13 +60,13 @@ class Pooling:
             return sides
         for side in sides:
             local = CovariateRegression([side.fit(reference, degree)])
-            many = local.n_slopes > local.n_rows / 10
-            if many or (not local.is_complete and local.n_slopes < self._pooled[1]):
-                pairs = zip(sides, self._pooled[0], strict=True)
+            are_many = local.n_slopes > local.n_rows / 10
+            if are_many or (not local.is_complete and local.n_slopes < self._pooled.n_slopes):
+                pairs = zip(sides, self._pooled.samples, strict=True)
                 return [each.with_sample(sample) for each, sample in pairs]
         return sides
 
-# %% ../../nbs/smoothing/selection.ipynb #d89a0fab
+# %% ../../nbs/smoothing/selection.ipynb #b59c092a
 def net_of_treatment(
     sides: Sequence[Side], reference: float, degree: int, derivative: int
 ) -> list[Side]:
@@ -70,14 +75,14 @@ def net_of_treatment(
     samples = [fit.sample for fit in fits]
     if samples[0].has_covariates:
         samples = without_covariates(CovariateRegression(fits))
-    top = bottom = size = 0.0
+    y_jump = t_jump = t_size = 0.0
     for side, fit, sample in zip(sides, fits, samples, strict=True):
         assert sample.treatment is not None
         w = fit.weights(derivative, side.sign * fit.unit(derivative))
-        top += dot(w, sample.y[fit.window])
-        bottom += dot(w, sample.treatment[fit.window])
-        size += dot(np.abs(w), np.abs(sample.treatment[fit.window]))
-    effect = top / bottom if abs(bottom) > 1e-12 * size else 0.0
+        y_jump += dot(w, sample.y[fit.window])
+        t_jump += dot(w, sample.treatment[fit.window])
+        t_size += dot(np.abs(w), np.abs(sample.treatment[fit.window]))
+    effect = y_jump / t_jump if abs(t_jump) > 1e-12 * t_size else 0.0
     netted = []
     for side in sides:
         assert side.sample.treatment is not None

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Smoother']
 
-# %% ../../nbs/smoothing/smoother.ipynb #5fb70b50
+# %% ../../nbs/smoothing/smoother.ipynb #a1df6809
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,8 +15,8 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.kernels import Kernel
-from .moments import FLAT, power_sums
-from .running_sums import LEAST_TRUST, fit_block, spread_block
+from .moments import FLAT, Frame, power_sums
+from .running_sums import LEAST_TRUST, BlockFrame, fit_block, spread_block
 from .sample import Sample, within
 
 # %% ../../nbs/smoothing/smoother.ipynb #56a126f0
@@ -30,16 +30,16 @@ def _direct_weights(offset: Floats, mass: Floats, degree: int) -> Floats:
 # %% ../../nbs/smoothing/smoother.ipynb #07dba13c
 _MOST_REFITTED = 256
 
-# %% ../../nbs/smoothing/smoother.ipynb #fd233450
+# %% ../../nbs/smoothing/smoother.ipynb #b7e49541
 @dataclass(eq=False, slots=True)
 class _Block:
     targets: slice
-    frame: Floats
-    rows: Floats
+    frame: BlockFrame
+    rows: Floats  # the numbers a that stand for each row of S
     residuals: Floats
     refitted: list[slice] = field(default_factory=list)  # runs of tied rows
 
-# %% ../../nbs/smoothing/smoother.ipynb #7c44df92
+# %% ../../nbs/smoothing/smoother.ipynb #d2e1e204
 class Smoother:
     """The local polynomial fits of one bandwidth at all the rows of a sample."""
 
@@ -47,12 +47,14 @@ class Smoother:
         self, sample: Sample, bandwidth: float, kernel: Kernel, degree: int, origin: float = 0.0
     ) -> None:
         self.sample, self.bandwidth, self.kernel, self.degree = sample, bandwidth, kernel, degree
-        self._origin, self._width = origin, bandwidth if degree <= 1 else bandwidth / 2
+        self._origin = origin
+        self._width = bandwidth if degree <= 1 else bandwidth / 2
         self._radius = sample.radius(bandwidth, kernel)
         self._blocks: dict[int, _Block] = {}
-        self._shape: tuple[Any, Any] = ((1.0, -1.0), (1.0, 1.0))  # the default gets code of its own
-        if kernel.name != "triangular" or degree != 1:
-            self._shape = (kernel.coefficients, np.ones(degree + 1))
+        self._coefficients: Any = kernel.coefficients
+        self._basis: Any = np.ones(degree + 1)
+        if kernel.name == "triangular" and degree == 1:  # as tuples, they get unrolled loops
+            self._coefficients, self._basis = (1.0, -1.0), (1.0, 1.0)
 
     def reach(self, rows: slice) -> slice:
         """The rows that have weight in a fit at any of `rows`."""
@@ -72,7 +74,9 @@ class Smoother:
         for block, part in self._cover(rows):
             near, a = self.reach(part), block.rows[within(part, block.targets)]
             mass, target = w[within(part, rows)], out[within(near, reach)]
-            spread_block(x[part], mass, a, x[near], block.frame, *self._shape, target)
+            spread_block(
+                x[part], mass, a, x[near], block.frame, self._coefficients, self._basis, target
+            )
             runs += [run for run in block.refitted if part.start <= run.start < part.stop]
         if self.sample.weights.size:
             out *= self.sample.weights[reach]
@@ -84,11 +88,15 @@ class Smoother:
         return out
 
     def _cover(self, rows: slice) -> Iterator[tuple[_Block, slice]]:
+        """The blocks that hold `rows`, each with its part of them."""
         start = rows.start
         while start < rows.stop:
             value = self.sample.x.item(start)
             cell = math.floor((value - self._origin) / self._width)
-            cell += int(self._edge(cell + 1) <= value) - int(self._edge(cell) > value)  # rounding
+            if value < self._edge(cell):  # the division may round across an edge
+                cell -= 1
+            elif value >= self._edge(cell + 1):
+                cell += 1
             if cell not in self._blocks:
                 last = math.nextafter(self._edge(cell + 1), -math.inf)
                 self._blocks[cell] = self._fit(self.sample.between(self._edge(cell), last))
@@ -104,24 +112,48 @@ class Smoother:
         sample, near, count = self.sample, self.reach(targets), targets.stop - targets.start
         x, y, weights = sample.x[near], sample.y[near], sample.weights[near]
         anchor = (sample.x.item(targets.start) + sample.x.item(targets.stop - 1)) / 2
-        scale = np.array([anchor, self.bandwidth, anchor, self.bandwidth])
-        gross = power_sums(x, y, weights, scale, FLAT, 2 * self.degree + 1)[0]
-        frame, trust = np.array([anchor, self.bandwidth, self._radius]), np.empty(count)
-        block = _Block(targets, frame, np.empty((count, self.degree + 1)), np.empty(count))
-        outputs = (block.rows, block.residuals, trust)
-        first = targets.start - near.start
-        if fit_block(x, y, weights, first, frame, *self._shape, gross, *outputs):
+        bandwidth = float(self.bandwidth)
+        scale = Frame(anchor, bandwidth, centre=anchor, unit=bandwidth)
+        gross = power_sums(x, y, weights, scale, FLAT, 2 * self.degree + 1).plain
+        frame, first = (
+            BlockFrame(anchor, bandwidth, float(self._radius)),
+            targets.start - near.start,
+        )
+        rows, residuals, trust = (
+            np.empty((count, self.degree + 1)),
+            np.empty(count),
+            np.empty(count),
+        )
+        n_doubtful = fit_block(
+            x,
+            y,
+            weights,
+            first,
+            frame,
+            self._coefficients,
+            self._basis,
+            gross,
+            rows,
+            residuals,
+            trust,
+        )
+        block = _Block(targets, frame, rows, residuals)
+        if n_doubtful:
             doubtful = np.unique(sample.x[targets][~(trust >= LEAST_TRUST)])
-            around = sample.support.searchsorted([doubtful - self._radius, doubtful + self._radius])
-            for value in doubtful[around[1] - around[0] <= _MOST_REFITTED]:
+            starts = sample.support.searchsorted(doubtful - self._radius)
+            stops = sample.support.searchsorted(doubtful + self._radius)
+            for value in doubtful[stops - starts <= _MOST_REFITTED]:
                 self._refit(block, sample.between(value, value))
         return block
 
     def _neighbourhood(self, run: slice) -> tuple[slice, Floats, Floats]:
+        """The window of a run of tied rows, with its distances u and its weights."""
         near = self.reach(run)
         offset = (self.sample.x[near] - self.sample.x[run.start]) / self.bandwidth
         mass = self.kernel(np.clip(offset, -1, 1))
-        return near, offset, mass * self.sample.weights[near] if self.sample.weights.size else mass
+        if self.sample.weights.size:
+            mass = mass * self.sample.weights[near]
+        return near, offset, mass
 
     def _refit(self, block: _Block, run: slice) -> None:
         near, offset, mass = self._neighbourhood(run)

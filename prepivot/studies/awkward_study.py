@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AWKWARD_DESIGNS', 'AwkwardDesign', 'awkward_outcomes']
 
-# %% ../../nbs/studies/awkward_study.ipynb #0e2fd5de
+# %% ../../nbs/studies/awkward_study.ipynb #65671ac2
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ import pandas as pd
 from ..core.compiling import Floats
 from ..core.errors import collect_warnings
 from ..core.options import check_choice
-from ..intervals.rd import rd
+from ..discontinuity.rd import rd
 from .peers import rdrobust_interval
 
 # %% ../../nbs/studies/awkward_study.ipynb #cbbb0f8b

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEATURES', 'FeatureDesign', 'feature_outcomes', 'band_outcomes']
 
-# %% ../../nbs/studies/extension_study.ipynb #97daffba
+# %% ../../nbs/studies/extension_study.ipynb #1a0a783d
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.errors import collect_warnings
-from ..intervals.rd import rd
+from ..discontinuity.rd import rd
 from ..intervals.regression import local_regression
 from .peers import rdrobust_interval
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Bootstraps', 'paper_bootstraps', 'interval_outcomes', 'pvalue_outcomes']
 
-# %% ../../nbs/studies/interval_study.ipynb #ab917ea8
+# %% ../../nbs/studies/interval_study.ipynb #813b1b47
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..intervals.inference import wild_sums
 from ..intervals.limits import Estimator
 from ..intervals.prepivoting import prepivot_pvalue, prepivoted_limits
 from ..intervals.settings import check_settings
+from ..smoothing.plug_in import Bandwidths
 from ..smoothing.sample import sorted_sample, within
 from .designs import CurveDesign
 
@@ -34,7 +35,7 @@ class Bootstraps:
         }
         return drawn | {name: normal_interval(*each, level) for name, each in self.closed.items()}
 
-# %% ../../nbs/studies/interval_study.ipynb #88aa9cc3
+# %% ../../nbs/studies/interval_study.ipynb #8d8e716b
 def paper_bootstraps(
     y: Floats, x: Floats, at: float, bandwidth: float, n_resamples: int, rng: np.random.Generator
 ) -> Bootstraps:
@@ -43,8 +44,8 @@ def paper_bootstraps(
     draws: dict[str, tuple[Floats, float]] = {}
     for name, residuals in (("LL", "loo"), ("LQ", "hc3")):
         settings = check_settings(name.lower(), "epanechnikov", residuals=residuals)
-        limit = Estimator(sample, settings, at).limit(at, bandwidth, bandwidth)
-        ratio, corrected = limit.correction.bias_ratio, limit.scores()[1]
+        limit = Estimator(sample, settings, at).limit(at, Bandwidths(bandwidth, bandwidth))
+        ratio, corrected = limit.correction.bias_ratio, limit.scores()
         plain = np.zeros(len(corrected))
         window = within(limit.fit.window, limit.correction.rows)
         plain[window] = limit.weights * limit.residuals[window]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CHOOSING', 'JUDGING', 'LengthDesign']
 
-# %% ../../nbs/studies/length_designs.ipynb #2b90b81a
+# %% ../../nbs/studies/length_designs.ipynb #7493b98c
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..core.compiling import Floats
-from . import datasets
+from .datasets import load
 from .designs import JUMP_DESIGNS
 
 # %% ../../nbs/studies/length_designs.ipynb #61a45270
@@ -29,14 +29,14 @@ JUDGING = (
     "head start",
 )
 
-# %% ../../nbs/studies/length_designs.ipynb #4fb81a7f
+# %% ../../nbs/studies/length_designs.ipynb #23f7a4f2
 @cache
 def _calibration(name: str) -> tuple[Floats, Floats, Polynomial, Polynomial]:
     source, y, x = {
         "elections": ("lee2008", "voteshare", "margin"),
         "head start": ("head_start", "mortHS", "povrate"),
     }[name]
-    table = datasets.load(source)[[y, x]].dropna().sort_values(x)
+    table = load(source)[[y, x]].dropna().sort_values(x)
     outcome, running = table[table[x].abs() < 99].to_numpy().T
     left, right = (
         Polynomial.fit(running[rows], outcome[rows], 4) for rows in (running < 0, running >= 0)

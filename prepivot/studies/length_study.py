@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['length_outcomes']
 
-# %% ../../nbs/studies/length_study.ipynb #ccc64040
+# %% ../../nbs/studies/length_study.ipynb #b592ab2c
 import numpy as np
 
-from ..intervals.rd import rd
+from ..discontinuity.rd import rd
 from .length_designs import LengthDesign
 
 # %% ../../nbs/studies/length_study.ipynb #f09ac47d

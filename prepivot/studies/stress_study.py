@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['METHODS', 'Trial', 'stress_outcomes']
 
-# %% ../../nbs/studies/stress_study.ipynb #86f64401
+# %% ../../nbs/studies/stress_study.ipynb #db7c2b3a
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,8 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..derivatives.average_derivative import average_derivative
+from ..discontinuity.diagnostics import rd_diagnostics
+from ..discontinuity.rd import rd
 from ..inequalities.auctions import auction_test
 from ..inequalities.censored_panel import censored_panel_test
 from ..inequalities.dominance import dominance_test
@@ -25,8 +27,6 @@ from ..inequalities.moments import moment_inequality_test
 from ..inequalities.monotonicity import monotonicity_test
 from ..inequalities.polarization import polarization_test
 from ..inequalities.regions import confidence_region
-from ..intervals.diagnostics import rd_diagnostics
-from ..intervals.rd import rd
 from ..intervals.regression import local_regression
 from ..permutation.density import density_test
 from ..permutation.general import permutation_test

@@ -14,7 +14,7 @@ import prepivot as pp
 from prepivot.app.analysis import script
 from prepivot.app.cli import main
 from prepivot.app.outputs import safe_csv
-from tests.intervals.test_extensions import sample
+from tests.discontinuity.test_extensions import sample
 
 Y, X, GIVEN = sample(1500)
 TABLE = pd.DataFrame({"y": Y, "x": X, "t": GIVEN["treatment"] > 0, "z": GIVEN["covariates"][:, 0]})

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import prepivot as pp
 from tests import direct
 from tests.direct import numbers
-from tests.intervals.test_extensions import sample
+from tests.discontinuity.test_extensions import sample
 
 Y, X, GIVEN = sample(2000)
 

@@ -1,0 +1,139 @@
+"""Summaries are found by their arithmetic, and ordinary rows are left alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import prepivot as pp
+from prepivot.files.summaries import check_summaries
+from tests.files.test_reader import read
+from tests.files.writers import WRITERS
+
+TABLE = pd.DataFrame(
+    {
+        "region": list("ABCDEF"),
+        "y": [1200.0, 3400, 15600, 980, 7250, 4100],
+        "x": [-0.9, -0.5, -0.1, 0.2, 0.6, 0.8],
+    }
+)
+
+
+def with_row(table, position, row):
+    added = pd.DataFrame([row], columns=table.columns)
+    return pd.concat([table[:position], added, table[position:]], ignore_index=True)
+
+
+@pytest.mark.parametrize("label", ["All regions", "Insgesamt", "Kaikki", ""])
+@pytest.mark.parametrize("position", [0, 3, 6])
+def test_a_total_anywhere_under_any_name(position, label, tmp_path):
+    content = with_row(TABLE, position, [label, 32530, 0.1]).to_csv(index=False) + "Source: us,,\n"
+    for columns in (None, ["y", "x"], ["y"]):
+        with pytest.raises(pp.InputError, match=f"row {position + 2}.*32530 is the sum"):
+            read(tmp_path, content, columns=columns)
+    assert read(tmp_path, content, check_totals=False)["y"].max() == 32530
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_a_total_in_each_format(suffix, tmp_path):
+    WRITERS[suffix](with_row(TABLE, 6, ["G", 32530, np.nan]), tmp_path / f"a.{suffix}")
+    with pytest.raises(pp.InputError, match="is the sum of the rows above"):
+        pp.read_table(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize("kind", ["uint16", "uint32", "UInt64", "int16", "Int64", "float32"])
+@pytest.mark.parametrize("position", [0, 3, 6])
+def test_a_total_in_each_type_of_number(kind, position, tmp_path):
+    table = with_row(TABLE, position, ["G", 32530, np.nan]).astype({"y": kind})
+    table.to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(pp.InputError, match=f"row {position + 1}: 32530 is the sum"):
+        pp.read_table(tmp_path / "a.parquet")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["Mean,5421.67,0.02\n", "Total,33000,\n", ",5421.666667,0.016667\nSD,5466,0.65\n"],
+    ids=["a mean", "with cells withheld", "a mean above other statistics"],
+)
+def test_other_summaries(rows, tmp_path):
+    with pytest.raises(pp.InputError, match="row 8"):
+        read(tmp_path, TABLE.to_csv(index=False) + rows, columns=["y", "x"])
+
+
+@pytest.mark.parametrize("label", ["Average", "Total", "Mean", "Sum"])
+def test_a_real_row_may_have_any_name(label, tmp_path):
+    assert len(read(tmp_path, f"rating,y,x\nGood,5,1\nPoor,2,2\n{label},9,7\n")) == 3
+    assert len(read(tmp_path, TABLE.to_csv(index=False) + f"{label},2750,0.4\n")) == 7
+
+
+def test_a_rare_event_is_no_total():
+    events = np.zeros(3000)
+    events[[400, 700, 900, 1500]] = 1, 2, 3, 6
+    assert not is_refused(pd.DataFrame({"events": events}))
+
+
+def test_a_late_row_that_the_last_few_add_up_to_is_no_total():
+    scores = np.random.default_rng(0).integers(0, 4, 500) * 10 / 3
+    scores[-5:] = 10, 10 / 3, 10 / 3, 10 / 3, 0
+    assert not is_refused(pd.DataFrame({"score": scores}))
+
+
+def test_a_table_of_thousands_of_columns():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(64, 7000)).round(7))
+    assert not is_refused(table) and is_refused(with_row(table, 64, table.sum()))
+
+
+@pytest.mark.parametrize("width", [50, 61, 100, 300])
+@pytest.mark.parametrize("summed", [slice(1, None, 2), slice(1, 2)], ids=["every other", "one"])
+def test_a_total_in_some_columns_of_a_wide_table(width, summed):
+    table = pd.DataFrame(np.random.default_rng(0).integers(100, 9000, (50, width)))
+    totals = table.sum().iloc[summed].reindex(table.columns)
+    assert not is_refused(table) and is_refused(with_row(table, 50, totals))
+
+
+KINDS = {
+    "normal": lambda rng, n: rng.normal(rng.choice([0, 5]), 1, n).round(rng.choice([1, 2, 4, 15])),
+    "incomes": lambda rng, n: rng.lognormal(9, 1.5, n).round(),
+    "counts": lambda rng, n: rng.negative_binomial(0.5, 0.1, n).astype(float),
+    "binary": lambda rng, n: 1.0 * (rng.random(n) < rng.uniform(0.05, 0.6)),
+    "coded": lambda rng, n: np.where(rng.random(n) < 0.01, 999.0, rng.integers(0, 5, n)),
+    "years": lambda rng, n: np.sort(rng.integers(1990, 2020, n)).astype(float),
+}
+
+
+def random_table(rng):
+    n, kinds = rng.choice([8, 30, 200, 2000]), rng.choice(list(KINDS), rng.integers(1, 5))
+    return pd.DataFrame({f"v{j}": KINDS[kind](rng, n) for j, kind in enumerate(kinds)})
+
+
+def is_refused(table):
+    try:
+        check_summaries(table, lambda position: position, {})
+    except pp.InputError:
+        return True
+    return False
+
+
+def with_subtotals(rng, table):
+    groups = np.array_split(np.arange(len(table)), 2 if len(table) < 30 else 4)
+    parts = [with_row(table.iloc[rows], len(rows), table.iloc[rows].sum()) for rows in groups]
+    return pd.concat(parts, ignore_index=True)
+
+
+SUMMARIES = {
+    "none": lambda rng, table: table,
+    "total": lambda rng, table: with_row(table, rng.choice([0, 5, len(table)]), table.sum()),
+    "mean": lambda rng, table: with_row(table, len(table), table.mean().round(4)),
+    "subtotals": with_subtotals,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("summary", "runs", "low", "high"),
+    [("none", 10_000, 0, 0.001), *((kind, 1000, 0.8, 1) for kind in list(SUMMARIES)[1:])],
+)
+def test_how_often_an_unlabelled_table_is_refused(summary, runs, low, high):
+    rng = np.random.default_rng(0)
+    share = np.mean([is_refused(SUMMARIES[summary](rng, random_table(rng))) for _ in range(runs)])
+    print(f"{summary}: {share:.4f}")
+    assert low <= share <= high
