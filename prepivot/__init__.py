@@ -10,11 +10,13 @@ _serve_old_paths()
 
 # Names are imported on first use, so that the command line starts without NumPy or Numba.
 _MODULES = {
-    "app.reader": ["read_table"],
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
     "derivatives.average_derivative": ["average_derivative"],
+    "discontinuity.diagnostics": ["rd_diagnostics"],
+    "discontinuity.rd": ["rd"],
+    "files.reader": ["read_table"],
     "inequalities.auctions": ["auction_test"],
     "inequalities.censored_panel": ["censored_panel_test"],
     "inequalities.dominance": ["dominance_test"],
@@ -24,10 +26,8 @@ _MODULES = {
     "inequalities.monotonicity": ["monotonicity_test"],
     "inequalities.polarization": ["polarization_test"],
     "inequalities.regions": ["confidence_region"],
-    "intervals.diagnostics": ["rd_diagnostics"],
     "intervals.efficiency": ["efficiency_constants"],
     "intervals.prepivoting": ["prepivoted_interval"],
-    "intervals.rd": ["rd"],
     "intervals.regression": ["local_regression"],
     "permutation.density": ["density_test"],
     "permutation.general": ["permutation_test"],
@@ -37,7 +37,7 @@ _MODULES = {
         "compare_ratios",
         "rd_permutation_test",
     ],
-    "studies.monte_carlo": ["monte_carlo"],
+    "simulation.monte_carlo": ["monte_carlo"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
@@ -45,12 +45,14 @@ _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
 __all__ = sorted([*_HOME, *_SUBMODULES])
 
 if TYPE_CHECKING:
-    from .files.reader import read_table as read_table
     from .app.runner import run_report as run_report
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
     from .core.tables import table as table
     from .derivatives.average_derivative import average_derivative as average_derivative
+    from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
+    from .discontinuity.rd import rd as rd
+    from .files.reader import read_table as read_table
     from .inequalities.auctions import auction_test as auction_test
     from .inequalities.censored_panel import censored_panel_test as censored_panel_test
     from .inequalities.dominance import dominance_test as dominance_test
@@ -60,10 +62,8 @@ if TYPE_CHECKING:
     from .inequalities.monotonicity import monotonicity_test as monotonicity_test
     from .inequalities.polarization import polarization_test as polarization_test
     from .inequalities.regions import confidence_region as confidence_region
-    from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
-    from .discontinuity.rd import rd as rd
     from .intervals.regression import local_regression as local_regression
     from .permutation.density import density_test as density_test
     from .permutation.general import permutation_test as permutation_test
@@ -71,9 +71,9 @@ if TYPE_CHECKING:
     from .permutation.local import compare_quantiles as compare_quantiles
     from .permutation.local import compare_ratios as compare_ratios
     from .permutation.local import rd_permutation_test as rd_permutation_test
+    from .simulation.monte_carlo import monte_carlo as monte_carlo
     from .studies import datasets as datasets
     from .studies import designs as designs
-    from .simulation.monte_carlo import monte_carlo as monte_carlo
 
 
 def __getattr__(name: str) -> Any:

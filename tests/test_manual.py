@@ -11,6 +11,8 @@ from prepivot.app.catalogue import list_reports
 
 ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")
+LINK = r"\]\(([\w./]+[./]\w*)\)"
+CHAPTERS = [path.parent.name for path in sorted((ROOT / "prepivot").glob("*/__init__.py"))]
 
 
 def test_the_readme_prints_what_it_shows(capsys, tmp_path, monkeypatch):
@@ -22,18 +24,45 @@ def test_the_readme_prints_what_it_shows(capsys, tmp_path, monkeypatch):
     assert capsys.readouterr().out == shown and (tmp_path / "rd.png").exists()
 
 
+def markdown(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+
+
+def links_of(path):
+    return {(path.parent / link).resolve() for link in re.findall(LINK, markdown(path))}
+
+
 def test_links_lead_to_files():
     pages = {ROOT / "README.md": README}
     for path in (ROOT / "nbs").rglob("*.ipynb"):
-        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-        pages[path] = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
-    links = [
-        (path, link)
-        for path, text in pages.items()
-        for link in re.findall(r"\]\(([\w./]+[./]\w*)\)", text)
-    ]
+        pages[path] = markdown(path)
+    links = [(path, link) for path, text in pages.items() for link in re.findall(LINK, text)]
     assert len(links) > 50
     assert [(path.name, link) for path, link in links if not (path.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_a_chapter_opens_with_a_picture_and_lists_its_notebooks(chapter):
+    page = (ROOT / "nbs" / chapter / "index.ipynb").resolve()
+    assert set(page.parent.glob("*.ipynb")) - links_of(page) == {page}
+    assert '"image/png"' in page.read_text(encoding="utf-8")
+
+
+def test_the_tour_lists_every_chapter_guide_and_report():
+    book = (ROOT / "nbs").resolve()
+    pages = {book / chapter / "index.ipynb" for chapter in CHAPTERS}
+    pages |= {*book.glob("guide/*.ipynb"), *book.glob("reports/*.ipynb")}
+    assert len(CHAPTERS) > 10 and pages - links_of(book / "index.ipynb") == set()
+
+
+def test_no_committed_output_holds_an_error_or_a_path():
+    for path in (ROOT / "nbs").rglob("*.ipynb"):
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            for output in cell.get("outputs", []):
+                text = "".join(output.get("text") or output.get("data", {}).get("text/plain", ""))
+                assert output["output_type"] != "error" and output.get("name") != "stderr", path
+                assert not re.search(r"(?<![\w.])/(tmp|home|work|Users|usr)/", text), path
 
 
 @pytest.mark.parametrize("name", list_reports())

@@ -17,7 +17,7 @@ from ..core.errors import InputError, warn
 from ..discontinuity.result import RDResult
 from ..files.reader import read_table
 
-# %% ../../nbs/app/analysis.ipynb #2857927f
+# %% ../../nbs/app/analysis.ipynb #b50c1a48
 def columns_needed(
     y: str, x: str, options: Mapping[str, Any], factors: Sequence[str]
 ) -> dict[str, list[str]]:
@@ -27,13 +27,16 @@ def columns_needed(
     text = [*factors, *([clusters] if isinstance(clusters, str) else clusters)]
     columns = list(dict.fromkeys([*numeric, *options.get("covariates", ()), *text]))
     dates = [x] if isinstance(options.get("cutoff"), str) else []
-    return {
+    needed = {
         "columns": columns,
         "numeric": [name for name in numeric if name not in dates],
         "text": [name for name in text if name not in numeric],
-    } | ({"dates": dates} if dates else {})
+    }
+    if dates:
+        needed["dates"] = dates
+    return needed
 
-# %% ../../nbs/app/analysis.ipynb #4cf171e8
+# %% ../../nbs/app/analysis.ipynb #e8330fc7
 def load_study(
     file: str,
     y: str,
@@ -47,12 +50,8 @@ def load_study(
     table = read_table(file, **needed, **reading)
     for name, labels in table.attrs.get("value_labels", {}).items():
         values = set(table[name].dropna().unique())
-        if (
-            name in options.get("covariates", ())
-            and name not in factors
-            and len(values) > 2
-            and values <= set(labels)
-        ):
+        is_number = name in options.get("covariates", ()) and name not in factors
+        if is_number and len(values) > 2 and values <= set(labels):
             warn(
                 f"The covariate {name!r} has value labels, but is used as a "
                 "number. If it is a category, name it in --factors."
@@ -74,28 +73,30 @@ def _plain(value: Any) -> Any:
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
-# %% ../../nbs/app/analysis.ipynb #07df2b43
+# %% ../../nbs/app/analysis.ipynb #6b04a364
 def as_record(result: RDResult) -> dict[str, Any]:
     """The public fields of a result, and its settings, as plain values."""
     names = [f.name for f in fields(result) if not f.name.startswith("_") and f.name != "settings"]
     record, settings = {name: getattr(result, name) for name in names}, result.settings
     record |= {
-        name: getattr(settings, name)
-        for name in ("degree", "derivative", "residuals", "n_resamples")
-    }
-    record |= {"kernel": settings.kernel.name, "confidence_set": result.confidence_set()}
-    record |= {
+        "degree": settings.degree,
+        "derivative": settings.derivative,
+        "residuals": settings.residuals,
+        "n_resamples": settings.n_resamples,
+        "kernel": settings.kernel.name,
+        "confidence_set": result.confidence_set(),
         "kernels": [kernel.name for kernel in settings.kernels],
         "critical": settings.critical,
+        "conventional": result.conventional,
+        "mean_below": result.mean_below,
     }
-    record |= {"conventional": result.conventional, "mean_below": result.mean_below}
     try:
         record["rbc"] = result.rbc
     except InputError:
         record["rbc"] = None
     return dict(_plain(record))
 
-# %% ../../nbs/app/analysis.ipynb #0e9bcd9a
+# %% ../../nbs/app/analysis.ipynb #7e84a23d
 def script(
     file: str,
     y: str,
@@ -111,8 +112,10 @@ def script(
 
     needed = listed(columns_needed(y, x, options, factors) | dict(reading))
     source = f"pp.read_table(\n    {file!r},\n{needed})"
-    source += f".astype({dict.fromkeys(factors, 'category')!r})" if factors else ""
-    source = source if file else "pp.datasets.load('lee2008')"
+    if not file:
+        source = "pp.datasets.load('lee2008')"
+    elif factors:
+        source += f".astype({dict.fromkeys(factors, 'category')!r})"
     return (
         f"import prepivot as pp\n\ndata = {source}\n"
         f"options = dict(\n    data=data,\n{listed(options)})\n"

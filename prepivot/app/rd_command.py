@@ -5,76 +5,102 @@
 # %% auto #0
 __all__ = ['add_rd_arguments']
 
-# %% ../../nbs/app/rd_command.ipynb #925d7af0
+# %% ../../nbs/app/rd_command.ipynb #f5371820
 import argparse
 import json
 import re
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings
 from ..core.files import check_writable, write_atomically
 
-# %% ../../nbs/app/rd_command.ipynb #11c0cd81
-_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
-_DESIGN: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "cutoff": (
+# %% ../../nbs/app/rd_command.ipynb #ab2d57f2
+class _Flag(NamedTuple):
+    metavar: str
+    help: str
+    type: Any = str
+    is_list: bool = False  # it takes one or more words
+    adds_up: bool = False  # and may be given again, for more
+
+# %% ../../nbs/app/rd_command.ipynb #882e53c7
+def _list_of(metavar: str, text: str) -> _Flag:
+    return _Flag(metavar, text, is_list=True, adds_up=True)
+
+# %% ../../nbs/app/rd_command.ipynb #d8f5836a
+_DESIGN = {
+    "cutoff": _Flag(
         "C",
         "where treatment changes: a number, or a date such as 2010-03-01 if x holds dates, whose "
         "distances are then in days; a row at the cutoff is above it (0)",
-        {},
     ),
-    "treatment": ("COLUMN", "the treatment received, for a fuzzy design", {}),
-    "treated": ("SIDE", "above or below (above)", {}),
-    "covariates": ("COLUMN", "variables fixed before treatment; text is a factor", _SEVERAL),
-    "clusters": ("COLUMN", "cluster labels; two columns for two-way clusters", _SEVERAL),
-    "weights": ("COLUMN", "sampling weights", {}),
-    "donut": ("R", "leave out rows less than R from the cutoff", {"type": float}),
-    "derivative": ("N", "0 for a jump, 1 for a kink (0)", {"type": int}),
+    "treatment": _Flag("COLUMN", "the treatment received, for a fuzzy design"),
+    "treated": _Flag("SIDE", "above or below (above)"),
+    "covariates": _list_of("COLUMN", "variables fixed before treatment; text is a factor"),
+    "factors": _list_of("COLUMN", "covariates whose numbers are category codes"),
+    "clusters": _list_of("COLUMN", "cluster labels; two columns for two-way clusters"),
+    "weights": _Flag("COLUMN", "sampling weights"),
+    "donut": _Flag("R", "leave out rows less than R from the cutoff", float),
+    "derivative": _Flag("N", "0 for a jump, 1 for a kink (0)", int),
 }
-_METHOD: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "method": ("NAME", "auto, ll, lq, rbc or conventional (auto)", {}),
-    "bandwidth": (
-        "H",
-        "mse, mse-two, coverage, length, ik, a number, or two (mse)",
-        {"nargs": "+"},
+
+# %% ../../nbs/app/rd_command.ipynb #c2c703ca
+_METHOD = {
+    "method": _Flag("NAME", "auto, ll, lq, rbc or conventional (auto)"),
+    "bandwidth": _Flag(
+        "H", "mse, mse-two, coverage, length, ik, a number, or two (mse)", is_list=True
     ),
-    "pilot_bandwidth": ("B", "a number, or two", {"nargs": "+"}),
-    "kernel": (
+    "pilot_bandwidth": _Flag("B", "a number, or two", is_list=True),
+    "kernel": _Flag(
         "NAME",
         "triangular, epanechnikov, uniform, biweight or triweight; or two (triangular)",
-        {"nargs": "+"},
+        is_list=True,
     ),
-    "degree": ("N", "of the local polynomial (derivative + 1)", {"type": int}),
-    "residuals": (
+    "degree": _Flag("N", "of the local polynomial (derivative + 1)", int),
+    "residuals": _Flag(
         "NAME",
         "loo, nn, hc0 to hc3, studentized or jackknife (jackknife with clusters, studentized with "
         "covariates, else loo)",
-        {},
     ),
-    "confidence_level": ("LEVEL", "a fraction (0.95)", {"type": float}),
-    "critical": ("NAME", "normal or t (t with clusters, covariates or the bandwidth length)", {}),
-    "n_resamples": ("N", "run the wild bootstrap itself, not its closed form", {"type": int}),
-    "multiplier": ("NAME", "rademacher, mammen or normal (rademacher)", {}),
-    "rng": ("SEED", "the seed of all resampling (0)", {"type": int, "default": 0}),
+    "confidence_level": _Flag("LEVEL", "a fraction (0.95)", float),
+    "critical": _Flag("NAME", "normal or t (t with clusters, covariates or the bandwidth length)"),
+    "n_resamples": _Flag("N", "run the wild bootstrap itself, not its closed form", int),
+    "multiplier": _Flag("NAME", "rademacher, mammen or normal (rademacher)"),
+    "rng": _Flag("SEED", "the seed of all resampling (0)", int),
 }
-_READING: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "sheet": ("NAME", "of a workbook; or a data frame of an R workspace, or a file in a zip", {}),
-    "encoding": ("NAME", "such as cp1251", {}),
-    "separator": ("CHAR", "one character, tab or space", {}),
-    "decimal": ("MARK", "a point or a comma", {}),
-    "header_row": ("N", "the row of column names, from 1", {"type": int}),
-    "missing": (
-        "CODE",
-        "codes for a missing value, as in -99; hours=99 is for that column alone",
-        _SEVERAL,
+
+# %% ../../nbs/app/rd_command.ipynb #db9843cd
+_READING = {
+    "sheet": _Flag("NAME", "of a workbook; or a data frame of an R workspace, or a file in a zip"),
+    "encoding": _Flag("NAME", "such as cp1251"),
+    "separator": _Flag("CHAR", "one character, tab or space"),
+    "decimal": _Flag("MARK", "a point or a comma"),
+    "header_row": _Flag("N", "the row of column names, from 1", int),
+    "missing": _list_of(
+        "CODE", "codes for a missing value, as in -99; hours=99 is for that column alone"
     ),
 }
 
-# %% ../../nbs/app/rd_command.ipynb #4f375883
+# %% ../../nbs/app/rd_command.ipynb #b0996bf2
+def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, _Flag]) -> Any:
+    group = parser.add_argument_group(title)
+    for name, flag in flags.items():
+        spellings = ["--rng", "--seed"] if name == "rng" else [f"--{name.replace('_', '-')}"]
+        group.add_argument(
+            *spellings,
+            metavar=flag.metavar,
+            help=flag.help,
+            type=flag.type,
+            nargs="+" if flag.is_list else None,
+            action="extend" if flag.adds_up else "store",
+        )
+    return group
+
+# %% ../../nbs/app/rd_command.ipynb #107fb98e
 def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
     add = parser.add_argument
@@ -85,18 +111,15 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object, not a table")
     add("--report", type=Path, metavar="OUT.html", help="write the whole analysis, and OUT.ipynb")
     add("--no-progress", action="store_true", help="show no progress bar")
-    titles = ("the design", "the method", "reading the file (found from it unless given)")
-    for title, flags in zip(titles, (_DESIGN, _METHOD, _READING), strict=True):
-        group = parser.add_argument_group(title)
-        for name, (metavar, text, more) in flags.items():
-            spellings = [f"--{name.replace('_', '-')}", *["--seed"] * (name == "rng")]
-            group.add_argument(*spellings, metavar=metavar, help=text, **more)
-            if name == "covariates":
-                text = "covariates whose numbers are category codes"
-                group.add_argument("--factors", metavar="COLUMN", help=text, **_SEVERAL)
+    _add_group(parser, "the design", _DESIGN)
+    _add_group(parser, "the method", _METHOD)
+    reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
     text = "read a row even though it is the sum or the mean of others"
-    group.add_argument("--no-check-totals", action="store_true", help=text)
-    parser.set_defaults(run=_run, usage_error=parser.error)
+    reading.add_argument("--no-check-totals", action="store_true", help=text)
+    parser.set_defaults(rng=0, run=_run, usage_error=parser.error)
+
+# %% ../../nbs/app/rd_command.ipynb #1ceae8ae
+_WIDTHS = ("bandwidth", "pilot_bandwidth")
 
 # %% ../../nbs/app/rd_command.ipynb #77602ddd
 def _width(name: str, words: list[str]) -> Any:
@@ -138,6 +161,34 @@ def _find_file(given: argparse.Namespace) -> str:
         given.usage_error("the following arguments are required: FILE")
     return str(max(lists, key=lambda words: Path(words[-1]).expanduser().is_file()).pop())
 
+# %% ../../nbs/app/rd_command.ipynb #fceb8159
+def _given(given: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(given, name)) is not None}
+
+# %% ../../nbs/app/rd_command.ipynb #b1cefda7
+def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
+    options = _given(given, _DESIGN | _METHOD)
+    for name in ("clusters", "kernel"):
+        if len(options.get(name, ())) == 1:
+            (options[name],) = options[name]
+    if "cutoff" in options:
+        options["cutoff"] = _cutoff(options["cutoff"])
+    for name in _WIDTHS:
+        if name in options:
+            options[name] = _width(name, options[name])
+    if factors := options.pop("factors", None):
+        options["covariates"] = list(dict.fromkeys(options.get("covariates", []) + factors))
+    return options
+
+# %% ../../nbs/app/rd_command.ipynb #ec18f9a3
+def _reading_options(given: argparse.Namespace) -> dict[str, Any]:
+    options = _given(given, _READING)
+    if "missing" in options:
+        options["missing"] = _missing(options["missing"])
+    if given.no_check_totals:
+        options["check_totals"] = False
+    return options
+
 # %% ../../nbs/app/rd_command.ipynb #acbd5885
 def _check_target(page: Path, source: Path) -> None:
     notebook = page.with_suffix(".ipynb")
@@ -160,37 +211,22 @@ def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> Non
             write_atomically(target, (Path(staging) / f"rd_analysis{suffix}").read_bytes())
     print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
 
-# %% ../../nbs/app/rd_command.ipynb #da02cbd0
+# %% ../../nbs/app/rd_command.ipynb #fd5021d2
 def _run(given: argparse.Namespace) -> None:
     from prepivot.app.analysis import as_record, load_study
     from prepivot.discontinuity.rd import rd
     from prepivot.intervals.settings import check_settings
 
-    def chosen(names: Any) -> dict[str, Any]:
-        return {name: value for name in names if (value := getattr(given, name)) is not None}
-
-    given.file = _find_file(given)
-    for name in ("clusters", "kernel"):
-        if len(words := getattr(given, name) or []) == 1:
-            setattr(given, name, words[0])
-    given.cutoff = None if given.cutoff is None else _cutoff(given.cutoff)
-    options, factors, progress = (
-        chosen(_DESIGN | _METHOD),
-        given.factors or [],
-        not given.no_progress,
-    )
-    widths = chosen(["bandwidth", "pilot_bandwidth"])
-    options |= {name: _width(name, words) for name, words in widths.items()}
-    if factors:
-        options["covariates"] = list(dict.fromkeys(options.get("covariates", []) + factors))
-    check_settings(**chosen({"derivative", *_METHOD} - {*widths, "rng"}))  # before a long read
+    file, options, reading = _find_file(given), _rd_options(given), _reading_options(given)
+    factors, progress = given.factors or [], not given.no_progress
+    settings = {"derivative", *_METHOD} - {*_WIDTHS, "rng"}
+    check_settings(**{name: options[name] for name in settings & options.keys()})
     if given.report:
-        _check_target(given.report, Path(given.file).expanduser())
-    study = {"file": given.file, "y": given.y, "x": given.x, "options": options, "factors": factors}
-    given.missing = given.missing and _missing(given.missing)
-    reading = chosen(_READING) | ({"check_totals": False} if given.no_check_totals else {})
+        _check_target(given.report, Path(file).expanduser())
     with collect_warnings() as doubts:
-        data = load_study(**study, reading=reading | {"progress": progress})
+        data = load_study(
+            file, given.y, given.x, options, factors, reading | {"progress": progress}
+        )
         result = rd(given.y, given.x, data=data, progress=progress, **options)
         shown = json.dumps(as_record(result) | {"warnings": doubts}) if given.json else repr(result)
     for doubt in doubts:
@@ -198,4 +234,5 @@ def _run(given: argparse.Namespace) -> None:
     print(shown, flush=True)
     if given.report:
         del data, result  # the report reads them again, in its own process
+        study = {"file": file, "y": given.y, "x": given.x, "options": options, "factors": factors}
         _write_report(given.report, study | {"reading": reading}, progress)

@@ -35,12 +35,12 @@ def _read_in(form: str, texts: list[str]) -> pd.DatetimeIndex:
     alike = [text if zone == zoned[0] else "" for text, zone in zip(texts, zoned, strict=True)]
     return pd.to_datetime(alike, format=form, errors="coerce", utc=zoned[0])
 
-# %% ../../nbs/core/dates.ipynb #4683e84c
+# %% ../../nbs/core/dates.ipynb #b947a789
 def parse_times(name: str, texts: list[str]) -> Times | None:
     """The moments or times of day that the texts spell; None if the first is neither."""
     texts = [text.strip() for text in texts]
     if all(_CLOCK.fullmatch(text) for text in texts):
-        return pd.to_timedelta([text + ":00" * (text.count(":") == 1) for text in texts])
+        return pd.to_timedelta([f"{text}:00" if text.count(":") == 1 else text for text in texts])
     forms = [form for form in _FORMATS if not _read_in(form, texts[:1]).hasnans]
     readings = [_read_in(form, texts) for form in forms]
     if not readings:

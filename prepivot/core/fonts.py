@@ -39,7 +39,7 @@ def _find_families(characters: frozenset[str]) -> tuple[list[str], frozenset[str
             characters = left
     return families, characters
 
-# %% ../../nbs/core/fonts.ipynb #2b9a2d11
+# %% ../../nbs/core/fonts.ipynb #403ef545
 def fit_fonts(figure: Any) -> None:
     """Give each text of a figure the fonts that it needs, and warn if there are none."""
     from matplotlib.font_manager import FontProperties, findfont
@@ -51,7 +51,9 @@ def fit_fonts(figure: Any) -> None:
     unfit = []
     for text in figure.findobj(Text):
         needed = frozenset(each for each in text.get_text() if each > "\xff" and each.isprintable())
-        for family in text.get_fontfamily() if needed else ():
+        if not needed:
+            continue
+        for family in text.get_fontfamily():
             needed = _lacking(needed, findfont(FontProperties(family=[family])))
         if needed:
             families, lacking = _find_families(needed)

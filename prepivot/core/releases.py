@@ -29,7 +29,7 @@ class Move(NamedTuple):
     new: str
     names: tuple[str, ...] = ()
 
-# %% ../../nbs/core/releases.ipynb #92af7a94
+# %% ../../nbs/core/releases.ipynb #486e8b81
 MOVES = (
     # Regression discontinuity has a folder of its own.
     Move("intervals.diagnostics", "discontinuity.diagnostics"),
@@ -85,8 +85,13 @@ MOVES = (
     Move("studies.sources", "simulation.sources"),
     Move("studies.study_result", "simulation.study_result"),
     Move("studies.workers", "simulation.workers"),
-    # Names that left a module which is still there. These lines matter only to the checkpoints.
+    # Two short notebooks were merged into their neighbours.
+    Move("studies.baselines", "studies.peers", ("scipy_permutation_test", "statsmodels_slopes")),
+    Move("studies.length_designs", "studies.length_study", ("CHOOSING", "JUDGING", "LengthDesign")),
+    # Internal names that left a module which is still there. These matter only to the checkpoints.
+    Move("inequalities.quantile_fits", "inequalities.sample", ("choose_quantiles",)),
     Move("smoothing.plug_in", "smoothing.trials", ("Side", "widen")),
+    Move("permutation.local", "permutation.fitting", ("local_problem",)),
     Move("core.inputs", "core.axis", ("check_cutoff",)),
     Move(
         "inequalities.design",

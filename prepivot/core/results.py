@@ -35,12 +35,15 @@ def number(value: float, scale: float | None = None) -> str:
         return f"{value:,.{max(digits - 1 - int(math.log10(abs(value))), 0)}f}"
     return f"{value:#.{digits}g}" if value else "0"
 
-# %% ../../nbs/core/results.ipynb #3b815e27
+# %% ../../nbs/core/results.ipynb #0748889b
 def common_format(values: Iterable[float], errors: Iterable[float]) -> Callable[[float], str]:
     """A function that writes these estimates, and numbers like them, to the same decimals."""
     sizes = sorted(abs(value) for value in values if 0 < abs(value) < math.inf) or [1.0]
     least = min((error for error in errors if 0 < error < math.inf), default=None)
-    decimals = 3 - math.floor(math.log10(sizes[len(sizes) // 2]))
+    typical = sizes[len(sizes) // 2]
+    if least is None:  # an exact 1 comes out a hair above or below, and must print alike
+        typical *= 1 - 1e-9
+    decimals = 3 - math.floor(math.log10(typical))
     if least is not None:
         needed = 2 - math.floor(math.log10(least))
         decimals = max(needed, min(decimals, needed + 1, 3))

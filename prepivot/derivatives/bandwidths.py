@@ -34,14 +34,14 @@ def _volume(pairs: Pairs, h: Floats) -> Floats:
     widths = np.maximum(h, [shape.least_bandwidth(pairs.order) for shape in pairs.shapes])
     return widths.prod(axis=1, keepdims=True) * widths[:, : pairs.components] ** 2
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #30754385
+# %% ../../nbs/derivatives/bandwidths.ipynb #73bfde2c
 @dataclass(frozen=True)
 class Constants:
     """The unknowns of (1), one for each component."""
 
     sigma: Floats
     delta: Floats
-    curvature: Floats
+    curvature: Floats  # the script V
     bias: Floats
 
     def bandwidth(self, rule: str, pairs: Pairs, widest: float) -> float:
@@ -53,14 +53,16 @@ class Constants:
             variance = self.sigma / n + 2 * self.delta / (n**2 * _volume(pairs, h)) + 1e-300
             ratio = np.sqrt(np.sum(self.bias**2 * h ** (2 * order) / variance, axis=1))
             return float(np.interp(allowed, ratio, h[:, 0]))
-        squared, total = n**2 * np.sum(self.bias**2) + 1e-300, self.curvature.sum()
+        squared_bias, curvature = n**2 * np.sum(self.bias**2) + 1e-300, self.curvature.sum()
         if rule == "ccj":
-            power = max(d / order * total, -2 * total) / squared
-            return min(float(power ** (1 / (2 * order + d))), widest)
-        power = (2 if rule == "nr" else (d + 2) / order) * self.delta.sum() / squared
-        return min(float(power ** (1 / (2 * order + d + 2))), widest)
+            noise, exponent = max(d / order * curvature, -2 * curvature), 2 * order + d
+        elif rule == "nr":
+            noise, exponent = 2 * self.delta.sum(), 2 * order + d + 2
+        else:
+            noise, exponent = (d + 2) / order * self.delta.sum(), 2 * order + d + 2
+        return min(float((noise / squared_bias) ** (1 / exponent)), widest)
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #bc1f53c2
+# %% ../../nbs/derivatives/bandwidths.ipynb #370ca1eb
 def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bool) -> Constants:
     """The constants, from the sample at a pilot bandwidth."""
 
@@ -70,7 +72,9 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
 
     n, own = len(pairs.y), sample_moments(pairs, pilot, True, progress)
     quadratic, slope = np.maximum(np.diag(own.quadratic[0]), 0), np.zeros(pairs.components)
-    sigma = np.maximum(n * np.diag(robust_variance(own)[0][0]) - 2 * quadratic / (n - 1), 0)
+    sigma = np.maximum(
+        n * np.diag(robust_variance(own).covariances[0]) - 2 * quadratic / (n - 1), 0
+    )
     if curvature:
         half = sample_moments(pairs, pilot / 2, True, progress)
         slope = (mean_square(own, pilot) - mean_square(half, pilot / 2)) / (0.75 * pilot**2)

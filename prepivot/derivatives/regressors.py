@@ -24,11 +24,12 @@ def robust_scale(values: Floats) -> float:
     """The standard deviation, but at most 1.5 times that of a normal with these quartiles."""
     return robust_spread(values.std(ddof=1), np.quantile(values, [0.25, 0.75]), allowance=1.5)
 
-# %% ../../nbs/derivatives/regressors.ipynb #2cd7d912
+# %% ../../nbs/derivatives/regressors.ipynb #a630993d
 def step_of(values: Floats) -> float:
     """The distance between the values at which rows pile up; 0 if they do not."""
     distinct, counts = np.unique(values, return_counts=True)
-    is_popular = counts >= max(3, np.sort(counts)[-3:][0] / 2)
+    third_most = np.sort(counts)[-3:].min()
+    is_popular = counts >= max(3, third_most / 2)
     if is_popular.sum() < 3 or counts[is_popular].sum() < 0.1 * len(values):
         return 0.0
     return float(np.quantile(np.diff(distinct[is_popular]), 0.5, method="lower"))
@@ -76,14 +77,15 @@ class Regressors:
     steps: Floats
     edges: tuple[bool, ...]
 
-# %% ../../nbs/derivatives/regressors.ipynb #d3b729c9
+# %% ../../nbs/derivatives/regressors.ipynb #1dc15f9a
 def examine_regressors(columns: Columns, labels: list[str]) -> Regressors:
     """Check and measure the columns that follow "y", which are called `labels`."""
     _, *keys = columns.values
     matrix = np.column_stack([columns[key] for key in keys])
     consequence = "Far rows have no say in the bandwidth, but they count in the density."
+    pairs = zip(keys, labels, strict=True)
     is_far = np.transpose(
-        [flag_far_values(columns, *names, consequence) for names in zip(keys, labels, strict=True)]
+        [flag_far_values(columns, key, label, consequence) for key, label in pairs]
     )
     near = [join_near_ties(column[~far]) for column, far in zip(matrix.T, is_far.T, strict=True)]
     for label, values in zip(labels, near, strict=True):
@@ -92,11 +94,12 @@ def examine_regressors(columns: Columns, labels: list[str]) -> Regressors:
         raise InputError("The regressors are collinear. Leave out one that the others determine.")
 
     recurring = [label for label, values in zip(labels, near, strict=True) if values_recur(values)]
-    order = np.argsort(matrix[:, 0])
-    if recurring or (
-        len(keys) == 1 and tied_rows_are_alike([(matrix[order, 0], columns["y"][order])])
-    ):
-        warn_of_repeats((recurring or labels)[0], takes_clusters=False)
+    if recurring:
+        warn_of_repeats(recurring[0], takes_clusters=False)
+    elif len(keys) == 1:
+        order = np.argsort(matrix[:, 0])
+        if tied_rows_are_alike([(matrix[order, 0], columns["y"][order])]):
+            warn_of_repeats(labels[0], takes_clusters=False)
     steps = np.array([step_of(values) for values in near])
     edges = tuple(has_edge(values, step) for values, step in zip(near, steps, strict=True))
     return Regressors(matrix, np.array([robust_scale(values) for values in near]), steps, edges)

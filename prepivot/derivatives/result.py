@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['AverageDerivative']
 
-# %% ../../nbs/derivatives/result.ipynb #83a62bd6
-from collections.abc import Callable, Mapping
+# %% ../../nbs/derivatives/result.ipynb #d47d6428
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +18,14 @@ from ..core.fonts import draws_names
 from ..core.inputs import as_numbers
 from ..core.options import check_choice, check_integer
 from ..core.style import BLUE, GREY, RED, new_axes
+from .fitting import Fitter
 from .studentised import Studentised
 from .tables import Estimates, WaldTest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/derivatives/result.ipynb #dbed148b
+# %% ../../nbs/derivatives/result.ipynb #136108c7
 def _as_matrix(weights: Any, terms: tuple[str, ...]) -> Floats:
     if isinstance(weights, Mapping):
         for name in weights:
@@ -32,24 +33,21 @@ def _as_matrix(weights: Any, terms: tuple[str, ...]) -> Floats:
         weights = [weights.get(term, 0.0) for term in terms]
     table = np.atleast_2d(np.asarray(weights, dtype=object))
     matrix = as_numbers("weights", table.ravel()).reshape(table.shape)
-    if (
-        matrix.shape[1:] != (len(terms),)
-        or not np.isfinite(matrix).all()
-        or not matrix.any(1).all()
-    ):
+    has_right_shape = matrix.shape[1:] == (len(terms),)
+    if not (has_right_shape and np.isfinite(matrix).all() and matrix.any(axis=1).all()):
         raise InputError(f"Each combination needs {len(terms)} finite weights, not all zero.")
     return matrix
 
-# %% ../../nbs/derivatives/result.ipynb #abc18698
+# %% ../../nbs/derivatives/result.ipynb #052de0b6
 def _describe(row: Floats, terms: tuple[str, ...]) -> str:
-    parts = [
-        f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):g} '}{term}"
-        for w, term in zip(row, terms, strict=True)
-        if w
-    ]
+    parts = []
+    for weight, term in zip(row, terms, strict=True):
+        if weight:
+            size = "" if abs(weight) == 1 else f"{abs(weight):g} "
+            parts.append(f"{'-' if weight < 0 else '+'} {size}{term}")
     return " ".join(parts).removeprefix("+ ")
 
-# %% ../../nbs/derivatives/result.ipynb #8e769aca
+# %% ../../nbs/derivatives/result.ipynb #facbfe43
 @dataclass(frozen=True, repr=False, eq=False)
 class AverageDerivative(Estimates):
     """Density-weighted average derivatives, in the units of the data.
@@ -68,7 +66,7 @@ class AverageDerivative(Estimates):
     n_dropped: int
     n_fallback: int
     _law: Studentised
-    _refit: Callable[[float], tuple[Studentised, bool]]
+    _fitter: Fitter
     edges: tuple[str, ...] = ()
 
     def _position(self, name: str, term: str | int) -> int:
@@ -80,13 +78,18 @@ class AverageDerivative(Estimates):
         """Intervals for weighted sums: a list of weights, a dict by name, or a matrix of rows."""
         matrix, level = _as_matrix(weights, self.terms), self.confidence_level
         low, high, pvalue = self._law.intervals(matrix, level)
-        terms = tuple(_describe(row, self.terms) for row in matrix)
-        found = (matrix @ self.estimate, self._law.errors(matrix), (low, high), pvalue)
-        title, bias = (
-            "Combinations of average derivatives",
-            None if self.bias is None else matrix @ self.bias,
+        return Estimates(
+            terms=tuple(_describe(row, self.terms) for row in matrix),
+            estimate=matrix @ self.estimate,
+            standard_error=self._law.errors(matrix),
+            confidence_interval=(low, high),
+            pvalue=pvalue,
+            confidence_level=level,
+            title="Combinations of average derivatives",
+            notes=self.notes,
+            bias=None if self.bias is None else matrix @ self.bias,
+            warnings=self.warnings,
         )
-        return Estimates(terms, *found, level, title, self.notes, bias=bias, warnings=self.warnings)
 
     def wald_test(self, weights: Any = None, value: Any = 0.0) -> WaldTest:
         """Test that the combinations equal `value`; by default, that all derivatives are zero."""
@@ -119,10 +122,16 @@ class AverageDerivative(Estimates):
                 f"The effect of {self.terms[r]} may be zero, so ratios to it have no bounds.",
             )
             warn(doubts[-1])
-        terms = tuple(f"{self.terms[a]} / {self.terms[r]}" for a in others)
-        found = (ratios, errors, (low, high), self.pvalue[others])
         return Estimates(
-            terms, *found, level, "Single-index coefficients", self.notes, warnings=doubts
+            terms=tuple(f"{self.terms[a]} / {self.terms[r]}" for a in others),
+            estimate=ratios,
+            standard_error=errors,
+            confidence_interval=(low, high),
+            pvalue=self.pvalue[others],
+            confidence_level=level,
+            title="Single-index coefficients",
+            notes=self.notes,
+            warnings=doubts,
         )
 
     @draws_names
@@ -135,19 +144,20 @@ class AverageDerivative(Estimates):
         grid = np.sort(as_numbers("bandwidths", given))
         if not 0 < len(grid) <= 200 or not (np.isfinite(grid) & (grid > 0)).all():
             raise InputError("bandwidths must be from 1 to 200 positive numbers.")
-        row, found = np.eye(len(self.terms))[[a]], np.full((3, len(grid)), np.nan)
+        row = np.eye(len(self.terms))[[a]]
+        estimates, lows, highs = np.full((3, len(grid)), np.nan)
         for i, h in enumerate(grid):
             try:
                 with collect_warnings():
-                    law, _ = self._refit(float(h))
+                    law = self._fitter.fit(float(h)).law
             except InputError:  # too few pairs: the plot has a gap
                 continue
-            low, high, _ = law.intervals(row, self.confidence_level)
-            found[:, i] = law.estimate[a] - law.bias[a], low[0], high[0]
+            (lows[i],), (highs[i],), _ = law.intervals(row, self.confidence_level)
+            estimates[i] = law.estimate[a] - law.bias[a]
         ax = new_axes(ax, xlabel="bandwidth", ylabel=f"average derivative in {self.terms[a]}")
         label = f"{100 * self.confidence_level:g}% interval"
-        ax.fill_between(grid, found[1], found[2], color=BLUE, alpha=0.25, linewidth=0, label=label)
-        ax.plot(grid, found[0], "o-", color=BLUE, markersize=3, label="estimate")
+        ax.fill_between(grid, lows, highs, color=BLUE, alpha=0.25, linewidth=0, label=label)
+        ax.plot(grid, estimates, "o-", color=BLUE, markersize=3, label="estimate")
         ax.axvline(self.bandwidth, color=RED, linestyle="--", label="bandwidth used")
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.legend(fontsize=8, frameon=False)

@@ -20,7 +20,7 @@ from ..core.style import BLUE, GREY, RED, new_axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/derivatives/tables.ipynb #7e0519ce
+# %% ../../nbs/derivatives/tables.ipynb #5b455ba8
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimates(Result):
     """Estimates with intervals, as arrays over `terms`. `pvalue` tests a true value of zero.
@@ -70,7 +70,8 @@ class Estimates(Result):
         label = f"estimate and {100 * self.confidence_level:g}% interval"
         ax, places = new_axes(ax, xlabel=label, title=self.title), np.arange(len(self.terms))
         ax.axvline(0, color=GREY, linewidth=0.8)
-        ax.hlines(places, *self.confidence_interval, color=BLUE, linewidth=2)
+        low, high = self.confidence_interval
+        ax.hlines(places, low, high, color=BLUE, linewidth=2)
         ax.plot(self._shown, places, "o", color=BLUE)
         ax.set_yticks(places, [plain(term) for term in self.terms])
         ax.set_ylim(len(places) - 0.5, -0.5)

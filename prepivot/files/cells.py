@@ -55,12 +55,14 @@ def _as_an_error(text: str) -> str:
     is_error = re.fullmatch(r"#[¡¿]?[A-ZÄÜ][A-ZÄÜ/0_]+[!?]|Err:\d{3}", text)
     return "is a spreadsheet's error. Correct it, or name it as missing" if is_error else ""
 
-# %% ../../nbs/files/cells.ipynb #5608e1ec
+# %% ../../nbs/files/cells.ipynb #4f1ce5b3
 class Numbers:
     """Reads the cells of a numeric column, and remembers its decimal mark and its unit."""
 
     def __init__(self, name: str, dialect: Dialect, codes: Codes, is_required: bool) -> None:
-        self.name, self.decimal, self.unit, self.doubt = name, dialect.decimal, "", ""
+        self.name, self.decimal = name, dialect.decimal
+        self.unit = ""  # "%" or a currency, once a cell has shown one
+        self.doubt = ""  # a warning, if the decimal mark was a guess
         self.gaps = codes.texts | MISSING
         self._dialect, self._codes, self._is_required = dialect, codes, is_required
         self._words = {"true": 1.0, "false": 0.0} | ({"yes": 1.0, "no": 0.0} if is_required else {})
@@ -141,12 +143,12 @@ class Numbers:
             is_date = True
         if is_date:
             return "is not a number but a date. Name the column in dates, or give a date as cutoff"
-        other = "; if the column holds labels, name it as text or a factor"
-        return "is not a number. Correct it, or name it as missing" + other * (
-            not self._is_required
-        )
+        problem = "is not a number. Correct it, or name it as missing"
+        if self._is_required:
+            return problem
+        return f"{problem}; if the column holds labels, name it as text or a factor"
 
-# %% ../../nbs/files/cells.ipynb #6c0d708f
+# %% ../../nbs/files/cells.ipynb #5101f40d
 class Labels:
     """Reads the cells of a column of text, as the positions of its distinct labels."""
 
@@ -185,8 +187,10 @@ class Labels:
                 f"Column {self._name!r} is text, and its {coded[0]!r} was read as "
                 "missing. If that is a label, set the missing codes."
             )
+        if len(self._labels) > 100:
+            return
         spellings: dict[str, str] = {}
-        for label in self._labels if len(self._labels) <= 100 else ():
+        for label in self._labels:
             first = spellings.setdefault(label.casefold(), label)
             if first != label and len(label) > 2:
                 warn(

@@ -67,7 +67,7 @@ class Survey(NamedTuple):
     lines: int
     size: int  # in bytes, once unpacked
 
-# %% ../../nbs/files/encodings.ipynb #4397694e
+# %% ../../nbs/files/encodings.ipynb #1a7a719e
 def survey(source: Source, columns: int | None = None) -> Survey:
     """Check the limits for a table of that many columns, and whether the bytes are UTF-8."""
     columns = columns or _fewest_columns(source)
@@ -77,10 +77,14 @@ def survey(source: Source, columns: int | None = None) -> Survey:
     last = b""
     for block, _ in source.blocks():
         lone = _count_lone_returns(last + block) if b"\r" in block or last == b"\r" else 0
-        breaks, returns, last = count_lines(block) + lone, returns + lone, block[-1:]
-        start, lines, size = start or block, lines + breaks, size + len(block)
+        breaks = count_lines(block) + lone
+        start, last = start or block, block[-1:]
+        lines += breaks
+        returns += lone
+        size += len(block)
         check_size(lines - 1, columns)
-        if (unbroken := 0 if breaks else unbroken + len(block)) > _LONGEST_LINE:
+        unbroken = 0 if breaks else unbroken + len(block)
+        if unbroken > _LONGEST_LINE:
             raise InputError("A line is longer than the limit of 20 MB, so this is not a table.")
         if not bad and (decoder.getstate()[0] or not block.isascii()):
             try:
@@ -122,7 +126,7 @@ def _find_code_page(found: Survey, request: Request) -> str:
     )
     return "cp1252" if is_western else str(best.encoding)
 
-# %% ../../nbs/files/encodings.ipynb #37d479b7
+# %% ../../nbs/files/encodings.ipynb #73b8444d
 def find_encoding(found: Survey, request: Request) -> str:
     """The name of the file's encoding."""
     if request.encoding:
@@ -130,6 +134,7 @@ def find_encoding(found: Survey, request: Request) -> str:
     for mark, name in _MARKS.items():
         if found.start.startswith(mark):
             return name
+    # In UTF-16 with no mark, every second byte of digits and Latin letters is zero.
     even, odd = found.start[0:400:2], found.start[1:400:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > 2 * len(high) / 3 and not low.count(0):
@@ -139,14 +144,15 @@ def find_encoding(found: Survey, request: Request) -> str:
         return "utf-8"
     return _find_code_page(found, request)
 
-# %% ../../nbs/files/encodings.ipynb #b221c4ce
+# %% ../../nbs/files/encodings.ipynb #2a6a5f27
 @contextmanager
 def as_utf8(source: Source, found: Survey, encoding: str, is_given: bool) -> Iterator[IO[bytes]]:
     """The file in UTF-8, with line feeds, and with no byte-order mark."""
     is_utf8 = encoding in ("utf-8", "utf-8-sig")
     with source.open() as (stream, _):
         if is_utf8 and not found.bad and not found.has_lone_returns:
-            stream.read(3 * found.start.startswith(codecs.BOM_UTF8))
+            if found.start.startswith(codecs.BOM_UTF8):
+                stream.read(len(codecs.BOM_UTF8))
             yield stream
             return
         errors = "strict" if is_given or encoding.startswith(("utf-16", "utf-32")) else STRAY

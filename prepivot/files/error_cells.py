@@ -49,7 +49,7 @@ def _openpyxl_cells(path: Path, sheet: str, data_only: bool) -> Iterator[tuple[i
         for i, row in enumerate(book[sheet].iter_rows()):
             yield from ((i, j, cell) for j, cell in enumerate(row))
 
-# %% ../../nbs/files/error_cells.ipynb #735a2e61
+# %% ../../nbs/files/error_cells.ipynb #a4fee366
 def _in_xlsx(archive: zipfile.ZipFile, path: Path, sheet: str) -> _Found:
     lacks_values = _mentions(archive, "worksheets/", rb"</f>(?:<v ?/>|<v></v>)?</c>")
     if not lacks_values and not _mentions(archive, "worksheets/", rb' t="e"'):
@@ -60,7 +60,9 @@ def _in_xlsx(archive: zipfile.ZipFile, path: Path, sheet: str) -> _Found:
             yield i, j, str(cell.value)
         elif cell.value is None and cell.data_type == "n":
             empty.add((i, j))
-    for i, j, cell in _openpyxl_cells(path, sheet, data_only=False) if lacks_values else ():
+    if not lacks_values:
+        return
+    for i, j, cell in _openpyxl_cells(path, sheet, data_only=False):
         if cell.data_type == "f" and (i, j) in empty:
             yield i, j, UNCOMPUTED
 
@@ -74,6 +76,9 @@ def _in_xls(path: Path, sheet: str) -> _Found:
                 if kind == xlrd.XL_CELL_ERROR:
                     yield i, j, _TEXTS.get(page.cell_value(i, j), "#ERROR!")
 
+# %% ../../nbs/files/error_cells.ipynb #fc80f40f
+_SHEET, _ROW, _TYPED_ERROR, _COMPUTED_ERROR = 156, 0, 3, 11
+
 # %% ../../nbs/files/error_cells.ipynb #d79c4170
 def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
     header = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
@@ -85,13 +90,13 @@ def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
         position = found.end() + length
         yield kind, content[found.end() : position]
 
-# %% ../../nbs/files/error_cells.ipynb #00d942b7
+# %% ../../nbs/files/error_cells.ipynb #c234f45d
 def _in_xlsb(archive: zipfile.ZipFile, sheet: str) -> _Found:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.bin.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     parts = {}
     for kind, content in _records(archive.read("xl/workbook.bin")):
-        if kind == 156:
+        if kind == _SHEET:
             end = 12 + 2 * int.from_bytes(content[8:12], "little")
             link, name = (
                 text.decode("utf-16-le") for text in (content[12:end], content[end + 4 :])
@@ -99,9 +104,9 @@ def _in_xlsb(archive: zipfile.ZipFile, sheet: str) -> _Found:
             parts[name] = "xl/" + targets[link].removeprefix("/xl/")
     row = 0
     for kind, content in _records(archive.read(parts[sheet])):
-        if kind == 0:
+        if kind == _ROW:
             (row,) = struct.unpack_from("<I", content)
-        elif kind in (3, 11):
+        elif kind in (_TYPED_ERROR, _COMPUTED_ERROR):
             column, _, code = struct.unpack_from("<IIB", content)
             yield row, column, _TEXTS.get(code, "#ERROR!")
 

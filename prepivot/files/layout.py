@@ -24,41 +24,44 @@ from .summaries import check_summaries, summary_word
 Rows = Sequence[Sequence[Any]]
 HEAD = 200  # rows that are searched for the header
 
-# %% ../../nbs/files/layout.ipynb #e75ed989
+# %% ../../nbs/files/layout.ipynb #eb0f5ee5
 def _is_a_short_header(row: Sequence[Any], below: Sequence[Any]) -> bool:
     names = [clean(cell) for cell in row]
     if len(row) == len(below) and names and not names[0]:
         names = names[1:]
-    is_short = len(names) == len(below) - 1 > 0 or max(len(below) / 2, 2) <= len(names) < len(below)
-    return is_short and all(names) and not any(map(is_number, names))
+    lacks_one = len(names) > 0 and len(names) == len(below) - 1
+    lacks_several = max(len(below) / 2, 2) <= len(names) < len(below)
+    return (lacks_one or lacks_several) and all(names) and not any(map(is_number, names))
 
-# %% ../../nbs/files/layout.ipynb #ca492b7c
-def find_header(head: Rows, request: Request) -> int:
-    """The position of the header among the first rows of a file."""
-    if request.header_row is not None:
-        if request.header_row > len(head):
-            raise InputError(f"header_row={request.header_row} is past the rows that are searched.")
-        return request.header_row - 1
-    matches = []
-    for row in head[:100] if request.columns else ():
-        matches.append(request.matches(row))
-        if matches[-1] == len(request.columns or ()):
+# %% ../../nbs/files/layout.ipynb #24f1aac3
+def _naming_the_most(head: Rows, request: Request) -> int | None:
+    """The first row that names the most of the wanted columns; None if no row names any."""
+    if not request.columns:
+        return None
+    best, most = None, 0
+    for i, row in enumerate(head[:100]):
+        if (matches := request.matches(row)) > most:
+            best, most = i, matches
+        if most == len(request.columns):
             break
-    if any(matches):
-        return matches.index(max(matches))
+    return best
+
+# %% ../../nbs/files/layout.ipynb #4df78143
+def _above_the_numbers(head: Rows) -> int:
     filled = [[text for text in map(clean, row[:300]) if text] for row in head[:100]]
     if not any(filled):
         raise InputError("The file is empty.")
     width = float(np.quantile([len(row) for row in filled if row], 0.75, method="higher"))
     full = [i for i, row in enumerate(filled) if len(row) >= max(0.75 * width, min(2, width))]
-    numeric = [i for i, row in enumerate(filled) if i in full and any(map(is_number, row))]
-    first = ([i for i in numeric if all(filled[i : i + 3])] or numeric or full)[0]
+    numeric = [i for i in full if any(map(is_number, filled[i]))]
+    unbroken = [i for i in numeric if all(filled[i : i + 3])]
+    first = (unbroken or numeric or full)[0]
     while first and any(map(is_number, filled[first - 1])) and first - 1 not in full:
         first -= 1  # the first rows of data may have gaps
     above = [i for i in full if i < first and i not in numeric]
     if first and _is_a_short_header(head[first - 1], head[first]):
         above.append(first - 1)
-    block = [i for i in above if all(filled[i : above[-1]])]
+    block = [i for i in above if all(filled[i : above[-1]])]  # no empty row parts them
     if not block and all(map(is_number, filled[full[0]])):
         raise InputError(
             f"Row {full[0] + 1} holds only numbers. The file needs a row of column names; if "
@@ -66,7 +69,17 @@ def find_header(head: Rows, request: Request) -> int:
         )
     return (block or full)[0]
 
-# %% ../../nbs/files/layout.ipynb #11953eaf
+# %% ../../nbs/files/layout.ipynb #35729fd7
+def find_header(head: Rows, request: Request) -> int:
+    """The position of the header among the first rows of a file."""
+    if request.header_row is not None:
+        if request.header_row > len(head):
+            raise InputError(f"header_row={request.header_row} is past the rows that are searched.")
+        return request.header_row - 1
+    named = _naming_the_most(head, request)
+    return _above_the_numbers(head) if named is None else named
+
+# %% ../../nbs/files/layout.ipynb #2ea0777e
 def _regular(chunk: Rows, first: int, names: list[str]) -> tuple[Rows, Sequence[int]]:
     """The rows that are not empty, and their numbers in the file."""
     numbers, width = range(first, first + len(chunk)), len(names)
@@ -81,7 +94,8 @@ def _regular(chunk: Rows, first: int, names: list[str]) -> tuple[Rows, Sequence[
                 f"{clean(row[0])[:40]!r}. "
                 "Look for a note, a cut-off line, or a separator inside an unquoted value."
             )
-    return [[*row, *[""] * (width - len(row))] for _, row in kept], [k for k, _ in kept]
+    padded = [list(row) + [""] * (width - len(row)) for _, row in kept]
+    return padded, [k for k, _ in kept]
 
 # %% ../../nbs/files/layout.ipynb #426f33af
 def _is_filler(values: np.ndarray, is_first: bool) -> bool:
@@ -89,7 +103,7 @@ def _is_filler(values: np.ndarray, is_first: bool) -> bool:
         return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
     return bool(pd.isna(values).all())
 
-# %% ../../nbs/files/layout.ipynb #b461162d
+# %% ../../nbs/files/layout.ipynb #9863c5e7
 class TableBuilder:
     """Collects the rows below row `header` of `head`, in a file of at most `most_rows`."""
 
@@ -130,7 +144,7 @@ class TableBuilder:
         self._count, self.next_row = self._count + len(numbers), numbers[-1] + 1
 
     def _row_number(self, position: int) -> int:
-        return next(itertools.islice(itertools.chain(*self._numbers), position, None))
+        return next(itertools.islice(itertools.chain.from_iterable(self._numbers), position, None))
 
     def _summary_words(self) -> dict[int, str]:
         words = {k: summary_word(row) for k, row in [*self._first_rows, *self._last_rows]}

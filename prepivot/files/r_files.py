@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['R_FILES', 'read_r']
 
-# %% ../../nbs/files/r_files.ipynb #df72ca1a
+# %% ../../nbs/files/r_files.ipynb #698a4717
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,20 @@ from .typed_columns import build_typed, choose_columns
 # %% ../../nbs/files/r_files.ipynb #2434c3ce
 R_FILES = (".rds", ".rdata", ".rda")
 
-# %% ../../nbs/files/r_files.ipynb #f3302a0c
+# %% ../../nbs/files/r_files.ipynb #0811509f
+_MARKED_LATIN, _MARKED_UTF8 = 4, 8  # bits among a text's flags
+
+# %% ../../nbs/files/r_files.ipynb #97214379
 def _text(node: Any, encoding: str | None) -> str | None:
     if node.value is None:
         return None
-    is_latin, is_utf8 = node.info.gp & 4, node.info.gp & 8
-    return str(node.value.decode("cp1252" if is_latin else "utf-8" if is_utf8 else encoding, STRAY))
+    if node.info.gp & _MARKED_LATIN:
+        encoding = "cp1252"
+    elif node.info.gp & _MARKED_UTF8:
+        encoding = "utf-8"
+    return str(node.value.decode(encoding, STRAY))
 
-# %% ../../nbs/files/r_files.ipynb #280f01df
+# %% ../../nbs/files/r_files.ipynb #0cf87f37
 class _Vector:
     """An R object, with its attributes at hand."""
 
@@ -42,8 +48,8 @@ class _Vector:
         """The names and values of a linked list."""
         while link is not None and link.info.type.name == "LIST" and link.tag is not None:
             symbol = link.tag.referenced_object or link.tag
-            yield _text(symbol.value, self.encoding) or "", _Vector(link.value[0], self.encoding)
-            link = link.value[1]
+            value, link = link.value
+            yield _text(symbol.value, self.encoding) or "", _Vector(value, self.encoding)
 
     def values(self) -> Any:
         """Text as a list, and numbers as an array that is masked where R has NA."""
@@ -54,7 +60,7 @@ class _Vector:
     def get(self, attribute: str) -> list[Any]:
         return list(self.attributes[attribute].values()) if attribute in self.attributes else []
 
-# %% ../../nbs/files/r_files.ipynb #062af42e
+# %% ../../nbs/files/r_files.ipynb #896c0165
 def _as_series(vector: _Vector, raw: Any) -> pd.Series:
     classes = vector.get("class")
     if vector.type == "STR":
@@ -75,9 +81,8 @@ def _as_series(vector: _Vector, raw: Any) -> pd.Series:
         moments = pd.to_datetime(np.round(numbers * 1e6), unit="us", utc=True)
         return pd.Series(moments.tz_convert((vector.get("tzone") or [""])[0] or "UTC"))
     low, high = vector.get("na_range") or (np.inf, -np.inf)
-    numbers[np.isin(numbers, vector.get("na_values")) | ((low <= numbers) & (numbers <= high))] = (
-        np.nan
-    )
+    is_declared = np.isin(numbers, vector.get("na_values")) | ((low <= numbers) & (numbers <= high))
+    numbers[is_declared] = np.nan
     if vector.type == "REAL" or has_gaps or np.isnan(numbers).any():
         return pd.Series(numbers)
     return pd.Series(numbers.astype(bool if vector.type == "LGL" else np.int64))
@@ -86,22 +91,31 @@ def _as_series(vector: _Vector, raw: Any) -> pd.Series:
 def _is_atomic(vector: _Vector) -> bool:
     return vector.type in ("REAL", "INT", "LGL", "STR")
 
-# %% ../../nbs/files/r_files.ipynb #946ba683
-def _columns(vector: _Vector) -> list[tuple[str, _Vector, slice]]:
-    """The name of each column, its vector and its part of that; none if this is no table."""
-    if _is_atomic(vector) and len(shape := vector.get("dim")) == 2 and vector.get("dimnames"):
-        names, n = _Vector(vector.get("dimnames")[1], vector.encoding).values() or [], shape[0]
-        return [(name, vector, slice(j * n, (j + 1) * n)) for j, name in enumerate(names)]
+# %% ../../nbs/files/r_files.ipynb #9ad9edf2
+class _Stored(NamedTuple):
+    """A column: a whole vector, or a stretch of a matrix."""
+
+    name: str
+    vector: _Vector
+    rows: slice
+
+# %% ../../nbs/files/r_files.ipynb #d113ba23
+def _columns(vector: _Vector) -> list[_Stored]:
+    """The columns of an object; none if it is no table."""
+    if _is_atomic(vector) and len(vector.get("dim")) == 2 and vector.get("dimnames"):
+        (n, _), (_, column_names) = vector.get("dim"), vector.get("dimnames")
+        names = _Vector(column_names, vector.encoding).values() or []
+        return [_Stored(name, vector, slice(j * n, (j + 1) * n)) for j, name in enumerate(names)]
     is_frame = "data.frame" in vector.get("class")
     if vector.type != "VEC" or (vector.get("class") and not is_frame):
         return []
     parts = [_Vector(node, vector.encoding) for node in vector.values()]
     columns = [
-        (name, part, slice(0, len(part.node.value)))
+        _Stored(name, part, slice(0, len(part.node.value)))
         for name, part in zip(vector.get("names"), parts, strict=False)
         if _is_atomic(part) and np.prod(part.get("dim")[1:]) == 1
     ]
-    is_even = len(columns) == len(parts) and len({rows.stop for _, _, rows in columns}) == 1
+    is_even = len(columns) == len(parts) and len({each.rows.stop for each in columns}) == 1
     return columns if is_frame or is_even else []
 
 # %% ../../nbs/files/r_files.ipynb #8d3af717
@@ -125,7 +139,7 @@ def _parse(source: Source, request: Request) -> dict[str, _Vector]:
     top = _Vector(parsed.object, request.encoding or declared.replace("ANSI_X3.4-1968", "utf-8"))
     return dict(top.pairs(top.node)) or {"": top}
 
-# %% ../../nbs/files/r_files.ipynb #2228f016
+# %% ../../nbs/files/r_files.ipynb #3b1f8ac1
 def read_r(source: Source, request: Request) -> pd.DataFrame:
     """A table from an .rds file or a workspace."""
     objects = _parse(source, request)
@@ -137,11 +151,11 @@ def read_r(source: Source, request: Request) -> pd.DataFrame:
             hint = suggest(request.sheet, tables)
             raise InputError(f"There is no data frame {request.sheet!r}. {hint}")
         tables = {request.sheet: tables[request.sheet]}
-    merits = {name: request.matches([c[0] for c in columns]) for name, columns in tables.items()}
+    merits = {name: request.matches([c.name for c in columns]) for name, columns in tables.items()}
     best = [name for name in tables if merits[name] == max(merits.values())]
     stored = tables[best[0]]
     columns, labels = [], {}
-    for wanted in choose_columns([name for name, _, _ in stored], stored[0][2].stop, request):
+    for wanted in choose_columns([each.name for each in stored], stored[0].rows.stop, request):
         _, vector, rows = stored[wanted.position]
         columns.append((wanted, _as_series(vector, vector.values()[rows])))
         if own := vector.attributes.get("labels"):

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Grammar', 'find_grammar', 'has_row_names', 'check_quotes']
 
-# %% ../../nbs/files/separators.ipynb #326d5ee2
+# %% ../../nbs/files/separators.ipynb #d796aef6
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.errors import InputError, warn
 from .layout import HEAD, Rows, find_header
@@ -34,45 +34,61 @@ class Grammar:
             lines = (line.replace('\\"', '""') for line in lines)
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=self.skips_spaces)
 
-# %% ../../nbs/files/separators.ipynb #44f1f16a
-def _score(grammar: Grammar, text: str, request: Request) -> tuple[int, float]:
+# %% ../../nbs/files/separators.ipynb #c72c9e97
+class _Score(NamedTuple):
+    """Scores are compared by their first field, and then by their second."""
+
+    named: int  # of the wanted columns
+    regular: float  # the share of rows that fit the header
+
+# %% ../../nbs/files/separators.ipynb #8c740ca6
+def _rows_that_fit(rows: Rows, width: int, separator: str, text: str) -> float:
+    """How many rows have the header's width, with discounts for what is doubtful."""
+    widths, starts_quoted = [len(row) for row in rows], text.startswith('"')
+    fitting: float = widths.count(width) if width > 1 else 0
+    if width > 1 or starts_quoted or text.startswith(separator):
+        fitting = max(fitting, 0.9 * widths.count(width + 1))  # with row names
+    if separator != " ":
+        return fitting
+    if not starts_quoted:
+        parts_numbers = (any(map(is_number, row)) and not is_number(" ".join(row)) for row in rows)
+        return 0.8 * fitting if any(parts_numbers) else 0
+    is_from_r = re.match(r'"[^"]*" "', text)  # R's header, whatever follows
+    return max(fitting, len(rows) / 5) if is_from_r else fitting
+
+# %% ../../nbs/files/separators.ipynb #0119ea5a
+def _score(grammar: Grammar, text: str, request: Request) -> _Score:
     try:
         head = list(itertools.islice(grammar.reader(io.StringIO(text, newline="")), HEAD))
         header = find_header(head, request)
     except (csv.Error, InputError):
-        return -1, 0
-    rows = [row for row in head[header + 1 :] if row]
-    widths, width = [len(row) for row in rows], len(head[header])
-    fitting: float = widths.count(width) * (width > 1)
-    if width > 1 or text.startswith(('"', grammar.separator)):
-        fitting = max(fitting, 0.9 * widths.count(width + 1))
-    if grammar.separator == " " and not text.startswith('"'):
-        is_parted = [any(map(is_number, row)) and not is_number(" ".join(row)) for row in rows]
-        fitting *= 0.8 * any(is_parted)
-    if grammar.separator == " " and re.match(r'"[^"]*" "', text):  # R's header, whatever follows
-        fitting = max(fitting, len(rows) / 5)
-    share = (fitting + (width > 1)) / sum(map(bool, head)) if fitting or not rows else 0
-    if any('"' in name or (header and is_number(name)) for name in head[header]):
+        return _Score(named=-1, regular=0)
+    names, rows = head[header], [row for row in head[header + 1 :] if row]
+    fitting = _rows_that_fit(rows, len(names), grammar.separator, text)
+    if len(names) > 1 and (fitting or not rows):
+        fitting += 1  # the header itself
+    share = fitting / sum(1 for row in head if row)
+    if any('"' in name or (header > 0 and is_number(name)) for name in names):
         share /= 2
-    return request.matches(head[header]), round(share, 1)
+    return _Score(request.matches(names), round(share, 1))
 
-# %% ../../nbs/files/separators.ipynb #450784f6
+# %% ../../nbs/files/separators.ipynb #3ed50fe4
 def find_grammar(text: str, request: Request) -> Grammar:
     """How to split a file that starts with this text."""
     separators = request.separator or "\t;|, "
     if not request.separator and text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n"):
         separators = text[4]
     is_from_r = text.startswith('"')
-    candidates = [Grammar(each, True, is_from_r and each in "\t ") for each in separators]
+    candidates = [Grammar(each, has_backslashes=is_from_r and each in "\t ") for each in separators]
     if " " in separators:
-        candidates.append(Grammar(" ", False, is_from_r))
+        candidates.append(Grammar(" ", skips_spaces=False, has_backslashes=is_from_r))
     scores = {
         grammar: _score(grammar, text, request)
         for grammar in candidates
         if grammar.separator in text or len(separators) == 1
     }
     best = max(scores, key=scores.__getitem__, default=None)
-    return best if best and (scores[best][1] or len(separators) == 1) else Grammar(",")
+    return best if best and (scores[best].regular or len(separators) == 1) else Grammar(",")
 
 # %% ../../nbs/files/separators.ipynb #a1154dbc
 def has_row_names(names: list[str], rows: Rows, first_line: str, separator: str) -> bool:

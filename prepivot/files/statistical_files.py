@@ -50,10 +50,10 @@ def _mend_column(name: str, column: pd.Series) -> pd.Series:
             break
     return column.map(mended)
 
-# %% ../../nbs/files/statistical_files.ipynb #3c90d469
+# %% ../../nbs/files/statistical_files.ipynb #60b0b932
 def _load(read: Callable[..., Any], request: Request, mends: bool) -> pd.DataFrame:
     mend = _mend if mends else lambda value: value
-    about = read(metadataonly=True)[1]
+    _, about = read(metadataonly=True)
     names = about.column_names
     wanted = choose_columns([mend(name) for name in names], about.number_rows or 0, request)
     used = list(dict.fromkeys(names[each.position] for each in wanted))
@@ -63,8 +63,8 @@ def _load(read: Callable[..., Any], request: Request, mends: bool) -> pd.DataFra
         name = names[each.position]
         column = _mend_column(each.name, source[name]) if mends else source[name]
         if each.kind == "date" and pd.api.types.infer_dtype(column) != "string":
-            dates = read(usecols=[name])[0][name]
-            dates = _stata_periods(dates, about.original_variable_types[name] or "")
+            converted, _ = read(usecols=[name])
+            dates = _stata_periods(converted[name], about.original_variable_types[name] or "")
             column = dates.mask(each.codes.among(column.to_numpy(float, na_value=np.nan)))
         if own := about.variable_value_labels.get(name):
             labels[each.name] = {mend(code): mend(label) for code, label in own.items()}

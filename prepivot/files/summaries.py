@@ -42,31 +42,42 @@ def _chance_of_sum(value: float, terms: np.ndarray, is_named: bool, may_tower: b
     chance = min(1.0, max(step, 2 * gap, 1e-12 * abs(value)) / abs(value))
     return float(chance * tower if may_tower and (is_named or gap < exact) else chance)
 
-# %% ../../nbs/files/summaries.ipynb #6d8f8d05
-def _rounds_to(mean: float, value: float) -> tuple[bool, float]:
-    """Whether the value is the mean, to the decimals that it shows; and the step of those."""
-    shown = next((10.0**-d for d in range(9) if round(value, d) == value), 0.0)
-    return value != 0 and abs(value - mean) <= shown / 2 + 2e-7 * abs(value), shown
+# %% ../../nbs/files/summaries.ipynb #5cd8d9e8
+def _last_decimal(value: float) -> float:
+    """The step of the last decimal that a value shows; 0 if it shows more than eight."""
+    return next((10.0**-d for d in range(9) if round(value, d) == value), 0.0)
 
-# %% ../../nbs/files/summaries.ipynb #684f1d52
+# %% ../../nbs/files/summaries.ipynb #f6ac3e2a
+def _rounds_to(mean: float, value: float) -> bool:
+    """Whether the value is the mean, to the decimals that it shows."""
+    return value != 0 and abs(value - mean) <= _last_decimal(value) / 2 + 2e-7 * abs(value)
+
+# %% ../../nbs/files/summaries.ipynb #0fb6a9a5
 def _chance_of_mean(value: float, terms: np.ndarray) -> float:
     if len(terms) < 3:
         return math.inf
-    matches, shown = _rounds_to(mean := float(terms.mean()), value)
-    if not matches:
+    mean, shown = float(terms.mean()), _last_decimal(value)
+    if not _rounds_to(mean, value):
         return math.inf
     if (terms == value).any():
         return 1.0
     chance = min(1.0, max(shown, 2 * abs(value - mean), 1e-12 * abs(value)) / terms.std())
     return float(chance / len(terms) if shown < _step(terms[:200]) / 10 else chance)
 
-# %% ../../nbs/files/summaries.ipynb #49d60bbf
+# %% ../../nbs/files/summaries.ipynb #5841f79d
 class Suspect(NamedTuple):
     """Row `row` may summarise the rows from `start` up to `stop`, itself apart."""
 
     row: int
     start: int
     stop: int
+
+    @property
+    def side(self) -> str:
+        """Where those rows lie, in words."""
+        if self.start == self.row:
+            return "below"
+        return "above" if self.stop == self.row + 1 else "around it"
 
     def terms(self, column: np.ndarray) -> np.ndarray:
         above, below = column[self.start : self.row], column[self.row + 1 : self.stop]
@@ -88,28 +99,51 @@ def _runs(values: np.ndarray, row: int) -> Iterator[Suspect]:
             start, stop = (row - length, row) if side is above else (row, row + length)
             yield Suspect(row, start, stop + 1)
 
-# %% ../../nbs/files/summaries.ipynb #16715a41
+# %% ../../nbs/files/summaries.ipynb #b3f6861a
+def _first_subtotals(head: np.ndarray) -> list[int]:
+    """The first two rows that equal the sum of all those above them, which are three or more."""
+    is_sum = np.abs(head[3:] - head.cumsum()[2:-1]) < 1e-3 * np.abs(head[3:])
+    return (np.flatnonzero(is_sum)[:2] + 3).tolist()
+
+# %% ../../nbs/files/summaries.ipynb #9a2c8cf1
+class _Tally(NamedTuple):
+    """The sum of some rows, and how many of them are not missing."""
+
+    total: float
+    known: int
+
+# %% ../../nbs/files/summaries.ipynb #7d8d673a
+def _above_and_below(
+    values: np.ndarray, is_known: np.ndarray, row: int, others: _Tally
+) -> tuple[_Tally, _Tally]:
+    is_early = 2 * row < len(values)
+    rows = slice(row) if is_early else slice(row + 1, None)
+    shorter = _Tally(values[rows].sum(dtype=float), int(np.count_nonzero(is_known[rows])))
+    longer = _Tally(others.total - shorter.total, others.known - shorter.known)
+    return (shorter, longer) if is_early else (longer, shorter)
+
+# %% ../../nbs/files/summaries.ipynb #1d3e6ae2
 def _suspects(column: np.ndarray) -> Iterator[Suspect]:
     n, is_known = len(column), np.isfinite(column)
-    known = np.count_nonzero(is_known)
+    known = int(np.count_nonzero(is_known))
     values = column if known == n else np.where(is_known, column, 0)
     total, head = values.sum(dtype=float), values[:_LONGEST_GROUP].astype(float)
     largest = int(max(values.argmax(), values.argmin(), key=lambda row: abs(values[row])))
-    closes = np.flatnonzero(np.abs(head[3:] - head.cumsum()[2:-1]) < 1e-3 * np.abs(head[3:])) + 3
     ends = {*range(n)[:_FIRST], *range(n)[-_LAST:]}
-    for row in {*ends, largest, *closes[:2].tolist()}:
-        value, near = float(values[row]), slice(row) if 2 * row < n else slice(row + 1, n)
-        part, count = values[near].sum(dtype=float), np.count_nonzero(is_known[near])
-        sides = [(part, count), (total - value - part, known - 1 - count)]
-        above, below = sides if 2 * row < n else sides[::-1]
-        spans = {(0, row + 1): above, (0, n): (total - value, known - 1)}
+    for row in {*ends, largest, *_first_subtotals(head)}:
+        value = float(values[row])
+        others = _Tally(total - value, known - 1)
+        above, below = _above_and_below(values, is_known, row, others)
+        tallies = {Suspect(row, 0, row + 1): above, Suspect(row, 0, n): others}
         if row < _FIRST or row == largest:  # one of the last rows heads no table
-            spans[row, n] = below
+            tallies[Suspect(row, row, n)] = below
         may_be_mean = row in ends and np.count_nonzero(head == value) <= 1
-        for (start, stop), (part, count) in spans.items():
-            is_mean = may_be_mean and count and _rounds_to(part / count, value)[0]
-            if count >= 3 and (is_mean or abs(part - value) < 0.1 * abs(value)):
-                yield Suspect(row, start, stop)
+        for suspect, terms in tallies.items():
+            if terms.known < 3:
+                continue
+            is_near_sum = abs(terms.total - value) < 0.1 * abs(value)
+            if is_near_sum or (may_be_mean and _rounds_to(terms.total / terms.known, value)):
+                yield suspect
     yield from _runs(values, largest)
 
 # %% ../../nbs/files/summaries.ipynb #b93d5f17
@@ -146,38 +180,59 @@ def summary_word(cells: Iterable[object]) -> str:
     texts = (clean(cell) for cell in cells if isinstance(cell, str))
     return next((text for text in texts if len(text) < 40 and _WORD.search(text)), "")
 
-# %% ../../nbs/files/summaries.ipynb #3a1d0897
-def _weigh(
-    suspect: Suspect, columns: Mapping[str, np.ndarray], n_searched: int, is_named: bool
-) -> tuple[float, str, str]:
-    """The chance of an accident, the column that matches best, and "sum" or "mean"."""
-    n = len(next(iter(columns.values())))
-    is_inner = suspect.start > 0 and suspect.stop < n
+# %% ../../nbs/files/summaries.ipynb #56bd8e26
+class _Match(NamedTuple):
+    """The chance that a match is an accident, its column, and whether it is a "sum" or a "mean"."""
+
+    chance: float
+    column: str
+    kind: str
+
+# %% ../../nbs/files/summaries.ipynb #8cf489c0
+class _Evidence(NamedTuple):
+    matches: list[_Match]  # the best first
+    against: int  # columns that hold an ordinary value
+    towers: bool  # some sum is larger than each of its terms
+
+# %% ../../nbs/files/summaries.ipynb #dd86ddfe
+def _gather(
+    suspect: Suspect, columns: Mapping[str, np.ndarray], n: int, is_named: bool
+) -> _Evidence:
     is_whole = suspect.stop - suspect.start > n - _LAST
-    matches: dict[str, tuple[float, str, str]] = {}  # by digits: a rescaled copy adds nothing
+    by_digits: dict[str, _Match] = {}  # a rescaled copy of a column adds nothing
     towers, against = False, 0
     for name, column in columns.items():
-        if not np.isfinite(value := float(column[suspect.row])):
+        value = float(column[suspect.row])
+        if not np.isfinite(value):
             continue
         terms = suspect.terms(column)
         as_sum = _chance_of_sum(value, terms, is_named, may_tower=is_whole or is_named)
         as_mean = _chance_of_mean(value, terms) if is_whole else math.inf
+        match = min(_Match(as_sum, name, "sum"), _Match(as_mean, name, "mean"))
         if min(as_sum, as_mean) <= 1:
-            matches[f"{value:.5e}"[:7]] = min((as_sum, name, "sum"), (as_mean, name, "mean"))
-            towers |= as_sum < 1 and abs(value) > np.abs(terms).max()
+            by_digits[f"{value:.5e}"[:7]] = match
+            if as_sum < 1 and abs(value) > np.abs(terms).max():
+                towers = True
         elif len(terms) and value and abs(value - terms.mean()) > 0.05 * terms.std():
             against += 1
-    if not matches or (against and not towers):
-        return 1.0, "", ""
-    best, *others = sorted(match[0] for match in matches.values())
-    chance = best * n_searched
+    return _Evidence(sorted(by_digits.values()), against, towers)
+
+# %% ../../nbs/files/summaries.ipynb #e077a590
+def _chance_of_accident(
+    suspect: Suspect, evidence: _Evidence, n: int, n_searched: int, is_named: bool
+) -> float:
+    if not evidence.matches or (evidence.against and not evidence.towers):
+        return 1.0
+    best, *others = evidence.matches
+    chance = best.chance * n_searched
     if others:
-        chance *= min(1, others[0] * (n_searched - 1))
-    chance *= 1e-3 if is_named else 10.0 ** min(against, 4)
-    chance *= 100 * (suspect.stop - suspect.start) if is_inner else 1
-    chance *= 1 if towers else 100
-    _, name, kind = min(matches.values())
-    return chance, name, kind
+        chance *= min(1, others[0].chance * (n_searched - 1))
+    chance *= 1e-3 if is_named else 10.0 ** min(evidence.against, 4)
+    if suspect.start > 0 and suspect.stop < n:
+        chance *= 100 * (suspect.stop - suspect.start)
+    if not evidence.towers:
+        chance *= 100
+    return chance
 
 # %% ../../nbs/files/summaries.ipynb #fc1bec3d
 def _word_in(table: pd.DataFrame, row: int) -> str:
@@ -188,7 +243,7 @@ def _word_in(table: pd.DataFrame, row: int) -> str:
                 return word
     return ""
 
-# %% ../../nbs/files/summaries.ipynb #2fc43d62
+# %% ../../nbs/files/summaries.ipynb #beab0ebd
 def check_summaries(
     table: pd.DataFrame, row_number: Callable[[int], int], words: Mapping[int, str]
 ) -> None:
@@ -205,13 +260,13 @@ def check_summaries(
             word = words.get(suspect.row) or _word_in(table, suspect.row)
             weighed = _columns_to_weigh(columns, raised_by)
             n_searched = max(min(len(columns), _MOST_COLUMNS), len(columns) // len(raised_by))
-            chance, name, kind = _weigh(suspect, weighed, n_searched, bool(word))
-            if chance < 1e-3:
-                side = "above" if suspect.stop == suspect.row + 1 else "around it"
-                side = "below" if suspect.start == suspect.row else side
+            evidence = _gather(suspect, weighed, len(table), bool(word))
+            if _chance_of_accident(suspect, evidence, len(table), n_searched, bool(word)) < 1e-3:
+                best = evidence.matches[0]
+                called = f" ({word!r})" if word else ""
                 raise InputError(
-                    f"Column {name!r}, row {row_number(suspect.row)}{f' ({word!r})' * bool(word)}: "
-                    f"{columns[name][suspect.row]:.10g} is the {kind} of the rows {side}, so this "
-                    "is a total or other summary, not an observation. Delete the row; if it is "
-                    "real, pass check_totals=False (--no-check-totals)."
+                    f"Column {best.column!r}, row {row_number(suspect.row)}{called}: "
+                    f"{columns[best.column][suspect.row]:.10g} is the {best.kind} of the rows "
+                    f"{suspect.side}, so this is a total or other summary, not an observation. "
+                    "Delete the row; if it is real, pass check_totals=False (--no-check-totals)."
                 )

@@ -25,8 +25,11 @@ from .layout import HEAD, TableBuilder, find_header
 from .request import Request
 from .separators import Grammar, check_quotes, find_grammar, has_row_names
 
-# %% ../../nbs/files/text_files.ipynb #8c4d64b3
-_BLOCK, _TAIL, _CHUNK_CELLS, _MORE_ROWS = 1 << 23, 1 << 11, 100_000, 800
+# %% ../../nbs/files/text_files.ipynb #bd1c3ae0
+_BLOCK = 1 << 23  # bytes that are read at a time
+_TAIL = 1 << 11  # bytes at the end of each block that go the careful way
+_CHUNK_CELLS = 100_000  # cells that the careful way holds at a time
+_MORE_ROWS = 800  # rows read with the head, to tell what each column holds
 
 # %% ../../nbs/files/text_files.ipynb #2298b80b
 def _add_chunk(builder: TableBuilder, chunk: list[list[str]], lines: int, separator: str) -> None:
@@ -49,11 +52,13 @@ def _read_carefully(
         chunk = list(itertools.islice(reader, min(size, lines - done)))
         _add_chunk(builder, chunk, reader.line_num - done, grammar.separator)
 
-# %% ../../nbs/files/text_files.ipynb #94cd1c7e
+# %% ../../nbs/files/text_files.ipynb #81fe153f
 def _arrow_type(column: Column, decimal: str) -> str:
     if column.kind != "number" or column.numbers.unit:
         return "string"
-    return {None: "int64", decimal: "float64"}.get(column.numbers.decimal, "string")
+    if column.numbers.decimal is None:
+        return "int64"
+    return "float64" if column.numbers.decimal == decimal else "string"
 
 # %% ../../nbs/files/text_files.ipynb #7d332d9e
 def _split(block: memoryview, grammar: Grammar, builder: TableBuilder, converts: bool) -> Any:
@@ -108,7 +113,7 @@ def _has_empty_rows(chunk: list[Cells], body: memoryview, grammar: Grammar) -> b
     bare = bytes(body).translate(None, grammar.separator.encode() + b' \t\r"')
     return bare.startswith(b"\n") or b"\n\n" in bare
 
-# %% ../../nbs/files/text_files.ipynb #5b61ece4
+# %% ../../nbs/files/text_files.ipynb #b7c99d8c
 def _read_quickly(block: bytes, end: int, grammar: Grammar, builder: TableBuilder) -> bool:
     """Add the rows of `block[:end]` if pyarrow can vouch for them, and say whether it could."""
     is_aligned = grammar.separator == " " and grammar.skips_spaces and b"  " in block
@@ -116,7 +121,8 @@ def _read_quickly(block: bytes, end: int, grammar: Grammar, builder: TableBuilde
         return False
     body = memoryview(block)[:end]
     try:
-        table = _split(body, grammar, builder, True) or _split(body, grammar, builder, False)
+        table = _split(body, grammar, builder, converts=True)
+        table = table or _split(body, grammar, builder, converts=False)
     except ImportError:
         return False
     if table is None or len(table) != count_lines(body):

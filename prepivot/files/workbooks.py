@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['read_workbook']
 
-# %% ../../nbs/files/workbooks.ipynb #32868944
+# %% ../../nbs/files/workbooks.ipynb #add3ff8c
 import re
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -48,13 +48,22 @@ def _check_span(path: Path) -> None:
                             f"of {_MAX_SPAN:,} cells. Delete stray cells far from the table."
                         )
 
-# %% ../../nbs/files/workbooks.ipynb #cc666c70
-def _merit(rows: Rows, request: Request, is_visible: bool) -> tuple[int, bool, bool, bool]:
+# %% ../../nbs/files/workbooks.ipynb #c9711a39
+class _Merit(NamedTuple):
+    """Sheets are compared by these, in this order."""
+
+    named: int  # of the wanted columns
+    has_numbers: bool = False
+    has_rows: bool = False
+    is_visible: bool = False
+
+# %% ../../nbs/files/workbooks.ipynb #89ef3cc3
+def _merit(rows: Rows, request: Request, is_visible: bool) -> _Merit:
     named = max(map(request.matches, rows[:100]), default=0)
     numeric = sum(any(map(is_number, row[:50])) for row in rows[:20])
-    return named, numeric > min(len(rows), 20) / 3, bool(rows), is_visible
+    return _Merit(named, numeric > min(len(rows), 20) / 3, bool(rows), is_visible)
 
-# %% ../../nbs/files/workbooks.ipynb #0e73b780
+# %% ../../nbs/files/workbooks.ipynb #7e249d5f
 def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[Any]]]:
     """The names of the best sheets, and the rows of the first."""
     calamine = require("python_calamine", "reports")
@@ -66,7 +75,7 @@ def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[An
         if not sheets:
             hint = suggest(request.sheet, names)
             raise InputError(f"There is no sheet {request.sheet!r} with cells. {hint}")
-    best, names, rows = (-1, False, False, False), [], []
+    best, names, rows = _Merit(named=-1), [], []
     for sheet in sheets:
         found = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
         merit = _merit(found, request, sheet.visible == calamine.SheetVisibleEnum.Visible)

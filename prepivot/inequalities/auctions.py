@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['estimate_lowest_bid', 'auction_test']
 
-# %% ../../nbs/inequalities/auctions.ipynb #831296cc
+# %% ../../nbs/inequalities/auctions.ipynb #142c142d
 from typing import Any
 
 import numpy as np
@@ -15,18 +15,18 @@ from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import as_codes, look_up
 from ..core.options import check_choice, check_integer, check_number
-from .design import Design
+from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
 from .options import check_options, with_shared_options
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
-    choose_quantiles,
     outcome_without_ties,
     rule_for_quantiles,
 )
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
+from .result import Claim, InequalityResult
 from prepivot.inequalities.sample import (
+    choose_quantiles,
     choose_thresholds,
     read_sample,
     warn_if_repeated,
@@ -50,13 +50,14 @@ def _choose_bidders(sizes: Floats, bidders: Any) -> list[int]:
         )
     return pair
 
-# %% ../../nbs/inequalities/auctions.ipynb #6e359110
+# %% ../../nbs/inequalities/auctions.ipynb #1a8d4e9f
 def estimate_lowest_bid(bids: Floats) -> float:
     """The least bid that is not cut off from the rest. A warning names any below it."""
     values, lowest = np.unique(bids), float(bids.min())
     negligible = 0.1 * np.ptp(np.quantile(bids, [0.25, 0.75]))
     for j in range(min(max(len(values) // 100, 3), len(values) - 11)):
-        if values[j + 1] - values[j] > max(5 * (values[j + 11] - values[j + 1]), negligible):
+        gap, next_ten = values[j + 1] - values[j], values[j + 11] - values[j + 1]
+        if gap > max(5 * next_ten, negligible):
             lowest = float(values[j + 1])
     if lowest > values[0]:
         warn(
@@ -66,7 +67,7 @@ def estimate_lowest_bid(bids: Floats) -> float:
         )
     return lowest
 
-# %% ../../nbs/inequalities/auctions.ipynb #f835d8b7
+# %% ../../nbs/inequalities/auctions.ipynb #1ed361ec
 def _by_quantiles(
     design: Design, ratio: float, lowest: float, taus: Floats, degree: int
 ) -> Process:
@@ -75,11 +76,11 @@ def _by_quantiles(
 
     def evaluate(counts: Floats) -> Estimates:
         few, many = (each.evaluate(counts) - (lowest - width / 2) for each in fits)
-        return np.stack([few - many, many - ratio * few], axis=1), None
+        return Estimates(np.stack([few - many, many - ratio * few], axis=1))
 
-    return Process(evaluate, 1e-9 * fits[0].unit, cost=50)
+    return Process(evaluate, rounding=1e-9 * fits[0].unit, cost=50)
 
-# %% ../../nbs/inequalities/auctions.ipynb #b1a813e1
+# %% ../../nbs/inequalities/auctions.ipynb #4a3dfe61
 def _by_distributions(
     design: Design, ratio: float, lowest: float, levels: Floats, degree: int
 ) -> Process:
@@ -89,9 +90,9 @@ def _by_distributions(
     def evaluate(counts: Floats) -> Estimates:
         middle = many.evaluate(counts, levels)
         upper, lower = (few.evaluate(counts, each) for each in (levels, shrunk))
-        return np.stack([middle - upper, lower - middle], axis=1), None
+        return Estimates(np.stack([middle - upper, lower - middle], axis=1))
 
-    return Process(evaluate, 1e-7)
+    return Process(evaluate, rounding=1e-7)
 
 # %% ../../nbs/inequalities/auctions.ipynb #72b38744
 def _warn_if_sales_repeat(design: Design) -> None:
@@ -107,7 +108,7 @@ def _warn_if_sales_repeat(design: Design) -> None:
         by_values=True,
     )
 
-# %% ../../nbs/inequalities/auctions.ipynb #964786e9
+# %% ../../nbs/inequalities/auctions.ipynb #643e9420
 @with_shared_options
 def auction_test(
     bid: Any,
@@ -162,31 +163,35 @@ def auction_test(
         raise InputError(f"by={by!r} does not use {'thresholds' if fitted else 'quantiles'}.")
     data = as_table(data, bid, x, auction, weights, clusters)
     numbers = {"bid": bid, "auction": _count_bidders(auction, data)}
-    sample = read_sample(data, x, numbers, {}, weights, auction if clusters is None else clusters)
-    k, more = _choose_bidders(sample[0]["auction"], bidders)
+    units = auction if clusters is None else clusters
+    sample = read_sample(data, x, numbers, weights=weights, clusters=units)
+    sizes = sample.columns["auction"]
+    fewer, more = _choose_bidders(sizes, bidders)
+    has_fewer, has_more = sizes == fewer, sizes == more
+    bids = sample.columns["bid"][has_fewer | has_more]
     rule = rule_for_quantiles(degree) if fitted else rule_for_distributions(degree)
-    groups, ratio = [sample[0]["auction"] == size for size in (k, more)], (more - 1) / (k - 1)
-    bids = sample[0]["bid"][groups[0] | groups[1]]
     index = choose_quantiles(quantiles) if fitted else choose_thresholds(bids, thresholds)
     workload = Workload(2 * len(index), checked.n_resamples)
-    design = Design(sample, groups, (grid, bandwidth, kernel), rule, workload)
+    design = Design(
+        sample, Smoothing(grid, bandwidth, kernel), rule, workload, (has_fewer, has_more)
+    )
     if clusters is None:
         _warn_if_sales_repeat(design)
     lowest = (
         estimate_lowest_bid(bids) if lowest_bid is None else check_number("lowest_bid", lowest_bid)
     )
     design.notes.append(f"The second bound counts from a lowest bid of {lowest:.4g}.")
-    if others := len(sample[0]["bid"]) - len(bids):
+    if others := len(sizes) - len(bids):
         design.notes.append(
             f"{others:,} bids of auctions with other numbers of bidders are not used."
         )
-    process = (_by_quantiles if fitted else _by_distributions)(design, ratio, lowest, index, degree)
-    return design.test(
-        process,
-        checked,
+    estimator = _by_quantiles if fitted else _by_distributions
+    process = estimator(design, (more - 1) / (fewer - 1), lowest, index, degree)
+    claim = Claim(
         index=index,
         index_label="quantile" if fitted else "threshold",
-        hypothesis=f"bids are higher with {more} bidders than with {k}, but by no more than "
+        hypothesis=f"bids are higher with {more} bidders than with {fewer}, but by no more than "
         "equilibrium allows",
         names=("v1: bids fall", "v2: bids rise too much"),
     )
+    return design.test(process, checked, claim)

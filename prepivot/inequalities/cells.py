@@ -23,7 +23,7 @@ def choose_discrete(x: Floats, is_label: list[bool], most_cells: float) -> Flags
             is_discrete[k] = True
     return is_discrete
 
-# %% ../../nbs/inequalities/cells.ipynb #076a3f57
+# %% ../../nbs/inequalities/cells.ipynb #2851483a
 class Cells:
     """The combinations of the discrete columns of x. Without any, all the rows are one cell.
 
@@ -49,14 +49,12 @@ class Cells:
 
     def names(self, points: Floats) -> dict[str, dict[float, str]]:
         """For each discrete column, the name of each of its values among the points."""
-        return {
-            label: {
-                v: str(levels[int(v)]) if levels else f"{v:.10g}"
-                for v in np.unique(values).tolist()
-            }
-            for label, levels, values in zip(self.labels, self._levels, points.T, strict=True)
-            if label not in self.smoothed
-        }
+        names = {}
+        for label, levels, column in zip(self.labels, self._levels, points.T, strict=True):
+            if label not in self.smoothed:
+                values = np.unique(column).tolist()
+                names[label] = {v: str(levels[int(v)]) if levels else f"{v:.10g}" for v in values}
+        return names
 
     def describe(self, points: Floats, ranges: bool = True) -> str:
         """The points in words: their cells, and the `ranges` of the smoothed columns."""

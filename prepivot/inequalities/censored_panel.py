@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['censored_panel_test']
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #513f6578
+# %% ../../nbs/inequalities/censored_panel.ipynb #91bf58dd
 import itertools
 from typing import Any
 
@@ -15,67 +15,70 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, split_columns
-from .design import Design
+from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
+from .result import Claim, InequalityResult
 from prepivot.inequalities.sample import (
+    DECILES,
     check_values,
     choose_thresholds,
     read_sample,
     regressor_key,
 )
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #932d70b0
+# %% ../../nbs/inequalities/censored_panel.ipynb #0d2f5604
 def _process(design: Design, upper: Floats, lower: Floats, cuts: Floats) -> Process:
     (windows,), pairs = design.windows, list(itertools.permutations(range(len(upper)), 2))
 
+    def below(errors: Floats, mass: Floats) -> Floats:
+        """The kernel sum of the errors at or below each threshold."""
+        bins = windows.binned(mass, cuts.searchsorted(errors), len(cuts) + 1)
+        return bins.cumsum(axis=1)[:, :-1]
+
     def evaluate(counts: Floats) -> Estimates:
-        mass, size = design.mass(counts), len(cuts) + 1
-        high, low = (
-            [
-                windows.binned(mass, cuts.searchsorted(e), size).cumsum(axis=1)[:, :-1]
-                for e in errors
-            ]
-            for errors in (upper, lower)
-        )
-        v = np.stack([high[t] - low[s] for t, s in pairs], axis=1)
-        return np.where(np.diff(windows.starts) > 0, v, np.nan), None
+        mass = design.mass(counts)
+        least = [below(errors, mass) for errors in upper]
+        most = [below(errors, mass) for errors in lower]
+        v = np.stack([least[t] - most[s] for t, s in pairs], axis=1)
+        return Estimates(np.where(windows.sizes > 0, v, np.nan))
 
-    return Process(evaluate, 1e-9)
+    return Process(evaluate, rounding=1e-9)
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #51dd83d0
+# %% ../../nbs/inequalities/censored_panel.ipynb #08a455fe
+_SEEN, _CENSORED, _BLANK = 1, 0, -1  # the status of an outcome
+
+# %% ../../nbs/inequalities/censored_panel.ipynb #fc197421
+def _by_period(name: str, value: Any, data: Any) -> dict[str, Floats]:
+    columns = split_columns(name, value, data)
+    return {f"{name}[{k!r}]": as_numbers(name, column) for k, column in columns.items()}
+
+# %% ../../nbs/inequalities/censored_panel.ipynb #333977e2
 def _read_outcomes(y: Any, observed: Any, data: Any) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The outcomes and their status: 1 if seen, 0 if censored there, -1 if censored and blank."""
-    outcomes, flags = (
-        {
-            f"{name}[{k!r}]": as_numbers(name, column)
-            for k, column in split_columns(name, value, data).items()
-        }
-        for name, value in (("y", y), ("observed", observed))
-    )
+    """The outcomes and their status. A blank one gets a stand-in, so that its row is kept."""
+    outcomes, flags = _by_period("y", y, data), _by_period("observed", observed, data)
     if len(outcomes) < 2 or len(flags) != len(outcomes):
         raise InputError("y and observed need a column for each of two or more periods.")
     for name, flag in zip(outcomes, flags, strict=True):
         if not np.isin(flags[flag][~np.isnan(flags[flag])], (0, 1)).all():
             raise InputError("observed must be true or false, or 1 or 0.")
         if len(flags[flag]) == len(outcomes[name]):  # if not, reading the sample will say so
-            is_blank = (flags[flag] == 0) & ~np.isfinite(outcomes[name])
+            is_blank = (flags[flag] == _CENSORED) & ~np.isfinite(outcomes[name])
             outcomes[name] = np.where(is_blank, 0, outcomes[name])
-            flags[flag] = np.where(is_blank, -1, flags[flag])
+            flags[flag] = np.where(is_blank, _BLANK, flags[flag])
     return outcomes, flags
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #7441f228
+# %% ../../nbs/inequalities/censored_panel.ipynb #cdc70946
 def _warn_of_a_code(values: Floats, status: Floats) -> None:
-    floors, seen = np.unique(values[status == 0]), np.unique(values[status == 1])
+    floors, seen = np.unique(values[status == _CENSORED]), np.unique(values[status == _SEEN])
     if len(floors) == 1 and len(seen) > 10 and seen[0] - floors[0] > 3 * (seen[10] - seen[0]):
         warn(
             f"Every censored y is {floors[0]:g}, far below the least that was seen, {seen[0]:.4g}. "
             "The test takes that as the censoring point. If it is a code, make it a missing value."
         )
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #c5a21a7d
+# %% ../../nbs/inequalities/censored_panel.ipynb #92a11108
 @with_shared_options
 def censored_panel_test(
     y: Any,
@@ -116,30 +119,27 @@ def censored_panel_test(
     checked, beta = check_options(studentize, options), check_values("slope", slope).ravel()
     data = as_table(data, y, observed, x, weights, clusters)
     outcomes, flags = _read_outcomes(y, observed, data)
-    sample, periods = read_sample(data, x, outcomes | flags, {}, weights, clusters), len(outcomes)
-    if len(sample[1]) != periods * len(beta) or any(
-        regressor_key(k) in sample[0].levels for k in sample[1]
-    ):
+    sample = read_sample(data, x, outcomes | flags, weights=weights, clusters=clusters)
+    has_labels = any(regressor_key(k) in sample.columns.levels for k in sample.regressors)
+    periods = len(outcomes)
+    if len(sample.regressors) != periods * len(beta) or has_labels:
         raise InputError("x needs a column of numbers for each period and entry of slope.")
     levels = 9 if thresholds is None else len(np.unique(check_values("thresholds", thresholds)))
     workload = Workload(periods * (periods - 1) * levels, checked.n_resamples)
-    rule = Defaults(20, 0.05, 1.5, rows=20)
-    design = Design(sample, None, (grid, bandwidth, kernel), rule, workload)
+    rule = Defaults(points=20, trim=0.05, factor=1.5, rows=20)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
     values, status = (np.array([design.columns[k] for k in each]) for each in (outcomes, flags))
-    if (status < 0).all():
+    if (status == _BLANK).all():
         raise InputError("Every outcome is censored and blank. Check observed.")
     _warn_of_a_code(values, status)
-    if blank := int(np.sum(status < 0)):
+    if blank := int(np.sum(status == _BLANK)):
         design.notes.append(f"{blank:,} censored outcomes are blank, and have no upper bound.")
     errors = values - (design.x.reshape(len(design.x), periods, -1) @ beta).T
-    upper = np.where(status < 0, np.inf, errors)
-    deciles = np.quantile(errors[status >= 0], np.arange(1, 10) / 10)
+    upper = np.where(status == _BLANK, np.inf, errors)
+    deciles = np.quantile(errors[status != _BLANK], DECILES)
     cuts = choose_thresholds(upper, deciles if thresholds is None else thresholds)
-    ones = np.ones((len(design.x), 1))
-    return design.test(
-        _process(design, upper, np.where(status == 1, upper, -np.inf), cuts),
-        checked,
-        design.windows[0].sums(design.mass(ones), ones[:, 0]),
+    process = _process(design, upper, np.where(status == _SEEN, upper, -np.inf), cuts)
+    claim = Claim(
         index=cuts,
         index_label="error threshold",
         hypothesis=f"the slope is {', '.join(f'{b:g}' for b in beta)}",
@@ -147,3 +147,6 @@ def censored_panel_test(
             f"period {t} against {s}" for t, s in itertools.permutations(range(1, periods + 1), 2)
         ),
     )
+    (windows,) = design.windows
+    denominator = windows.sums(design.mass(), np.ones(len(design.x)))
+    return design.test(process, checked, claim, unit=denominator)

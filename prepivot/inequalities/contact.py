@@ -23,7 +23,7 @@ def violation(u: Floats, power: float, combine: str) -> Floats:
     joined = positive.max(axis=-3) if combine == "max" else positive.sum(axis=-3)
     return joined.mean(axis=(-2, -1))
 
-# %% ../../nbs/inequalities/contact.ipynb #6e5fbc04
+# %% ../../nbs/inequalities/contact.ipynb #b46e6416
 @dataclass(frozen=True, eq=False)
 class Decision:
     """The test at one contact constant."""
@@ -36,9 +36,11 @@ class Decision:
 
     def critical_value(self, level: float) -> float:
         rank = math.floor((1 - level) * (len(self.draws) + 1) + 1e-9)
-        return max(float(np.sort(self.draws)[-rank]), self.floor) if rank else math.inf
+        if rank == 0:  # too few resamples to reject at this level
+            return math.inf
+        return max(float(np.sort(self.draws)[-rank]), self.floor)
 
-# %% ../../nbs/inequalities/contact.ipynb #82ac79e2
+# %% ../../nbs/inequalities/contact.ipynb #4c4431bb
 @dataclass(frozen=True, eq=False)
 class ContactTest:
     """The scaled estimate u and its noise s, which are zero where there is no estimate."""
@@ -46,7 +48,7 @@ class ContactTest:
     u: Floats
     s: Floats
     defined: Flags
-    n: int
+    n: int  # of independent units
     power: float
     combine: str
     margin: float
@@ -58,7 +60,8 @@ class ContactTest:
 
     @cached_property
     def _unit_threshold(self) -> float:
-        log = math.log(max(self.n, 16))
+        """Equation (2) without its constant."""
+        log = math.log(max(self.n, 16))  # from 16 on, log log n is above 1
         largest = np.maximum(self.s.max(axis=(1, 2, 3)), 1e-6 * math.sqrt(log))
         return math.log(log) * float(np.quantile(largest, 1 - 0.1 / log))
 

@@ -12,12 +12,12 @@ from ..core.compiling import Floats
 from .design import Design
 from .grid import Defaults
 
-# %% ../../nbs/inequalities/distributions.ipynb #49b169af
+# %% ../../nbs/inequalities/distributions.ipynb #39069863
 def rule_for_distributions(degree: int) -> Defaults:
     """The grid and bandwidth for comparing two groups' distribution functions."""
-    return Defaults(30, 0.1, 2.0, undersmooth=True, distinct=degree + 1)
+    return Defaults(points=30, trim=0.1, factor=2.0, undersmooth=True, distinct=degree + 1)
 
-# %% ../../nbs/inequalities/distributions.ipynb #f31ff722
+# %% ../../nbs/inequalities/distributions.ipynb #3954c56a
 class DistributionFits:
     """The local polynomial distribution function of one group of a design."""
 
@@ -34,10 +34,13 @@ class DistributionFits:
             gram[..., j, k] = gram[..., k, j] = windows.totals(
                 mass, windows.weights * self._z[j] * self._z[k]
             )
-        total = gram[..., :1, :1].copy()
-        gram = gram / np.where(total > 0, total, 1) + np.diag([0] + [1e-9] * (size - 1))
-        gram[..., 0, 0] = 1
-        first = np.linalg.solve(gram, np.eye(size)[0]) / np.where(total > 0, total, np.nan)[..., 0]
+        total = gram[..., 0, 0].copy()
+        ridge = np.diag([0] + [1e-9] * (size - 1))
+        gram = gram / np.where(total > 0, total, 1)[..., None, None] + ridge
+        gram[..., 0, 0] = 1  # as it is already, except in an empty window
+        first = (
+            np.linalg.solve(gram, np.eye(size)[0]) / np.where(total > 0, total, np.nan)[..., None]
+        )
         return np.moveaxis(first, -1, 0)
 
     def evaluate(self, counts: Floats, thresholds: Floats) -> Floats:

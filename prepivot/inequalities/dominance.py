@@ -5,23 +5,20 @@
 # %% auto #0
 __all__ = ['dominance_test']
 
-# %% ../../nbs/inequalities/dominance.ipynb #746b73e4
+# %% ../../nbs/inequalities/dominance.ipynb #2b0601c4
 from typing import Any
 
 from ..core.compiling import Floats
 from ..core.inputs import label_of
 from ..core.options import check_integer
-from .design import Design
+from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
-from prepivot.inequalities.sample import (
-    choose_thresholds,
-    read_sample,
-)
+from .result import Claim, InequalityResult
+from .sample import choose_thresholds, read_sample
 
-# %% ../../nbs/inequalities/dominance.ipynb #28c937ca
+# %% ../../nbs/inequalities/dominance.ipynb #ff3caa85
 @with_shared_options
 def dominance_test(
     y: Any,
@@ -61,23 +58,22 @@ def dominance_test(
     False
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
-    sample = read_sample(data, x, {"y": y}, {"group": group}, weights, clusters)
-    *rows, (a, b) = sample[0].two_groups("group", groups)
-    index = choose_thresholds(sample[0]["y"][rows[0] | rows[1]], thresholds)
+    sample = read_sample(data, x, {"y": y}, {"group": group}, weights=weights, clusters=clusters)
+    in_a, in_b, (a, b) = sample.columns.two_groups("group", groups)
+    index = choose_thresholds(sample.columns["y"][in_a | in_b], thresholds)
     rule, workload = rule_for_distributions(degree), Workload(len(index), checked.n_resamples)
-    design = Design(sample, [rows[0], rows[1]], (grid, bandwidth, kernel), rule, workload)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload, (in_a, in_b))
     fits = [DistributionFits(design, g, design.columns["y"], degree) for g in (0, 1)]
 
     def evaluate(counts: Floats) -> Estimates:
         first, second = (each.evaluate(counts, index) for each in fits)
-        return (first - second)[:, None], None
+        return Estimates((first - second)[:, None])
 
-    return design.test(
-        Process(evaluate, 1e-7),
-        checked,
+    claim = Claim(
         index=index,
         index_label="threshold",
         hypothesis=f"{label_of('y', y)} in group {a!r} dominates that in group {b!r}, given "
         + ", ".join(design.labels),
         names=(f"F of {a} less F of {b}",),
     )
+    return design.test(Process(evaluate, rounding=1e-7), checked, claim)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['inequality_test']
 
-# %% ../../nbs/inequalities/general.ipynb #e90b8645
+# %% ../../nbs/inequalities/general.ipynb #5fd703a8
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ from ..core.options import check_flag
 from ..core.user_samples import as_array, as_pandas, incomplete_rows
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Units, resample
-from .result import InequalityResult, conclude
+from .result import Claim, InequalityResult, Scope, conclude
 from ..smoothing.user_columns import examine_columns
 
 # %% ../../nbs/inequalities/general.ipynb #682031a2
@@ -49,7 +49,7 @@ def _reads_as_scale(found: Any, has_scale: bool | None) -> bool:
         raise InputError("With has_scale, estimator must return (v, scale), and no negative scale.")
     return bool(has_scale)
 
-# %% ../../nbs/inequalities/general.ipynb #335a83d3
+# %% ../../nbs/inequalities/general.ipynb #99ad975f
 def _evaluate(call: Callable[[Any], Floats], shape: tuple[int, ...], counts: Floats) -> Estimates:
     found = np.full((counts.shape[1], *shape), np.nan)
     for b, column in enumerate(counts.T):
@@ -61,7 +61,8 @@ def _evaluate(call: Callable[[Any], Floats], shape: tuple[int, ...], counts: Flo
         if values.shape != shape:
             raise InputError("estimator must return the same shape on every sample: fix its grid.")
         found[b] = values
-    return found[:, 0], found[:, 1] if shape[0] == 2 else None
+    has_scale = shape[0] == 2
+    return Estimates(values=found[:, 0], scales=found[:, 1] if has_scale else None)
 
 # %% ../../nbs/inequalities/general.ipynb #3562b1a7
 def _as_table(data: Any) -> Any:
@@ -71,7 +72,7 @@ def _as_table(data: Any) -> Any:
         return as_pandas("data", data)
     return as_array("data", data)
 
-# %% ../../nbs/inequalities/general.ipynb #d8b6bedf
+# %% ../../nbs/inequalities/general.ipynb #2fa0a099
 @with_shared_options
 def inequality_test(
     estimator: Callable[..., Any],
@@ -146,10 +147,11 @@ def inequality_test(
     is_scaled = _reads_as_scale(ask(np.arange(len(kept))), has_scale)
     call = partial(_call, ask, is_scaled)
     shape = call(np.arange(len(kept))).shape
-    points = np.arange(shape[3]) if grid is None else np.asarray(grid)
-    if len(points) != shape[3] or (index is not None and len(index) != shape[2]):
+    _, n_functions, n_index, n_points = shape
+    points = np.arange(n_points) if grid is None else np.asarray(grid)
+    if len(points) != n_points or (index is not None and len(index) != n_index):
         raise InputError(f"grid and index must match the estimate, whose shape is {shape[1:]}.")
-    points = as_numbers("grid", points.ravel()).reshape(shape[3], -1)
+    points = as_numbers("grid", points.ravel()).reshape(n_points, -1)
     units = Units(len(kept), columns.get("clusters"), columns.get("samples"))
     v, test = resample(Process(partial(_evaluate, call, shape), cost=100), units, checked)
     if is_scaled and has_scale is None:
@@ -159,16 +161,10 @@ def inequality_test(
                 "estimator returns a pair, whose second part is read as a scale and is not tested. "
                 "If it is a second function, pass has_scale=False; if a scale, has_scale=True."
             )
-    return conclude(
-        test,
-        checked,
-        estimate=v,
-        grid=points,
-        index=None if index is None else np.asarray(index),
-        bandwidth=None,
-        n=len(kept),
-        n_dropped=columns.n_dropped,
+    claim = Claim(
         hypothesis="every function is at most zero",
-        names=tuple(f"v{j}" for j in range(1, shape[1] + 1)),
-        labels=tuple(f"x{k + 1}" for k in range(points.shape[1])),
+        names=tuple(f"v{j + 1}" for j in range(n_functions)),
+        index=None if index is None else np.asarray(index),
     )
+    labels = tuple(f"x{k + 1}" for k in range(points.shape[1]))
+    return conclude(test, checked, v, claim, Scope(points, labels, len(kept), columns.n_dropped))

@@ -12,37 +12,40 @@ import numpy as np
 
 from ..core.compiling import Floats, Integers
 
-# %% ../../nbs/inequalities/grid.ipynb #e5bdabf9
+# %% ../../nbs/inequalities/grid.ipynb #d24b8551
 @dataclass(frozen=True)
 class Defaults:
     """How one kind of estimator sets its grid and bandwidth."""
 
-    points: int
-    trim: float
-    factor: float
-    undersmooth: bool = False
+    points: int  # of the grid, for each smoothed regressor up to three
+    trim: float  # the share of rows left beyond each end of the grid
+    factor: float  # of the bandwidth's rule of thumb
+    undersmooth: bool = False  # smoothing bias could cause a rejection
     rows: int = 10  # wanted in a window
     distinct: int = 1  # values of each smoothed regressor wanted in a window
     is_ordered: bool = False  # the hypothesis compares different values of x, so there are no cells
 
-# %% ../../nbs/inequalities/grid.ipynb #6c00cd90
+# %% ../../nbs/inequalities/grid.ipynb #52fc720e
 def _common_rows(groups: list[Floats], trim: float) -> Floats:
     """The rows of all the groups that lie inside the trimmed range of each."""
-    ends = np.array([np.quantile(x, [trim, 1 - trim], 0, method="nearest") for x in groups])
+    low = np.max([np.quantile(x, trim, axis=0, method="nearest") for x in groups], axis=0)
+    high = np.min([np.quantile(x, 1 - trim, axis=0, method="nearest") for x in groups], axis=0)
     x = np.concatenate(groups)
-    return x[((x >= ends[:, 0].max(axis=0)) & (x <= ends[:, 1].min(axis=0))).all(axis=1)]
+    return x[((x >= low) & (x <= high)).all(axis=1)]
 
-# %% ../../nbs/inequalities/grid.ipynb #fdfc491c
+# %% ../../nbs/inequalities/grid.ipynb #080921ae
 def default_grid(
     x: Floats, groups: list[Integers], cells: Integers, n_smooth: int, rule: Defaults
 ) -> tuple[Floats, list[int]]:
     """The points, and the cells that have none. `groups` lists the rows of each group."""
     sizes = np.bincount(cells)
-    shares, least = np.sqrt(sizes) / np.sqrt(sizes).sum(), 10 if len(sizes) > 1 else 1
-    points, untested = [x[:0]], []
+    shares = np.sqrt(sizes) / np.sqrt(sizes).sum()
+    least = 10 if len(sizes) > 1 else 1
+    nothing = x[:0]
+    points, untested = [nothing], []
     for cell, share in enumerate(shares):
         parts = [x[rows[cells[rows] == cell]] for rows in groups]
-        inside = _common_rows(parts, rule.trim) if min(map(len, parts)) >= least else x[:0]
+        inside = _common_rows(parts, rule.trim) if min(map(len, parts)) >= least else nothing
         if not len(inside):
             untested.append(cell)
             continue

@@ -5,44 +5,52 @@
 # %% auto #0
 __all__ = ['interval_iv_test']
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #e3953782
+# %% ../../nbs/inequalities/interval_iv.ipynb #be457740
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, Integers
 from ..core.errors import InputError
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, look_up
 from ..core.options import check_number
-from .design import Design
+from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
-from prepivot.inequalities.sample import (
-    choose_thresholds,
-    read_sample,
-)
+from .result import Claim, InequalityResult
+from .sample import choose_thresholds, read_sample
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #6154e714
+# %% ../../nbs/inequalities/interval_iv.ipynb #65958b0c
+def _pairs_of(grid: Floats) -> tuple[Integers, ...]:
+    """The two positions of every ordered pair of different points."""
+    return np.nonzero(~np.eye(len(grid), dtype=bool))
+
+# %% ../../nbs/inequalities/interval_iv.ipynb #10c321c2
 def _process(design: Design, ends: Floats, cuts: Floats) -> tuple[Process, Floats]:
-    size, (low, high) = len(cuts) + 1, cuts.searchsorted(ends)
-    first, last = (each[:, None] for each in np.triu_indices(size))
-    a, b = np.divmod(np.arange(size**2), size)
-    inside, meets = 1.0 * ((a >= first) & (b <= last)), 1.0 * ((b >= first) & (a <= last))
-    z, other = np.nonzero(~np.eye(len(design.grid), dtype=bool))
+    """The estimator of (1), and the two ends of each S."""
+    (windows,), pieces = design.windows, len(cuts) + 1
+    low_piece, high_piece = cuts.searchsorted(ends)
+    kind_of_row = low_piece * pieces + high_piece
+    low, high = np.divmod(np.arange(pieces**2), pieces)  # of each kind
+    first, last = (each[:, None] for each in np.triu_indices(pieces))  # of each S
+    inside = ((low >= first) & (high <= last)).astype(float)
+    meets = ((high >= first) & (low <= last)).astype(float)
+    point, other = _pairs_of(design.grid)
 
     def evaluate(counts: Floats) -> Estimates:
-        cells = design.windows[0].binned(design.mass(counts), low * size + high, size**2)
-        total = cells.sum(axis=1, keepdims=True)
-        cells = cells / np.where(total > 0, total, np.nan)
-        return ((inside @ cells)[:, :, z] - (meets @ cells)[:, :, other])[:, None], None
+        sums = windows.binned(design.mass(counts), kind_of_row, pieces**2)
+        total = sums.sum(axis=1, keepdims=True)
+        shares = sums / np.where(total > 0, total, np.nan)
+        v = (inside @ shares)[:, :, point] - (meets @ shares)[:, :, other]
+        return Estimates(v[:, None])
 
     edges = np.concatenate([[-np.inf], cuts, [np.inf]])
-    return Process(evaluate, 1e-12), np.hstack([edges[first], edges[last + 1]])
+    return Process(evaluate, rounding=1e-12), np.hstack([edges[first], edges[last + 1]])
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #0986aea5
+# %% ../../nbs/inequalities/interval_iv.ipynb #5fae8320
 def _read_brackets(low: Any, high: Any, data: Any) -> dict[str, Floats]:
     lows, highs = (
         as_numbers(name, look_up(name, end, data)) for name, end in (("low", low), ("high", high))
@@ -59,11 +67,11 @@ def _read_brackets(low: Any, high: Any, data: Any) -> dict[str, Floats]:
     return {
         "low": stand_in,
         "high": np.where(no_high, stand_in, highs),
-        "open below": 1.0 * no_low,
-        "open above": 1.0 * no_high,
+        "open below": no_low.astype(float),
+        "open above": no_high.astype(float),
     }
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #bfb659ba
+# %% ../../nbs/inequalities/interval_iv.ipynb #c912c38e
 @with_shared_options
 def interval_iv_test(
     y: Any,
@@ -105,16 +113,14 @@ def interval_iv_test(
     """
     checked, slope = check_options(studentize, options), check_number("slope", slope)
     data = as_table(data, y, low, high, instrument, weights, clusters)
-    sample = read_sample(
-        data, instrument, {"y": y} | _read_brackets(low, high, data), {}, weights, clusters
-    )
-    others = 0 if grid is None else np.size(np.asarray(grid, object)) // len(sample[1]) - 1
-    if others >= 50:  # each point is compared with every other
-        raise InputError(f"The test takes from 2 to 50 grid points, not {others + 1:,}.")
-    workload = Workload(max(others, 1), checked.n_resamples)
-    design = Design(
-        sample, None, (grid, bandwidth, kernel), Defaults(6, 0.05, 2.0, rows=20), workload
-    )
+    numbers = {"y": y} | _read_brackets(low, high, data)
+    sample = read_sample(data, instrument, numbers, weights=weights, clusters=clusters)
+    given = 1 if grid is None else np.size(np.asarray(grid, object)) // len(sample.regressors)
+    if given > 50:
+        raise InputError(f"The test takes from 2 to 50 grid points, not {given:,}.")
+    workload = Workload(max(given - 1, 1), checked.n_resamples)  # each point meets every other
+    rule = Defaults(points=6, trim=0.05, factor=2.0, rows=20)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
     columns, points = design.columns, design.grid
     brackets = np.array([columns["low"], columns["high"]])
     quintiles = np.quantile(columns["y"] - slope * brackets.mean(axis=0), [0.2, 0.4, 0.6, 0.8])
@@ -128,15 +134,12 @@ def interval_iv_test(
     if len(cuts) > 20 or not 2 <= len(points) <= 50:
         raise InputError("The test takes from 2 to 50 grid points, and at most 20 thresholds.")
     process, intervals = _process(design, ends, cuts)
-    z, other = np.nonzero(~np.eye(len(points), dtype=bool))
-    return design.test(
-        process,
-        checked,
-        index=intervals,
-        grid=np.hstack([points[z], points[other]]),
-        cells=design.cells.names(points)
-        | {f"other {k}": v for k, v in design.cells.names(points).items()},
+    claim = Claim(f"the slope is {slope:g}", names=("G1 less G2",), index=intervals)
+    result = design.test(process, checked, claim, by_cell=False)
+    point, other = _pairs_of(points)
+    return replace(
+        result,
+        grid=np.hstack([points[point], points[other]]),
         labels=(*design.labels, *(f"other {label}" for label in design.labels)),
-        hypothesis=f"the slope is {slope:g}",
-        names=("G1 less G2",),
+        cells=result.cells | {f"other {label}": names for label, names in result.cells.items()},
     )

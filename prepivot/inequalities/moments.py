@@ -5,7 +5,7 @@ r"""Is $E[y \mid x] \le 0$ at every $x$?"""
 # %% auto #0
 __all__ = ['moment_inequality_test']
 
-# %% ../../nbs/inequalities/moments.ipynb #803ee5c5
+# %% ../../nbs/inequalities/moments.ipynb #c0180d30
 from typing import Any
 
 import numpy as np
@@ -14,32 +14,36 @@ from ..core.compiling import Flags, Floats
 from ..core.errors import warn
 from ..core.frames import as_table
 from ..core.inputs import split_columns
-from .design import Design
+from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
+from .result import Claim, InequalityResult
 from .sample import read_sample
 from .windows import Windows
 from ..smoothing.far_values import flag_far_values
 
-# %% ../../nbs/inequalities/moments.ipynb #7f554ec3
+# %% ../../nbs/inequalities/moments.ipynb #1299c0bb
 def _windows_to_pool(windows: Windows, y: Floats) -> Flags | None:
     """The windows that (2) averages over; None if y is not skewed enough to need it."""
-    ones, k, own = np.ones((len(y), 1)), windows.weights, y[windows.rows]
-    total, squares, v, noise = (
-        windows.totals(ones, t)[0] for t in (k, k**2, k * own, (k * own) ** 2)
-    )
-    is_near = (v > -2 * np.sqrt(noise)) & (total > 0)
-    residuals = own - np.repeat(v / np.where(total > 0, total, 1), np.diff(windows.starts))
-    second, third = (windows.totals(ones, k * residuals**power)[0] for power in (2, 3))
-    if not (varies := is_near & (second > 1e-20 * noise)).any():
+
+    def add(terms: Floats) -> Floats:
+        return windows.totals(np.ones((len(y), 1)), terms)[0]
+
+    k, outcomes = windows.weights, y[windows.rows]
+    total, v, variance = add(k), add(k * outcomes), add((k * outcomes) ** 2)
+    is_near = (v > -2 * np.sqrt(variance)) & (total > 0)
+    residuals = outcomes - np.repeat(v / np.where(total > 0, total, 1), windows.sizes)
+    second, third = add(k * residuals**2), add(k * residuals**3)
+    varies = is_near & (second > 1e-20 * variance)
+    if not varies.any():
         return None
     skewness = third[varies] * total[varies] ** 0.5 / second[varies] ** 1.5
-    of_mean = skewness * np.sqrt(squares[varies]) / total[varies]
+    # Under unequal weights, m is (sum of k)^2 / (sum of k^2).
+    of_mean = skewness * np.sqrt(add(k**2)[varies]) / total[varies]
     return is_near if np.median(skewness) < -0.5 and np.median(of_mean) < -0.1 else None
 
-# %% ../../nbs/inequalities/moments.ipynb #ceee3d5d
+# %% ../../nbs/inequalities/moments.ipynb #49c624d7
 def _scale(windows: Windows, y: Floats, pooled: Flags | None, counts: Floats) -> Floats:
     """The scale (1), or (2) if there are windows to pool, as [resample, point]."""
     squares = windows.sums(counts, y, 2)
@@ -47,13 +51,12 @@ def _scale(windows: Windows, y: Floats, pooled: Flags | None, counts: Floats) ->
         return np.sqrt(squares)
     k2 = windows.weights**2
     in_sample, drawn = windows.totals(np.ones((len(y), 1)), k2), windows.totals(counts, k2)
-    about_mean = squares - windows.totals(counts, k2 * y[windows.rows]) ** 2 / np.where(
-        drawn > 0, drawn, 1
-    )
+    sums = windows.totals(counts, k2 * y[windows.rows])
+    about_mean = squares - sums**2 / np.where(drawn > 0, drawn, 1)
     variance = np.mean(about_mean[:, pooled] / in_sample[:, pooled], axis=1, keepdims=True)
     return np.sqrt(in_sample * np.maximum(variance, 0))
 
-# %% ../../nbs/inequalities/moments.ipynb #7b383d6f
+# %% ../../nbs/inequalities/moments.ipynb #0928791e
 def _process(design: Design, outcomes: dict[str, Floats], studentize: bool) -> Process:
     (windows,) = design.windows
     pools = {label: _windows_to_pool(windows, y) for label, y in outcomes.items()}
@@ -68,11 +71,12 @@ def _process(design: Design, outcomes: dict[str, Floats], studentize: bool) -> P
         scales = np.stack(
             [_scale(windows, y, pools[label], counts) for label, y in outcomes.items()], axis=1
         )
-        return np.where(np.diff(windows.starts) > 0, v, np.nan)[:, :, None], scales[:, :, None]
+        v = np.where(windows.sizes > 0, v, np.nan)
+        return Estimates(v[:, :, None], scales[:, :, None])  # there is no index
 
     return Process(evaluate)
 
-# %% ../../nbs/inequalities/moments.ipynb #7abc3421
+# %% ../../nbs/inequalities/moments.ipynb #3fb32809
 @with_shared_options
 def moment_inequality_test(
     y: Any,
@@ -110,19 +114,20 @@ def moment_inequality_test(
     data = as_table(data, y, x, weights, clusters)
     checked, given = check_options(studentize, options), split_columns("y", y, data)
     named = {f"y[{label!r}]": column for label, column in given.items()}
-    sample = read_sample(data, x, named, {}, weights, clusters)
+    sample = read_sample(data, x, named, weights=weights, clusters=clusters)
+    rule = Defaults(points=50, trim=0.025, factor=1.0)
     workload = Workload(len(named), checked.n_resamples)
-    design = Design(sample, None, (grid, bandwidth, kernel), Defaults(50, 0.025, 1.0), workload)
-    mass = design.mass(np.ones((len(design.x), 1)))
-    outcomes = {}
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
+    mass, outcomes = design.mass(), {}
     for label, name in zip(given, named, strict=True):
         flag_far_values(design.columns, name, label, "Far rows can carry a mean.")
         outcomes[label] = design.columns[name] * mass[:, 0]
-    return design.test(
-        _process(design, outcomes, checked.studentize),
-        checked,
-        unit=design.windows[0].sums(mass, np.ones(len(mass))),
+    claim = Claim(
         hypothesis=f"the mean of {' and of '.join(given)} is at most 0, given "
         + ", ".join(design.labels),
         names=tuple(f"mean of {label}" for label in given),
     )
+    (windows,) = design.windows
+    denominator = windows.sums(mass, np.ones(len(mass)))
+    process = _process(design, outcomes, checked.studentize)
+    return design.test(process, checked, claim, unit=denominator)

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['monotonicity_test']
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #7586f215
-from functools import partial
-from typing import Any
+# %% ../../nbs/inequalities/monotonicity.ipynb #4d83139e
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,49 +15,47 @@ from ..core.compiling import Floats
 from ..core.errors import InputError
 from ..core.inputs import check_varies, label_of
 from ..core.options import check_choice, check_integer
-from .design import Design
+from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
 from .pair_sums import distribution_process, mean_process, rank_process
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
-    choose_quantiles,
     outcome_without_ties,
+    rule_for_quantiles,
 )
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
-from prepivot.inequalities.sample import (
-    choose_thresholds,
-    read_sample,
-)
+from .result import Claim, InequalityResult
+from .sample import choose_quantiles, choose_thresholds, read_sample
 from ..smoothing.far_values import flag_far_values
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #00287199
-def _by_pairs(design: Design, of: str, sign: float, thresholds: Any) -> tuple[Process, Any, Any]:
+# %% ../../nbs/inequalities/monotonicity.ipynb #1d9d1bf7
+class _Slopes(NamedTuple):
+    process: Process
+    levels: Floats | None
+    unit: Floats | float = 1.0
+
+# %% ../../nbs/inequalities/monotonicity.ipynb #a0a54fd0
+def _by_pairs(design: Design, of: str, sign: float, thresholds: Any) -> _Slopes:
     (windows,), x, y = design.windows, design.x[:, 0].copy(), design.columns["y"]
-    index = choose_thresholds(y, thresholds) if of == "distribution" else None
-    sums: Any = mean_process if of == "mean" else rank_process
-    unit = -sums(windows, x, x, design.mass(np.ones((len(x), 1))))[0]
-    varies = [len(np.unique(x[windows.rows[windows.part(g)]])) > 1 for g in range(len(windows))]
-    if index is not None:
-        unit = -mean_process(windows, x, x, design.mass(np.ones((len(x), 1))))[0]
-        sums = partial(distribution_process, thresholds=index)
+    cuts = choose_thresholds(y, thresholds) if of == "distribution" else None
+    varies = windows.count_distinct(x, most=2) > 1
+    of_pairs = rank_process if of == "rank" else mean_process
 
     def evaluate(counts: Floats) -> Estimates:
-        found = sign * sums(windows, x, y, design.mass(counts))[:, None]
-        return np.where(varies, found, np.nan), None
+        if cuts is None:
+            v = of_pairs(windows, x, y, design.mass(counts))
+        else:
+            v = distribution_process(windows, x, y, design.mass(counts), cuts)
+        return Estimates(np.where(varies, sign * v[:, None], np.nan))
 
-    rounding = 1e-13 * np.diff(windows.starts).max() ** 2 * (np.std(y) if of == "mean" else 1)
-    return (
-        Process(evaluate, float(rounding), 1 if of != "rank" else 2),
-        np.where(varies, unit, 1),
-        index,
-    )
+    (unit,) = -of_pairs(windows, x, x, design.mass())
+    rounding = 1e-13 * windows.sizes.max() ** 2 * (np.std(y) if of == "mean" else 1)
+    process = Process(evaluate, float(rounding), cost=2 if of == "rank" else 1)
+    return _Slopes(process, cuts, np.where(varies, unit, 1))
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #04f107e3
-def _by_quantiles(
-    design: Design, of: str, sign: float, quantiles: Any, degree: int
-) -> tuple[Process, Any, Any]:
+# %% ../../nbs/inequalities/monotonicity.ipynb #945326cc
+def _by_quantiles(design: Design, of: str, sign: float, quantiles: Any, degree: int) -> _Slopes:
     taus = choose_quantiles((0.25, 0.75) if quantiles is None and of == "spread" else quantiles)
     if of == "spread" and len(taus) != 2:
         raise InputError("of='spread' needs two quantiles, such as quantiles=(0.1, 0.9).")
@@ -66,12 +64,27 @@ def _by_quantiles(
 
     def evaluate(counts: Floats) -> Estimates:
         v = -sign * fits.evaluate(counts, slope=True)[:, None]
-        return np.diff(v, axis=2) if of == "spread" else v, None
+        return Estimates(np.diff(v, axis=2) if of == "spread" else v)
 
-    process = Process(evaluate, 1e-9 * fits.unit / design.bandwidth[0], cost=30)
-    return process, 1.0, None if of == "spread" else taus
+    process = Process(evaluate, rounding=1e-9 * fits.unit / design.bandwidth[0], cost=30)
+    return _Slopes(process, None if of == "spread" else taus)
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #3d6ce545
+# %% ../../nbs/inequalities/monotonicity.ipynb #3b62c24e
+def _rule(by_quantiles: bool, degree: int) -> Defaults:
+    if by_quantiles:
+        return replace(rule_for_quantiles(degree), factor=3.0, undersmooth=False, is_ordered=True)
+    return Defaults(points=50, trim=0.025, factor=2.0, rows=15, distinct=2, is_ordered=True)
+
+# %% ../../nbs/inequalities/monotonicity.ipynb #63b8874f
+_SHOWN = {
+    "mean": "slope of the mean",
+    "rank": "local rank correlation",
+    "distribution": "slope of P(y > threshold)",
+    "quantile": "slope of the quantile",
+    "spread": "slope of the spread",
+}
+
+# %% ../../nbs/inequalities/monotonicity.ipynb #85579de2
 @with_shared_options
 def monotonicity_test(
     y: Any,
@@ -114,39 +127,35 @@ def monotonicity_test(
     False
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 1, 3)
-    of = check_choice("of", of, ("mean", "rank", "distribution", "quantile", "spread"))
+    of = check_choice("of", of, _SHOWN)
     rising = check_choice("direction", direction, ("increasing", "decreasing")) == "increasing"
     fitted, sign = of in ("quantile", "spread"), 1.0 if rising else -1.0
     if (quantiles is not None and not fitted) or (thresholds is not None and of != "distribution"):
         raise InputError(
             f"of={of!r} does not use {'thresholds' if quantiles is None else 'quantiles'}."
         )
-    sample = read_sample(data, x, {"y": y}, {}, weights, clusters)
-    if len(sample[1]) > 1:
+    sample = read_sample(data, x, {"y": y}, weights=weights, clusters=clusters)
+    if len(sample.regressors) > 1:
         raise InputError("A test of monotonicity takes one regressor.")
-    check_varies("y", sample[0]["y"])
-    rule = Defaults(20, 0.1, 3.0, rows=30, distinct=degree + 1, is_ordered=True)
-    rule = rule if fitted else Defaults(50, 0.025, 2.0, rows=15, distinct=2, is_ordered=True)
-    levels = len(choose_quantiles(quantiles)) if of == "quantile" else 1
-    if of == "distribution":
-        levels = len(choose_thresholds(sample[0]["y"], thresholds))
-    workload = Workload(levels, checked.n_resamples)
-    design = Design(sample, None, (grid, bandwidth, kernel), rule, workload)
+    check_varies("y", sample.columns["y"])
+    per_point = 1
+    if of == "quantile":
+        per_point = len(choose_quantiles(quantiles))
+    elif of == "distribution":
+        per_point = len(choose_thresholds(sample.columns["y"], thresholds))
+    workload = Workload(per_point, checked.n_resamples)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), _rule(fitted, degree), workload)
     if of == "mean":
         flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
     if fitted:
-        process, unit, index = _by_quantiles(design, of, sign, quantiles, degree)
+        slopes = _by_quantiles(design, of, sign, quantiles, degree)
     else:
-        process, unit, index = _by_pairs(design, of, sign, thresholds)
-    what = f"{'each' if of == 'quantile' else 'the'} {of} of {label_of('y', y)}"
-    name = "local rank correlation" if of == "rank" else f"slope of the {of}"
-    name = "slope of P(y > threshold)" if of == "distribution" else name
-    return design.test(
-        process,
-        checked,
-        unit,
-        index=index,
+        slopes = _by_pairs(design, of, sign, thresholds)
+    what = "each quantile" if of == "quantile" else f"the {of}"
+    claim = Claim(
+        hypothesis=f"{what} of {label_of('y', y)} is {direction} in {design.labels[0]}",
+        names=(f"minus the {_SHOWN[of]}" if rising else _SHOWN[of],),
+        index=slopes.levels,
         index_label="quantile" if fitted else "threshold",
-        hypothesis=f"{what} is {direction} in {design.labels[0]}",
-        names=("minus the " * rising + name,),
     )
+    return design.test(slopes.process, checked, claim, unit=slopes.unit)

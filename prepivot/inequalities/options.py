@@ -48,7 +48,7 @@ def check_power(power: Any) -> float:
         raise InputError(f"power must be from 1 to 50, not {power!r}.")
     return float(power)
 
-# %% ../../nbs/inequalities/options.ipynb #d1bc4972
+# %% ../../nbs/inequalities/options.ipynb #b6ad9944
 def _check(
     studentize: bool,
     *,
@@ -70,16 +70,16 @@ def _check(
     if (1 - level) * (count + 1) < 1 - 1e-9:
         warn(f"With {count} resamples the test can never reject at this level. Use more.")
     return Options(
-        check_flag("studentize", studentize),
-        check_power(power),
-        check_choice("combine", combine, ("max", "sum")),
-        constant,
-        check_number("eta", eta, above=0),
-        level,
-        count,
-        as_generator(rng),
-        check_flag("progress", progress),
-        check_choice("contact_rule", contact_rule, ("one-sided", "two-sided")),
+        studentize=check_flag("studentize", studentize),
+        power=check_power(power),
+        combine=check_choice("combine", combine, ("max", "sum")),
+        contact_constant=constant,
+        eta=check_number("eta", eta, above=0),
+        confidence_level=level,
+        n_resamples=count,
+        rng=as_generator(rng),
+        progress=check_flag("progress", progress),
+        contact_rule=check_choice("contact_rule", contact_rule, ("one-sided", "two-sided")),
     )
 
 # %% ../../nbs/inequalities/options.ipynb #b5f150a1
@@ -92,11 +92,13 @@ def check_options(studentize: bool, given: dict[str, Any]) -> Options:
 # %% ../../nbs/inequalities/options.ipynb #872f7cab
 _Test = TypeVar("_Test", bound=Callable[..., Any])
 
-# %% ../../nbs/inequalities/options.ipynb #14198d48
+# %% ../../nbs/inequalities/options.ipynb #5c48a735
 def with_shared_options(test: _Test) -> _Test:
     """Show the shared options in place of a function's **options."""
-    own, shared = inspect.signature(test), inspect.signature(_check).parameters.values()
-    parameters = [*list(own.parameters.values())[:-1], *list(shared)[1:]]
+    own = inspect.signature(test)
+    named = [each for each in own.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    shared = inspect.signature(_check).parameters.values()
+    parameters = named + [each for each in shared if each.kind is each.KEYWORD_ONLY]
     test = keeps_warnings(test)
     test.__dict__["__signature__"] = own.replace(parameters=parameters)
     return test

@@ -25,14 +25,14 @@ def _end_of_tie(x: Floats, rows: Integers, start: int) -> int:
         stop += 1
     return stop
 
-# %% ../../nbs/inequalities/pair_sums.ipynb #a9883608
+# %% ../../nbs/inequalities/pair_sums.ipynb #172a69e6
 @compiled
 def _sweep(
     x: Floats, z: Floats, bins: Integers, rows: Integers, k: Floats, mass: Floats, out: Floats
 ) -> None:
     """Add a z (A- less A+) of each row to its bin."""
     balance, start = np.zeros(mass.shape[1]), 0
-    for e in range(len(rows)):
+    for e in range(len(rows)):  # at first, every row is above
         _add(balance, -k[e], mass[rows[e]])
     while start < len(rows):
         stop = _end_of_tie(x, rows, start)
@@ -69,7 +69,7 @@ def distribution_process(
     bins, count = thresholds.searchsorted(y), len(thresholds) + 1
     return _signed_sums(windows, x, np.ones(len(y)), bins, count, mass)[:, :-1].cumsum(axis=1)
 
-# %% ../../nbs/inequalities/pair_sums.ipynb #039b6c40
+# %% ../../nbs/inequalities/pair_sums.ipynb #ed5f186d
 @compiled
 def _sweep_ranks(
     x: Floats, ranks: Integers, rows: Integers, k: Floats, mass: Floats, out: Floats
@@ -83,7 +83,7 @@ def _sweep_ranks(
             node, own = ranks[e], mass[rows[e]]
             for b in range(count):
                 lead[b] = passed[b] - level[node, b]
-            while node > 0:  # above less below = passed - level - 2 below
+            while node > 0:
                 _add(lead, -2.0, tree[node])
                 node -= node & -node
             for b in range(count):

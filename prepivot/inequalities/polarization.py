@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['in_time_order', 'polarization_test']
 
-# %% ../../nbs/inequalities/polarization.ipynb #70dabc93
+# %% ../../nbs/inequalities/polarization.ipynb #53303f6e
 import re
 from typing import Any
 
@@ -17,41 +17,40 @@ from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import label_of, look_up
 from ..core.options import check_integer
-from .design import Design
+from .design import Design, Smoothing
 from .options import check_options, with_shared_options
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
-    choose_quantiles,
     outcome_without_ties,
     rule_for_quantiles,
 )
 from .resampling import Estimates, Process, Workload
-from .result import InequalityResult
-from prepivot.inequalities.sample import (
-    read_sample,
-)
+from .result import Claim, InequalityResult
+from .sample import choose_quantiles, read_sample
 
-# %% ../../nbs/inequalities/polarization.ipynb #85cc1be6
-_WHEN = (
-    {"pre", "before", "baseline", "base", "early", "earlier", "old", "first", "start", "initial",
-     "past"},
-    {"post", "after", "endline", "follow", "followup", "late", "later", "new", "second", "end",
-     "last", "final"},
-)  # fmt: skip
+# %% ../../nbs/inequalities/polarization.ipynb #5bb6e8a3
+_EARLY_WORDS = {
+    "pre", "before", "baseline", "base", "early", "earlier", "old", "first", "start", "initial",
+    "past",
+}  # fmt: skip
+_LATE_WORDS = {
+    "post", "after", "endline", "follow", "followup", "late", "later", "new", "second", "end",
+    "last", "final",
+}  # fmt: skip
 
-# %% ../../nbs/inequalities/polarization.ipynb #5da0b946
+# %% ../../nbs/inequalities/polarization.ipynb #65dd6a6d
 def _time_of(label: str) -> tuple[int, ...] | None:
     """Something to sort a label by, or None if it does not tell its time."""
-    words = re.findall(
-        "[a-z]+", re.sub(r"(?i)\b(pre|post)(?=test|treat|war)", r"\1 ", label).lower()
-    )
-    numbers = [int(digits) for digits in re.findall(r"\d+", label)]
-    years = [number for number in numbers if 1000 <= number <= 2999]
-    if len(hints := [rank for rank, hint in enumerate(_WHEN) if hint & set(words)]) == 1:
-        return (*years[:1], hints[0])
-    if len(numbers) == 1 or years[:1] == numbers[:1] != []:
-        return tuple(numbers)
-    return (years[0],) if years else None
+    spaced = re.sub(r"(?i)\b(pre|post)(?=test|treat|war)", r"\1 ", label)
+    words = set(re.findall("[a-z]+", spaced.lower()))
+    numbers = tuple(int(digits) for digits in re.findall(r"\d+", label))
+    year = tuple(number for number in numbers if 1000 <= number <= 2999)[:1]
+    is_early, is_late = bool(words & _EARLY_WORDS), bool(words & _LATE_WORDS)
+    if is_early != is_late:
+        return (*year, 0 if is_early else 1)
+    if len(numbers) == 1 or (year and year == numbers[:1]):  # "wave 10", or "2019Q4"
+        return numbers
+    return year or None
 
 # %% ../../nbs/inequalities/polarization.ipynb #17393057
 def in_time_order(labels: list[Any], is_ordered: bool = False) -> list[Any]:
@@ -68,7 +67,7 @@ def in_time_order(labels: list[Any], is_ordered: bool = False) -> list[Any]:
     )
     return labels
 
-# %% ../../nbs/inequalities/polarization.ipynb #3bbd43f0
+# %% ../../nbs/inequalities/polarization.ipynb #5d4fc364
 @with_shared_options
 def polarization_test(
     y: Any,
@@ -109,17 +108,16 @@ def polarization_test(
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     data = as_table(data, y, x, period, weights, clusters)
-    sample = read_sample(data, x, {"y": y}, {"period": period}, weights, clusters)
+    sample = read_sample(data, x, {"y": y}, {"period": period}, weights=weights, clusters=clusters)
     if periods is None:
         kind = getattr(look_up("period", period, data), "dtype", None)
         is_ordered = isinstance(kind, pd.CategoricalDtype) and bool(kind.ordered)
-        periods = tuple(
-            in_time_order(sample[0].two_groups("period", None, "periods")[2][::-1], is_ordered)
-        )
-    earlier, later, pair = sample[0].two_groups("period", periods, "periods")
+        sorts_last, sorts_first = sample.columns.two_groups("period", None, "periods").labels
+        periods = tuple(in_time_order([sorts_first, sorts_last], is_ordered))
+    earlier, later, (start, end) = sample.columns.two_groups("period", periods, "periods")
     index = choose_quantiles(quantiles)
     rule, workload = rule_for_quantiles(degree), Workload(len(index), checked.n_resamples)
-    design = Design(sample, [earlier, later], (grid, bandwidth, kernel), rule, workload)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload, (earlier, later))
     taus = np.union1d(index, 0.5)
     if len(taus) == 1:
         raise InputError("quantiles must hold a level other than the median.")
@@ -128,14 +126,14 @@ def polarization_test(
 
     def evaluate(counts: Floats) -> Estimates:
         growth = after.evaluate(counts) - before.evaluate(counts)
-        return (growth[:, taus == 0.5] - growth[:, np.isin(taus, index)])[:, None], None
+        v = growth[:, taus == 0.5] - growth[:, np.isin(taus, index)]
+        return Estimates(v[:, None])
 
-    return design.test(
-        Process(evaluate, 1e-9 * before.unit, cost=20),
-        checked,
+    claim = Claim(
         index=index,
         index_label="quantile",
-        hypothesis=f"from {pair[0]!r} to {pair[1]!r}, no quantile of {label_of('y', y)} given "
+        hypothesis=f"from {start!r} to {end!r}, no quantile of {label_of('y', y)} given "
         f"{', '.join(design.labels)} grew less than its median",
         names=("growth of the median less that of the quantile",),
     )
+    return design.test(Process(evaluate, rounding=1e-9 * before.unit, cost=20), checked, claim)

@@ -24,7 +24,7 @@ from .sample import check_values
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/inequalities/regions.ipynb #c20f84c2
+# %% ../../nbs/inequalities/regions.ipynb #d4dbc400
 @dataclass(frozen=True, repr=False, eq=False)
 class ConfidenceRegion(Result):
     """The candidates, one row or number each, with their p-values and whether each is kept."""
@@ -64,17 +64,18 @@ class ConfidenceRegion(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The p-value against the candidate, or a map of the first two parameters."""
         points = self.candidates.reshape(len(self.pvalues), -1)
-        several = points.shape[1] > 1
-        ax = new_axes(ax, xlabel="parameter 1", ylabel="parameter 2" if several else "p-value")
-        x, y, kept = points[:, 0], points[:, 1] if several else self.pvalues, self.accepted
-        if not several:
+        x, kept = points[:, 0], self.accepted
+        if points.shape[1] > 1:
+            ax, y = new_axes(ax, xlabel="parameter 1", ylabel="parameter 2"), points[:, 1]
+        else:
+            ax, y = new_axes(ax, xlabel="parameter 1", ylabel="p-value"), self.pvalues
             ax.axhline(1 - self.confidence_level, color=GREY, linewidth=0.8)
         ax.plot(x[kept], y[kept], "o", color=BLUE, label="kept")
         ax.plot(x[~kept], y[~kept], "x", color=RED, label="rejected")
         ax.legend(fontsize=8, frameon=False)
         return ax
 
-# %% ../../nbs/inequalities/regions.ipynb #3efcfa5a
+# %% ../../nbs/inequalities/regions.ipynb #75d181ce
 @keeps_warnings
 def confidence_region(
     test: Callable[[Any], Any],
@@ -100,8 +101,11 @@ def confidence_region(
     >>> low, high = pp.confidence_region(test, np.linspace(-1, 1, 21)).bounds
     """
     level, shape = check_level(confidence_level), np.shape(np.asarray(candidates, dtype=object))
-    values = check_values("candidates", candidates, shape[1] if len(shape) == 2 else 1)
-    values, pvalues = values if len(shape) == 2 else values[:, 0], []
+    if len(shape) == 2:
+        values = check_values("candidates", candidates, width=shape[1])
+    else:
+        values = check_values("candidates", candidates).ravel()
+    pvalues = []
     if not callable(test):
         raise InputError("test must be a function of one candidate.")
     with collect_warnings() as doubts:

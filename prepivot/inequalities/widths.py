@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 # %% ../../nbs/inequalities/widths.ipynb #728cbef1
 LEAST_UNITS = 8
 
-# %% ../../nbs/inequalities/widths.ipynb #d59c0573
+# %% ../../nbs/inequalities/widths.ipynb #9226491c
 @dataclass(frozen=True, eq=False)
 class Population:
     """The rows that windows are drawn from, in order of the first regressor."""
@@ -55,7 +55,7 @@ class Population:
 
     def is_usable(self, windows: Windows) -> Flags:
         if self.clusters is None:
-            return np.diff(windows.starts) >= self.least_units
+            return windows.sizes >= self.least_units
         return windows.count_distinct(self.clusters, most=self.least_units) >= self.least_units
 
     def cell_sizes(self, grid: Floats) -> Integers:
@@ -77,21 +77,28 @@ def rule_of_thumb(population: Population, grid: Floats, rule: Defaults) -> Layou
     rate = 2 / (5 + 2 * d) if rule.undersmooth else 1 / (4 + d)
     return population.lay_out(grid, rule.factor * d**0.5 * spreads * n[:, None] ** -rate)
 
-# %% ../../nbs/inequalities/widths.ipynb #cc75da80
+# %% ../../nbs/inequalities/widths.ipynb #2d47be36
+_MOST_WIDENINGS = 12  # by a quarter each, to about 15 times the first width
+
+# %% ../../nbs/inequalities/widths.ipynb #f3c53d6a
 def _is_full(population: Population, windows: Windows, rule: Defaults) -> Flags:
     smoothed, is_polynomial = np.flatnonzero(~population.cells.is_discrete), rule.distinct > 1
     wanted = rule.rows * (1 + len(smoothed)) / 2 if is_polynomial else rule.rows
-    is_full = (np.diff(windows.starts) >= wanted) & population.is_usable(windows)
-    for k in smoothed if is_polynomial else ():
+    is_full = (windows.sizes >= wanted) & population.is_usable(windows)
+    if not is_polynomial:
+        return is_full
+    for k in smoothed:
         is_full &= windows.count_distinct(population.x[:, k], most=rule.distinct) >= rule.distinct
     return is_full
 
-# %% ../../nbs/inequalities/widths.ipynb #f441ff63
+# %% ../../nbs/inequalities/widths.ipynb #a217a582
 def widen_cells(population: Population, layout: Layout, rule: Defaults) -> Layout:
     """Widen each cell's windows together. Points outside the data have no say."""
+    if not population.cells.smoothed:
+        return layout
     grid, x, cells = layout.grid, population.x, population.cells.of_points(layout.grid)
     inside = ((grid >= x.min(axis=0)) & (grid <= x.max(axis=0))).all(axis=1)
-    for _ in range(12 if population.cells.smoothed else 0):
+    for _ in range(_MOST_WIDENINGS):
         lacking = [
             np.bincount(cells, inside & ~_is_full(population, w, rule)) for w in layout.windows
         ]
@@ -101,10 +108,12 @@ def widen_cells(population: Population, layout: Layout, rule: Defaults) -> Layou
         layout = population.lay_out(grid, layout.widths * np.where(is_thin, 1.25, 1)[cells, None])
     return layout
 
-# %% ../../nbs/inequalities/widths.ipynb #24f1e891
+# %% ../../nbs/inequalities/widths.ipynb #2e99fa68
 def widen_points(population: Population, layout: Layout, rule: Defaults) -> Layout:
     """Widen each window that is still not full."""
-    for _ in range(12 if population.cells.smoothed else 0):
+    if not population.cells.smoothed:
+        return layout
+    for _ in range(_MOST_WIDENINGS):
         is_full = np.all([_is_full(population, each, rule) for each in layout.windows], axis=0)
         if is_full.all():
             break
@@ -113,10 +122,10 @@ def widen_points(population: Population, layout: Layout, rule: Defaults) -> Layo
         )
     return layout
 
-# %% ../../nbs/inequalities/widths.ipynb #f5ff289b
+# %% ../../nbs/inequalities/widths.ipynb #ca5a8a81
 def without_unshared_points(population: Population, layout: Layout) -> Layout:
     """The layout less the points at which one group has a hole."""
-    counts = np.array([np.diff(windows.starts) for windows in layout.windows])
+    counts = np.array([windows.sizes for windows in layout.windows])
     sizes = population.cell_sizes(layout.grid)
     expected = counts.sum(axis=0) * sizes / sizes.sum(axis=0)
     is_hole = ((counts < 2) & (expected >= 10)).any(axis=0)
@@ -141,7 +150,7 @@ def use_given(population: Population, first: Layout, widths: Floats, is_own_grid
         warn(f"Every window spans all of x, so the test is not conditional on it. {advice}")
     return layout
 
-# %% ../../nbs/inequalities/widths.ipynb #22123b53
+# %% ../../nbs/inequalities/widths.ipynb #27a5596f
 def bridge_gaps(
     population: Population, layout: Layout, bandwidth: float, is_own_grid: bool
 ) -> tuple[Layout, list[str]]:
@@ -149,19 +158,20 @@ def bridge_gaps(
     grid, widths = layout.grid[:, 0], layout.widths[:, 0]
     gaps = find_gaps(population.x[population.is_near, 0], bandwidth)
     gaps = gaps[(gaps[:, 0] >= grid.min()) & (gaps[:, 1] <= grid.max())]
-    for low, high in gaps if is_own_grid else ():
-        if not ((grid - widths < low) & (grid + widths > high)).any():
-            warn(
-                f"x has no data from {low:.4g} to {high:.4g} and no window spans that gap, so its "
-                "two sides are never compared. Leave out grid, or widen the bandwidth."
-            )
-    if is_own_grid or not len(gaps):
+    if not len(gaps):
+        return layout, []
+    if is_own_grid:
+        for low, high in gaps:
+            if not ((grid - widths < low) & (grid + widths > high)).any():
+                warn(
+                    f"x has no data from {low:.4g} to {high:.4g} and no window spans that gap, so "
+                    "its two sides are never compared. Leave out grid, or widen the bandwidth."
+                )
         return layout, []
     copies = max(len(grid) // (8 * len(gaps)), 1)
     grid = np.append(grid, np.repeat(gaps.mean(axis=1), copies))
     widths = np.append(widths, np.repeat(np.ptp(gaps, axis=1) / 2 + bandwidth, copies))
     order = np.argsort(grid, kind="stable")
-    note = (
-        f"Wider windows bridge the gaps in x, the first from {gaps[0, 0]:.4g} to {gaps[0, 1]:.4g}."
-    )
+    low, high = gaps[0]
+    note = f"Wider windows bridge the gaps in x, the first from {low:.4g} to {high:.4g}."
     return population.lay_out(grid[order, None], widths[order, None]), [note]

@@ -15,18 +15,19 @@ from ..core.errors import InputError
 from ..core.kernels import Kernel
 from ..core.progress import batches
 
-# %% ../../nbs/inequalities/windows.ipynb #87e3241c
+# %% ../../nbs/inequalities/windows.ipynb #c6b2c921
 @compiled
 def _add_sums(
     starts: Integers, rows: Integers, terms: Floats, bins: Integers, mass: Floats, out: Floats
 ) -> None:
-    for g in range(len(out)):
-        for e in range(starts[g], starts[g + 1]):
-            total, own, term = out[g, bins[rows[e]]], mass[rows[e]], terms[e]
+    for point in range(len(out)):
+        for entry in range(starts[point], starts[point + 1]):
+            row = rows[entry]
+            total, own, term = out[point, bins[row]], mass[row], terms[entry]
             for b in range(len(own)):
                 total[b] += term * own[b]
 
-# %% ../../nbs/inequalities/windows.ipynb #bfc8c837
+# %% ../../nbs/inequalities/windows.ipynb #e17dff00
 @dataclass(frozen=True, eq=False)
 class Windows:
     """The rows and kernel weights of grid point g are at starts[g] : starts[g + 1]."""
@@ -38,6 +39,11 @@ class Windows:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def sizes(self) -> Integers:
+        """The number of rows in each window."""
+        return np.diff(self.starts)
+
     def part(self, g: int) -> slice:
         return slice(self.starts[g], self.starts[g + 1])
 
@@ -45,10 +51,9 @@ class Windows:
         self, mass: Floats, bins: Integers, count: int, terms: Floats | None = None
     ) -> Floats:
         """S[resample, bin, point]; `terms` replaces the kernel weights."""
-        out, terms = (
-            np.zeros((len(self), count, mass.shape[1])),
-            self.weights if terms is None else terms,
-        )
+        if terms is None:
+            terms = self.weights
+        out = np.zeros((len(self), count, mass.shape[1]))
         _add_sums(self.starts, self.rows, terms, bins, mass, out)
         return out.T
 
@@ -66,20 +71,19 @@ class Windows:
         for g in range(len(self)):
             left = column[self.rows[self.part(g)]]
             while len(left) and counts[g] < most:
-                left, counts[g] = left[left != left[0]], counts[g] + 1
+                left = left[left != left[0]]
+                counts[g] += 1
         return counts
 
     def only(self, is_kept: Flags) -> "Windows":
         """The same, with the other windows emptied."""
         if is_kept.all():
             return self
-        sizes = np.diff(self.starts)
-        entries = np.repeat(is_kept, sizes)
-        return Windows(
-            np.append(0, np.cumsum(sizes * is_kept)), self.rows[entries], self.weights[entries]
-        )
+        entries = np.repeat(is_kept, self.sizes)
+        starts = np.append(0, np.cumsum(np.where(is_kept, self.sizes, 0)))
+        return Windows(starts, self.rows[entries], self.weights[entries])
 
-# %% ../../nbs/inequalities/windows.ipynb #fa5f6ef0
+# %% ../../nbs/inequalities/windows.ipynb #9c7d233c
 def find_windows(
     x: Floats, grid: Floats, bandwidth: Floats, kernel: Kernel, rows: Integers
 ) -> Windows:
@@ -88,17 +92,21 @@ def find_windows(
     `bandwidth` holds one for each regressor, or a row of those for each grid point.
     """
     widths = np.broadcast_to(bandwidth, grid.shape)
-    own, reach, found = x[rows], widths[:, 0] * (1 + 1e-9), []
+    own, reach = x[rows], widths[:, 0] * (1 + 1e-9)
     low, high = own[:, 0].searchsorted([grid[:, 0] - reach, grid[:, 0] + reach])
     if (high - low).sum() > 200_000_000:
         raise InputError("The windows hold over 200 million rows in all. Use a coarser grid.")
+    counts, members, weights = [], [], []
     for part in batches(len(grid), int((high - low).max()), 1 << 18):
         sizes = high[part] - low[part]
         point = np.repeat(np.arange(part.start, part.stop), sizes)
+        # The ranges low : high of these points, end to end.
         near = np.arange(len(point)) + np.repeat(high[part] - sizes.cumsum(), sizes)
         u = np.abs(own[near] - grid[point]) / widths[point]
-        k = kernel(np.where(np.abs(u - 1) < 1e-9, 1, u)).prod(axis=1)  # the edge, in any units
-        counts = np.bincount(point[k > 0] - part.start, minlength=len(sizes))
-        found.append((counts, rows[near[k > 0]], k[k > 0]))
-    counts, members, weights = map(np.concatenate, zip(*found, strict=True))
-    return Windows(np.append(0, counts.cumsum()), members, weights)
+        k = kernel(np.where(np.abs(u - 1) < 1e-9, 1, u)).prod(axis=1)
+        inside = k > 0
+        counts.append(np.bincount(point[inside] - part.start, minlength=len(sizes)))
+        members.append(rows[near[inside]])
+        weights.append(k[inside])
+    starts = np.append(0, np.concatenate(counts).cumsum())
+    return Windows(starts, np.concatenate(members), np.concatenate(weights))

@@ -38,7 +38,7 @@ from ..smoothing.far_values import near_range
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/intervals/regression_result.ipynb #73b760a7
+# %% ../../nbs/intervals/regression_result.ipynb #610e726c
 @dataclass(frozen=True, repr=False, eq=False)
 class RegressionResult(Result):
     """Estimates and intervals at each point of `at`.
@@ -205,7 +205,8 @@ class RegressionResult(Result):
         curve, order = self._curve, np.argsort(self._curve.points)
         ax = new_axes(ax, xlabel=curve.axis.label(self.labels["x"]), ylabel=self._target())
         if not self.settings.derivative:
-            sample = curve.sample[curve.sample.between(*near_range(curve.sample))]
+            first, last = near_range(curve.sample)
+            sample = curve.sample[curve.sample.between(first, last)]
             many = len(sample) > 500
             x, y = binned_means(sample, 60) if many else (sample.x, sample.y + sample.y_origin)
             label = "binned means" if many else "data"

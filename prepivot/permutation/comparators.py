@@ -5,33 +5,42 @@
 # %% auto #0
 __all__ = ['wild_bootstrap_draws', 'subsampling_draws', 'resampled_pvalue']
 
-# %% ../../nbs/permutation/comparators.ipynb #372c9a0f
+# %% ../../nbs/permutation/comparators.ipynb #dce0149f
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.compiling import Floats
 from ..core.kernels import Kernel
 from ..core.progress import batches
 from ..core.streams import draw_multipliers
-from .engine import standardise
-from .labels import Permutations
-from .means import MeanProblem, contrast, fit_samples
+from .engine import Differences, standardise
+from .labels import Labels, Permutations
+from .means import MeanProblem, SampleFits, contrast, fit_samples
 from .windows import TwoSamples, pool_window
 from ..smoothing.fits import local_fit
 from ..smoothing.residuals import leave_one_out_residuals
 from ..smoothing.sample import UNWEIGHTED, Sample
 from ..smoothing.smoother import Smoother
 
-# %% ../../nbs/permutation/comparators.ipynb #4eabc733
-def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> tuple[Floats, Floats, float]:
-    """The smooth curve and the residuals over the window, and the curve at the point."""
+# %% ../../nbs/permutation/comparators.ipynb #8e4d0bca
+class _World(NamedTuple):
+    curve: Floats  # over the window
+    residuals: Floats
+    truth: float  # the curve at the point
+
+# %% ../../nbs/permutation/comparators.ipynb #661de8f9
+def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> _World:
     rows, wide = sample.window(0.0, bandwidth, kernel), bandwidth * len(sample) ** (4 / 45)
     smooth, rough = (
         leave_one_out_residuals(Smoother(sample, each, kernel, 1), rows)
         for each in (wide, bandwidth)
     )
-    return sample.y[rows] - smooth, rough, local_fit(sample, 0.0, wide, kernel, 1).coefficients[0]
+    truth = local_fit(sample, 0.0, wide, kernel, 1).coefficients[0]
+    return _World(sample.y[rows] - smooth, rough, truth)
 
-# %% ../../nbs/permutation/comparators.ipynb #83eb4804
+# %% ../../nbs/permutation/comparators.ipynb #bae33db6
 def wild_bootstrap_draws(
     data: TwoSamples,
     bandwidth: float,
@@ -41,28 +50,36 @@ def wild_bootstrap_draws(
     rng: np.random.Generator,
 ) -> Floats:
     """Draws of the studentised statistic."""
-    window, ratio = pool_window(data, bandwidth, kernel, degree), len(data.columns) == 2
+    window, is_ratio = pool_window(data, bandwidth, kernel, degree), data.denominator is not None
     x = np.abs(data.x) if data.reflect else data.x
     order = np.lexsort((*data.columns, x))
-    curves, residuals = np.empty((2, *window.columns.shape))
-    truth = np.empty((2, len(curves)))
+    curves, residuals = np.empty(window.columns.shape), np.empty(window.columns.shape)
+    parameters = []
     for label in range(2):
-        rows, own = order[data.first[order] == label], window.labels == label
+        rows, own, truths = order[data.first[order] == label], window.labels == label, []
         for j, column in enumerate(data.columns):
-            sample = Sample(x[rows], column[rows], UNWEIGHTED, data.resolution)
-            curves[j, own], residuals[j, own], truth[label, j] = _pilot(sample, bandwidth, kernel)
-    centre = np.diff(truth[:, 0] / truth[:, 1] if ratio else truth[:, 0])[0]
+            world = _pilot(
+                Sample(x[rows], column[rows], UNWEIGHTED, data.resolution), bandwidth, kernel
+            )
+            curves[j, own], residuals[j, own] = world.curve, world.residuals
+            truths.append(world.truth)
+        parameters.append(truths[0] / truths[1] if is_ratio else truths[0])
+    second, first = parameters
 
     fitted = [
-        fit_samples(window, curves + residuals * signs, window.labels[None])
+        fit_samples(window, curves + residuals * multipliers, window.labels[None])
         for part in batches(n_resamples, len(window.z))
-        for signs in draw_multipliers("mammen", (part.stop - part.start, len(window.z)), rng)
+        for multipliers in draw_multipliers("mammen", (part.stop - part.start, len(window.z)), rng)
     ]
-    fits, covariances = (np.concatenate(each, axis=-1) for each in zip(*fitted, strict=True))
-    differences, variances = contrast(fits, covariances, ratio)
-    return standardise(np.array([differences[0] - centre, variances[0, 0]]), True)
+    fits = np.concatenate([each.fits for each in fitted], axis=-1)
+    covariances = np.concatenate([each.covariances for each in fitted], axis=-1)
+    (values,), ((variances,),) = contrast(SampleFits(fits, covariances), is_ratio)
+    return standardise(Differences(values - (first - second), variances), studentize=True)
 
-# %% ../../nbs/permutation/comparators.ipynb #2d5a6939
+# %% ../../nbs/permutation/comparators.ipynb #d2dcb625
+_IN_NEITHER = 2  # a label that no sample gathers
+
+# %% ../../nbs/permutation/comparators.ipynb #209ff4d4
 def subsampling_draws(
     data: TwoSamples,
     bandwidth: float,
@@ -72,24 +89,27 @@ def subsampling_draws(
     rng: np.random.Generator,
 ) -> Floats:
     """Draws of the studentised statistic."""
-    estimate = (
-        MeanProblem(pool_window(data, bandwidth, kernel, degree)).statistic(0.0).observed()[0]
-    )
-    share = len(data.x) ** -0.2
+    whole = MeanProblem(pool_window(data, bandwidth, kernel, degree))
+    estimate, share = whole.statistic(0.0).observed().values, len(data.x) ** -0.2
     window = pool_window(data, bandwidth * share**-0.2, kernel, degree)
     statistic, seed = MeanProblem(window).statistic(0.0), int(rng.integers(1 << 62))
-    own = [window.labels == label for label in range(2)]
-    draws = []
-    for label, size in enumerate((window.n - window.n_first, window.n_first)):
-        chosen = Permutations(size, round(share * size), n_resamples, seed + label, may_list=False)
-        draws.append(chosen.labels(int(own[label].sum()), batches(n_resamples, len(window.z))))
-    values = []
-    for second, first in zip(*draws, strict=True):
-        batch = np.empty((len(first), len(window.z)), np.uint8)  # the label 2 is in neither sample
-        batch[:, own[0]], batch[:, own[1]] = 2 - 2 * second, 2 - first
-        values.append(statistic.evaluate(batch))
-    centred = np.concatenate(values, axis=1) - [[estimate], [0]]
-    return standardise(centred[:, ~np.isnan(centred).any(axis=0)], True)
+    parts = batches(n_resamples, len(window.z))
+
+    def are_drawn(label: int, size: int) -> Iterator[Labels]:
+        """For batches of subsamples, which of a sample's rows in the window each holds."""
+        choice = Permutations(size, round(share * size), n_resamples, seed + label, may_list=False)
+        return choice.labels(int(np.sum(window.labels == label)), parts)
+
+    found = []
+    both = zip(are_drawn(0, window.n - window.n_first), are_drawn(1, window.n_first), strict=True)
+    for in_second, in_first in both:
+        batch = np.empty((len(in_first), len(window.z)), np.uint8)
+        batch[:, window.labels == 0] = np.where(in_second, 0, _IN_NEITHER)
+        batch[:, window.labels == 1] = np.where(in_first, 1, _IN_NEITHER)
+        found.append(statistic.evaluate(batch))
+    values, variances = np.concatenate(found, axis=1)
+    usable = ~(np.isnan(values) | np.isnan(variances))
+    return standardise(Differences(values[usable] - estimate, variances[usable]), studentize=True)
 
 # %% ../../nbs/permutation/comparators.ipynb #66c26c11
 def resampled_pvalue(statistic: float, draws: Floats) -> float:

@@ -5,9 +5,10 @@ r"""How does a list of permuted statistics become a decision with exactly the si
 # %% auto #0
 __all__ = ['Tails', 'tie_tolerance', 'permutation_pvalue', 'rejection_probability']
 
-# %% ../../nbs/permutation/decisions.ipynb #e306298d
+# %% ../../nbs/permutation/decisions.ipynb #c2abd154
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,22 +39,28 @@ def tie_tolerance(reference: Floats) -> float:
     finite = np.abs(reference[np.isfinite(reference)])
     return 1e-9 * float(np.quantile(finite, 0.9)) if finite.size else 0.0
 
-# %% ../../nbs/permutation/decisions.ipynb #8b33ef1a
-def _counts(statistic: float, reference: Floats, tails: Tails) -> list[tuple[int, int]]:
-    """In each tail, how many values are beyond the statistic, and how many are level with it."""
+# %% ../../nbs/permutation/decisions.ipynb #19733751
+class _Counts(NamedTuple):
+    """In one tail, how many values are beyond the statistic, and how many are level with it."""
+
+    beyond: int
+    level: int
+
+# %% ../../nbs/permutation/decisions.ipynb #917b76d5
+def _counts(statistic: float, reference: Floats, tails: Tails) -> list[_Counts]:
     slack, counts = tie_tolerance(reference), []
     for own, values in zip(tails.orient(np.array(statistic)), tails.orient(reference), strict=True):
         beyond = int(np.sum(values > own + slack))
-        counts.append((beyond, int(np.sum(values >= own - slack)) - beyond))
+        counts.append(_Counts(beyond, level=int(np.sum(values >= own - slack)) - beyond))
     return counts
 
-# %% ../../nbs/permutation/decisions.ipynb #c5fcc4be
+# %% ../../nbs/permutation/decisions.ipynb #53eca9ff
 def permutation_pvalue(statistic: float, reference: Floats, tails: Tails) -> float:
     """The p-value of a statistic that is itself in `reference`."""
-    least = min(map(sum, _counts(statistic, reference, tails)))
+    least = min(tail.beyond + tail.level for tail in _counts(statistic, reference, tails))
     return min(1.0, tails.count * least / len(reference))
 
-# %% ../../nbs/permutation/decisions.ipynb #bd15a804
+# %% ../../nbs/permutation/decisions.ipynb #cac690b7
 def rejection_probability(statistic: float, reference: Floats, tails: Tails, alpha: float) -> float:
     """The randomised test function."""
     size, slack = len(reference), tie_tolerance(reference)
@@ -62,9 +69,10 @@ def rejection_probability(statistic: float, reference: Floats, tails: Tails, alp
         values = np.append(reference, statistic)
         outside = (values < low - slack) | (values > high + slack)
         on_end = ~outside & ((values <= low + slack) | (values >= high - slack))
-        a = (alpha * size - outside[:-1].sum()) / on_end[:-1].sum()
+        a = (alpha * size - outside[:size].sum()) / on_end[:size].sum()
         if a <= 1:
-            return float(outside[-1] + a * on_end[-1])
+            is_outside, is_on_end = outside[size], on_end[size]  # of the statistic itself
+            return float(a) if is_on_end else float(is_outside)
     budget = round(alpha * size / tails.count, 9)
     counts = _counts(statistic, reference, tails)
     return sum(min(max((budget - beyond) / level, 0.0), 1.0) for beyond, level in counts)

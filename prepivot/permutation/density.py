@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['boundary_kernel', 'DensityProblem', 'density_test']
 
-# %% ../../nbs/permutation/density.ipynb #7d504fc3
+# %% ../../nbs/permutation/density.ipynb #d0ca773a
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
 from ..core.results import keeps_warnings
 from .density_checks import check_for_holes, density_bandwidth, examine_window
 from .density_plot import DensityPicture, histogram_near
-from .engine import Problem, Statistic, check_options
+from .engine import Differences, Problem, Statistic, check_options
 from .heaps import without_heaps
 from .labels import Labels
 from .lattice import cell_weights, find_lattice
@@ -47,15 +47,17 @@ def _signed_sums(terms: Floats, batch: Labels, out: Floats) -> None:
             total += terms[i] if labels[i] else -terms[i]
         out[b] = total
 
-# %% ../../nbs/permutation/density.ipynb #4bf1fe7d
-def _evaluate(terms: Floats, n: int, observed: Labels, dispersion: float, batch: Labels) -> Floats:
+# %% ../../nbs/permutation/density.ipynb #65464694
+def _evaluate(
+    terms: Floats, n: int, observed: Labels, dispersion: float, batch: Labels
+) -> Differences:
     sums = np.empty(len(batch))
     _signed_sums(terms, batch, sums)
     if dispersion > 1:
         sums[(batch != observed).any(axis=1)] *= np.sqrt(dispersion)
-    return np.array([sums / n, (dispersion * np.sum(terms**2) - sums**2 / n) / n**2])
+    return Differences(sums / n, (dispersion * np.sum(terms**2) - sums**2 / n) / n**2)
 
-# %% ../../nbs/permutation/density.ipynb #baaffab2
+# %% ../../nbs/permutation/density.ipynb #031dc941
 @dataclass(eq=False)
 class DensityProblem(Problem):
     """The two halves of a sample, in order of the distance from the cutoff."""
@@ -85,9 +87,8 @@ class DensityProblem(Problem):
         sign, factor = np.where((x >= 0) == first, 1, -1), np.where(x >= 0, ratio, 1 / ratio)
         if self.step:
             weights = cell_weights(self.kernel, self.degree, self.bandwidth, self.step)
-            return (
-                sign * np.append(weights, 0)[(np.abs(x) / self.step).astype(int)] / np.sqrt(factor)
-            )
+            cells = (np.abs(x) / self.step).astype(int)
+            return sign * np.append(weights, 0)[cells] / np.sqrt(factor)
         u = np.abs(x) * np.where(first, factor, 1) / self.bandwidth
         return sign * boundary_kernel(self.kernel, self.degree, u) / self.bandwidth
 
@@ -98,11 +99,12 @@ class DensityProblem(Problem):
 
     def candidates(self, estimate: float, error: float, steps: Floats) -> Floats:
         # On the log scale, around the estimated ratio; a density near zero counts as its noise.
-        levels = np.maximum(self.densities, self._noise) + 1e-3 * error
-        logs = np.log(levels[1] / levels[0]) + np.hypot(*(self._noise / levels)) * steps
+        left, right = np.maximum(self.densities, self._noise) + 1e-3 * error
+        left_noise, right_noise = self._noise
+        logs = np.log(right / left) + np.hypot(left_noise / left, right_noise / right) * steps
         return np.exp(np.where(np.isfinite(logs), np.clip(logs, -12, 12), logs))
 
-# %% ../../nbs/permutation/density.ipynb #d7aa1439
+# %% ../../nbs/permutation/density.ipynb #77ca33c3
 @keeps_warnings
 def density_test(
     x: Any,
@@ -165,11 +167,11 @@ def density_test(
             positions[(low <= values) & (values <= high)], step, shape, degree
         )
     h = check_number("bandwidth", axis.distance(bandwidth), above=0)
-    dispersion, near = (
-        examine_window(lattice, h, degree),
-        positions[np.abs(positions) < h - step / 1000],
+    dispersion = examine_window(lattice, h, degree)
+    near = positions[np.abs(positions) < h - step / 1000]
+    notes = (
+        [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] if step else []
     )
-    notes = [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] * (step > 0)
     step = step if h < 1e5 * step else 0.0  # so many cells are as good as a continuum
 
     outward = positions[np.argsort(np.abs(positions), kind="stable")]

@@ -32,26 +32,28 @@ def _has_hole(distances: Floats, step: float) -> bool:
     rate = (counts[1:].sum() if is_filled else len(values) - 1) / span
     return bool((values[0] - step / 2) * rate > 15)
 
-# %% ../../nbs/permutation/density_checks.ipynb #164939aa
+# %% ../../nbs/permutation/density_checks.ipynb #a64b2773
 def check_for_holes(lattice: Lattice, x: Floats) -> None:
     """Refuse a cutoff that has no data near it, and warn if one side has none."""
     below, above = (_has_hole(side, lattice.step) for side in _sides(lattice.positions))
-    nearest = [f"{side.min():.4g}" for side in _sides(x)]
+    gap_below, gap_above = (f"{side.min():.4g}" for side in _sides(x))
     if below and above:
         raise InputError(
-            f"x has no data near the cutoff: the nearest rows are {nearest[0]} below it and "
-            f"{nearest[1]} above. If rows were removed, as for a donut, test the data with them."
+            f"x has no data near the cutoff: the nearest rows are {gap_below} below it and "
+            f"{gap_above} above. If rows were removed, as for a donut, test the data with them."
         )
     if below or above:
+        place = f"{gap_above} above" if above else f"{gap_below} below"
         warn(
-            f"No row lies within {nearest[int(above)]} {'above' if above else 'below'} the cutoff. "
+            f"No row lies within {place} the cutoff. "
             "That counts as sorting. If those values were removed or cannot occur, it is not: "
             "restore the rows, or renumber x without the hole."
         )
 
-# %% ../../nbs/permutation/density_checks.ipynb #6a33ebed
+# %% ../../nbs/permutation/density_checks.ipynb #7b36b478
 def _limit_bias(positions: Floats, step: float, kernel: Kernel, degree: int, h: float) -> float:
-    order, spread, least = degree + 1 + degree % 2, positions.std(), (degree + 1) * step
+    order = degree + 1 if degree % 2 == 0 else degree + 2
+    spread, least = positions.std(), (degree + 1) * step
     derivative = 0.22 * math.sqrt(math.factorial(order)) / spread
 
     def bias_in_errors(bandwidth: float) -> float:
@@ -69,7 +71,7 @@ def _limit_bias(positions: Floats, step: float, kernel: Kernel, degree: int, h: 
         )
     return h
 
-# %% ../../nbs/permutation/density_checks.ipynb #32e4ae2e
+# %% ../../nbs/permutation/density_checks.ipynb #cfb4c8c7
 def density_bandwidth(positions: Floats, step: float, kernel: Kernel, degree: int) -> float:
     """The selected bandwidth, for positions without far values."""
     sides, least = _sides(positions), (degree + 1) * step
@@ -85,10 +87,13 @@ def density_bandwidth(positions: Floats, step: float, kernel: Kernel, degree: in
         count = min(int(extent / width + 1e-9), 100_000)
         heights.append(np.histogram(side, count, (0, count * width * (1 - 1e-9)))[0])
         centres.append(sign * width * (np.arange(count) + 0.5))
-    whole = sorted_sample(np.concatenate(heights).astype(float), np.concatenate(centres))
-    halves = (whole[: len(centres[0])], whole[len(centres[0]) :])
-    h = mse_rule(CutoffProblem(whole, halves, (kernel, kernel), max(degree - 1, 0))).left.main
-    h = max(min(h * (1 if degree else len(positions) ** (-1 / 7)), *extents), least)
+    histogram = sorted_sample(np.concatenate(heights).astype(float), np.concatenate(centres))
+    h = mse_rule(
+        CutoffProblem(histogram, histogram.split(0.0), (kernel, kernel), max(degree - 1, 0))
+    ).left.main
+    if degree == 0:  # there is no lower degree to select for, so undersmooth
+        h *= len(positions) ** (-1 / 7)
+    h = max(min(h, min(extents)), least)
     return _limit_bias(positions, step, kernel, degree, h) if h < 100 * step else h
 
 # %% ../../nbs/permutation/density_checks.ipynb #deceaea2

@@ -37,7 +37,7 @@ def histogram_near(gaps: Floats, reach: float) -> tuple[Floats, Floats]:
     edges = width * (np.arange(-count, count + 1) - 1e-9)
     return np.histogram(near, edges)[0].astype(float), edges
 
-# %% ../../nbs/permutation/density_plot.ipynb #f1be27c5
+# %% ../../nbs/permutation/density_plot.ipynb #792b3569
 @dataclass(frozen=True, eq=False)
 class DensityPicture:
     """What is drawn. `limits` are the densities just below and just above the cutoff, if known."""
@@ -52,17 +52,16 @@ class DensityPicture:
 
     def draw(self, ax: "Axes | None", title: str) -> "Axes":
         ax = new_axes(ax, xlabel=self.axis.label(self.label), ylabel="density", title=title)
-        edges, heights = (
-            self.axis.drawn(self.edges + self.cutoff),
-            self.counts / np.diff(self.edges),
-        )
+        edges = self.axis.drawn(self.edges + self.cutoff)
+        heights = self.counts / np.diff(self.edges)
         heights = np.append(heights, heights[-1]) / self.n
         ax.fill_between(edges, heights, step="post", color=BLUE, alpha=0.5, linewidth=0)
         mark = self.axis.drawn(np.array([self.cutoff]))
         ax.axvline(mark[0], color="black", linestyle=":", linewidth=0.8)
         if self.limits is not None:
-            ax.plot(mark, self.limits[0], "<", color=RED, label="estimate just below")
-            ax.plot(mark, self.limits[1], ">", color="black", label="just above")
+            below, above = self.limits
+            ax.plot(mark, below, "<", color=RED, label="estimate just below")
+            ax.plot(mark, above, ">", color="black", label="just above")
             ax.legend(fontsize=8, frameon=False, loc="upper center", ncols=2, columnspacing=0.8)
         ax.set_ylim(0, 1.25 * max(heights.max(), *(self.limits or [0])))
         shorten_dates(ax)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['permutation_test']
 
-# %% ../../nbs/permutation/general.ipynb #b6b0134d
+# %% ../../nbs/permutation/general.ipynb #670fe8c9
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,12 +30,20 @@ from prepivot.core.user_samples import (
     try_estimator,
     with_holes_filled,
 )
-from .engine import Options, Problem, Statistic, check_options, permute
+from prepivot.permutation.engine import (
+    Differences,
+    Lines,
+    Options,
+    Problem,
+    Statistic,
+    check_options,
+    permute,
+)
 from .labels import Labels
 from .result import PermutationResult, run_test
 from ..smoothing.user_columns import examine_columns
 
-# %% ../../nbs/permutation/general.ipynb #743d30c8
+# %% ../../nbs/permutation/general.ipynb #bc0bd2f9
 def _forms(name: str, sample: Any) -> dict[str, Any]:
     """The kinds of sample that this one can be turned into."""
     sample = as_table(sample)
@@ -46,9 +54,24 @@ def _forms(name: str, sample: Any) -> dict[str, Any]:
     forms, table = {}, as_pandas(name, sample)
     with suppress(InputError):  # it holds text or dates
         forms["array"] = as_array(name, table)
-    return forms | ({"polars": sample} if is_polars(sample) else {}) | {"pandas": table}
+    if is_polars(sample):
+        forms["polars"] = sample
+    return forms | {"pandas": table}
 
-# %% ../../nbs/permutation/general.ipynb #8778aafd
+# %% ../../nbs/permutation/general.ipynb #c7f61e3d
+def _first_readable(
+    forms: dict[str, Any], kinds: list[str], estimator: Callable[[Any], Any]
+) -> str:
+    for kind in kinds:
+        if try_estimator(estimator, with_holes_filled(forms[kind])) is not None:
+            return kind
+    return kinds[-1]
+
+# %% ../../nbs/permutation/general.ipynb #c43f3e03
+def _layout(sample: Any) -> tuple[tuple[int, ...], frozenset[Any]]:
+    return sample.shape[1:], frozenset(getattr(sample, "columns", ()))
+
+# %% ../../nbs/permutation/general.ipynb #d0c0e497
 def _read_samples(
     sample1: Any, sample2: Any, estimator: Callable[[Any], Any]
 ) -> tuple[Any, Any, int]:
@@ -56,63 +79,57 @@ def _read_samples(
     first, second = _forms("sample1", sample1), _forms("sample2", sample2)
     kinds = [kind for kind in first if kind in second]
     if len(kinds) > 1:
-        readable = (
-            k for k in kinds if try_estimator(estimator, with_holes_filled(first[k])) is not None
-        )
-        kinds = [next(readable, kinds[-1])]
-    layouts = [
-        {
-            (form.shape[1:], frozenset(getattr(form, "columns", ())))
-            for form in (first[k], second[k])
-        }
-        for k in kinds
-    ]
-    if not kinds or len(layouts[0]) > 1:
+        kinds = [_first_readable(first, kinds, estimator)]
+    if not kinds or _layout(first[kinds[0]]) != _layout(second[kinds[0]]):
         raise InputError("sample1 and sample2 must be of one kind, with the same columns.")
-    given = first[kinds[0]], second[kinds[0]]
-    is_kept = np.split(~incomplete_rows(stack_rows(*given), estimator), [len(given[0])])
-    for name, sample, rows in zip(("sample1", "sample2"), given, is_kept, strict=True):
+    one, other = first[kinds[0]], second[kinds[0]]
+    is_kept = ~incomplete_rows(stack_rows(one, other), estimator)
+    one_kept, other_kept = np.split(is_kept, [len(one)])
+    for name, sample, rows in (("sample1", one, one_kept), ("sample2", other, other_kept)):
         if not rows.any():
             raise InputError(f"{name} has no row with a value in all the columns in use.")
         examine_columns(name, sample, estimator, takes_clusters=False)
-    dropped = sum(int(np.sum(~rows)) for rows in is_kept)
-    return take_rows(given[0], is_kept[0]), take_rows(given[1], is_kept[1]), dropped
+    return take_rows(one, one_kept), take_rows(other, other_kept), int(np.sum(~is_kept))
 
 # %% ../../nbs/permutation/general.ipynb #3ae1f197
 def _copy(sample: Any) -> Any:
     return sample.clone() if is_polars(sample) else sample.copy()
 
-# %% ../../nbs/permutation/general.ipynb #cd930848
-def _call(estimator: Callable[[Any], Any], sample: Any, studentize: bool) -> Floats:
+# %% ../../nbs/permutation/general.ipynb #05bf04a1
+def _call(estimator: Callable[[Any], Any], sample: Any, studentize: bool) -> tuple[float, float]:
     returned = np.ravel(np.asarray(estimator(sample), dtype=float))
     if len(returned) == 1 and not studentize:
-        return np.append(returned, 0.0)
+        return returned[0], 0.0
     if len(returned) != 2:
         raise TypeError("estimator must return (estimate, variance), two numbers.")
-    return returned if np.isfinite(returned).all() and returned[1] >= 0 else np.full(2, np.nan)
+    estimate, variance = returned
+    return (
+        (estimate, variance) if np.isfinite(returned).all() and variance >= 0 else (np.nan, np.nan)
+    )
 
-# %% ../../nbs/permutation/general.ipynb #5b2b226b
+# %% ../../nbs/permutation/general.ipynb #f844e0b7
 def _evaluate(
     estimator: Callable[[Any], Any], pooled: Any, studentize: bool, batch: Labels
-) -> Floats:
-    values = np.full((2, len(batch)), np.nan)
+) -> Differences:
+    values, variances = np.full(len(batch), np.nan), np.full(len(batch), np.nan)
     for b, labels in enumerate(batch):
         try:
             with collect_warnings():
-                first, second = (
-                    _call(estimator, take_rows(pooled, labels == g), studentize) for g in (1, 0)
+                first, first_variance = _call(estimator, take_rows(pooled, labels == 1), studentize)
+                second, second_variance = _call(
+                    estimator, take_rows(pooled, labels == 0), studentize
                 )
         except (ArithmeticError, ValueError):
             continue
-        values[:, b] = first[0] - second[0], first[1] + second[1]
-    return values
+        values[b], variances[b] = first - second, first_variance + second_variance
+    return Differences(values, variances)
 
 # %% ../../nbs/permutation/general.ipynb #a49ca17e
 _REMEDY = (
     "Check that the estimator gives a finite estimate and a positive variance on any such rows."
 )
 
-# %% ../../nbs/permutation/general.ipynb #656aed0f
+# %% ../../nbs/permutation/general.ipynb #e38568bc
 @dataclass(eq=False)
 class _Transformed(Problem):
     samples: tuple[Any, Any]
@@ -122,7 +139,8 @@ class _Transformed(Problem):
     remedy = _REMEDY
 
     def __post_init__(self) -> None:
-        self.n_first, self.n = len(self.samples[0]), sum(map(len, self.samples))
+        first, second = self.samples
+        self.n_first, self.n = len(first), len(first) + len(second)
 
     def statistic(self, null_value: float) -> Statistic:
         first, second = self.samples
@@ -133,24 +151,38 @@ class _Transformed(Problem):
         evaluate = partial(_evaluate, self.estimator, stack_rows(first, second), self.studentize)
         return Statistic((np.arange(self.n) < self.n_first).astype(np.uint8), evaluate, cost=50)
 
-# %% ../../nbs/permutation/general.ipynb #058d89c4
+# %% ../../nbs/permutation/general.ipynb #7110e616
 @dataclass(eq=False)
 class _Untransformed(Problem):
     n: int
     n_first: int
-    values: Floats  # the observed difference and variance first
+    permuted: Differences  # the observed labelling first
     remedy = _REMEDY
 
     def statistic(self, null_value: float) -> Statistic:
-        values = self.values.copy()
-        values[0, 0] -= null_value
-        return Statistic(np.zeros(0, np.uint8), lambda _: values[:, :1], known=values)
+        values, variances = self.permuted.values.copy(), self.permuted.variances
+        values[0] -= null_value
+        observed = Differences(values[:1], variances[:1])
+        return Statistic(
+            np.zeros(0, np.uint8), lambda _: observed, known=Differences(values, variances)
+        )
 
-    def lines(self, estimate: float, error: float, options: Options) -> Floats:
-        lines = np.zeros((5, self.values.shape[1]))
-        lines[0, 1:], lines[1, 0] = self.values[0, 1:] / error, 1
-        lines[2] = self.values[1] / error**2 if options.studentize else 1
-        return lines
+    def lines(self, estimate: float, error: float, options: Options) -> Lines:
+        values, variances = self.permuted
+        is_observed, zeros = np.arange(len(values)) == 0, np.zeros(len(values))
+        a, b = np.where(is_observed, 0, values / error), np.where(is_observed, 1.0, 0.0)
+        lines = Lines(a, b, v0=variances / error**2, v1=zeros, v2=zeros)
+        return lines if options.studentize else lines.unstudentised()
+
+# %% ../../nbs/permutation/general.ipynb #d72fbe66
+def _permute_once(problem: Problem, options: Options) -> _Untransformed:
+    statistic, permutations = problem.statistic(0.0), options.permutations(problem)
+    values, variances = permute(statistic, permutations, options.progress)
+    if permutations.exact:  # the observed labelling is somewhere in the list
+        value, variance = statistic.observed()
+        own = np.argmin(np.abs(values - value) + np.abs(variances - variance))
+        values, variances = np.roll(values, -own), np.roll(variances, -own)
+    return _Untransformed(problem.n, problem.n_first, Differences(values, variances))
 
 # %% ../../nbs/permutation/general.ipynb #36b282b7
 def _check_spread(draws: Floats) -> None:
@@ -161,7 +193,7 @@ def _check_spread(draws: Floats) -> None:
             "Check that estimator returns the variance of its estimate: the squared standard error."
         )
 
-# %% ../../nbs/permutation/general.ipynb #92e7679a
+# %% ../../nbs/permutation/general.ipynb #061df388
 @keeps_warnings
 def permutation_test(
     sample1: Any,
@@ -224,12 +256,7 @@ def permutation_test(
 
     problem: Problem = _Transformed((first, second), estimator, transform, studentize)
     if transform is None:
-        statistic, permutations = problem.statistic(0.0), options.permutations(problem)
-        values = permute(statistic, permutations, options.progress)
-        if permutations.exact:
-            own = np.abs(values - statistic.observed()[:, None]).sum(axis=0).argmin()
-            values = np.roll(values, -own, axis=1)
-        problem = _Untransformed(problem.n, problem.n_first, values)
+        problem = _permute_once(problem, options)
     result = run_test(
         problem,
         options,

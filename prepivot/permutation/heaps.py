@@ -50,7 +50,7 @@ def _find_faint_heaps(values: Floats, counts: Integers, step: float) -> tuple[np
                 best, found = errors, (np.flatnonzero(on_grid), period * step)
     return found
 
-# %% ../../nbs/permutation/heaps.ipynb #4bd18b17
+# %% ../../nbs/permutation/heaps.ipynb #bc58218f
 def without_heaps(x: Floats) -> Floats:
     """Sorted x, measured from the cutoff, less the rows that rounding has heaped up."""
     values, counts = np.unique(x, return_counts=True)
@@ -68,7 +68,8 @@ def without_heaps(x: Floats) -> Floats:
         return x
     removed, own = np.zeros(len(values), int), int(np.abs(values[heaps]).argmin())
     removed[heaps] = np.maximum(excess[heaps], 0)
-    beside = removed[np.append(heaps[max(own - 2, 0) : own], heaps[own + 1 : own + 3])].max()
+    neighbouring_heaps = np.append(heaps[max(own - 2, 0) : own], heaps[own + 1 : own + 3])
+    beside = removed[neighbouring_heaps].max()
     removed[heaps[own]] = min(removed[heaps[own]], beside + 3 * np.sqrt(2 * beside))
     rest = np.repeat(values, counts - removed)
     if len(rest) < 0.2 * len(x) or not rest[0] < 0 <= rest[-1]:

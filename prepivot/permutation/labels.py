@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Labels', 'Permutations']
 
-# %% ../../nbs/permutation/labels.ipynb #12e67ce2
+# %% ../../nbs/permutation/labels.ipynb #8227838c
 import itertools
 import math
 from collections.abc import Iterator
@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.compiling import compiled
-from ..core.progress import batches
 
 # %% ../../nbs/permutation/labels.ipynb #5f4c10c4
 Labels = NDArray[np.uint8]
@@ -25,7 +24,7 @@ _STEP, _FIRST, _SECOND = np.array(
     [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64
 )
 
-# %% ../../nbs/permutation/labels.ipynb #d2e300c4
+# %% ../../nbs/permutation/labels.ipynb #d10889fc
 @compiled
 def _draw_labels(seeds: NDArray[np.uint64], n: int, n_first: int, out: Labels) -> None:
     thresholds = np.empty(out.shape[1], np.int64)
@@ -38,11 +37,11 @@ def _draw_labels(seeds: NDArray[np.uint64], n: int, n_first: int, out: Labels) -
             uniform = np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) * 2.0**-52
             thresholds[i] = np.int64(uniform * (n - i))
         for i in range(len(labels)):
-            first = thresholds[i] < ones
-            labels[i] = first
-            ones -= first
+            is_first = thresholds[i] < ones  # true with the probability (1)
+            labels[i] = is_first
+            ones -= is_first
 
-# %% ../../nbs/permutation/labels.ipynb #fe433263
+# %% ../../nbs/permutation/labels.ipynb #9f002a5e
 @dataclass(frozen=True)
 class Permutations:
     """A fixed set of relabellings of n rows, of which `n_first` get the label 1."""
@@ -66,22 +65,22 @@ class Permutations:
 
     def labels(self, m: int, parts: list[slice]) -> Iterator[Labels]:
         """For each of consecutive `parts`, the labels of the first m rows."""
-        rare = int(2 * self.n_first <= self.n)
-        size = min(self.n_first, self.n - self.n_first)
-        choices = itertools.combinations(range(self.n), size) if self.exact else iter(())
+        return self._listed(m, parts) if self.exact else self._drawn(m, parts)
+
+    def _drawn(self, m: int, parts: list[slice]) -> Iterator[Labels]:
         seeds = np.random.PCG64(self.seed)
         for part in parts:
-            count = part.stop - part.start
-            if self.exact:
-                chosen = np.minimum(list(itertools.islice(choices, count)), m)
-                marked = np.full((count, m + 1), 1 - rare, np.uint8)
-                np.put_along_axis(marked, chosen, rare, axis=1)
-                yield np.ascontiguousarray(marked[:, :m])
-            else:
-                out = np.empty((count, m), np.uint8)
-                _draw_labels(seeds.random_raw(count), self.n, self.n_first, out)
-                yield out
+            out = np.empty((part.stop - part.start, m), np.uint8)
+            _draw_labels(seeds.random_raw(len(out)), self.n, self.n_first, out)
+            yield out
 
-    def in_batches(self, m: int) -> Iterator[Labels]:
-        """All the labels of the first m rows, in batches of bounded memory."""
-        return self.labels(m, batches(len(self), m))
+    def _listed(self, m: int, parts: list[slice]) -> Iterator[Labels]:
+        """Choose the rows of the smaller sample. Those beyond m go to a column that is dropped."""
+        rare, common = (1, 0) if 2 * self.n_first <= self.n else (0, 1)
+        choices = itertools.combinations(range(self.n), min(self.n_first, self.n - self.n_first))
+        for part in parts:
+            count = part.stop - part.start
+            chosen = np.minimum(list(itertools.islice(choices, count)), m)
+            marked = np.full((count, m + 1), common, np.uint8)
+            np.put_along_axis(marked, chosen, rare, axis=1)
+            yield np.ascontiguousarray(marked[:, :m])

@@ -44,7 +44,7 @@ def _as_sequence(x: Floats, near: Floats) -> Lattice | None:
         cells += np.where(x < 0, -int(-below[-1] / step - 0.5), round(above[0] / step))
     return Lattice((cells + 0.5) * step, step)
 
-# %% ../../nbs/permutation/lattice.ipynb #63f4fd6b
+# %% ../../nbs/permutation/lattice.ipynb #1152d512
 def find_lattice(x: Floats) -> Lattice:
     """The cells of x, which is measured from the cutoff and has rows on both sides of it."""
     values, counts = np.unique(x, return_counts=True)
@@ -59,9 +59,8 @@ def find_lattice(x: Floats) -> Lattice:
         if holes.sum() < 3:
             return grid
     thin = near[~is_full]
-    is_inner = (near > thin[thin < 0].max(initial=-np.inf)) & (
-        near < thin[thin >= 0].min(initial=np.inf)
-    )
+    low, high = thin[thin < 0].max(initial=-np.inf), thin[thin >= 0].min(initial=np.inf)
+    is_inner = (low < near) & (near < high)  # the values before the first that has few rows
     return _as_sequence(x, near[is_inner]) or grid or Lattice(x, 0.0)
 
 # %% ../../nbs/permutation/lattice.ipynb #943a0428
@@ -71,15 +70,14 @@ def cell_weights(kernel: Kernel, degree: int, bandwidth: float, step: float) -> 
     powers, mass = np.vander(u, degree + 1, increasing=True), kernel(u)
     return mass * (powers @ np.linalg.inv(powers.T * mass @ powers)[0]) / step
 
-# %% ../../nbs/permutation/lattice.ipynb #dfa85121
+# %% ../../nbs/permutation/lattice.ipynb #5bc14803
 def dispersion(positions: Floats, width: float, count: int) -> float:
     """Equation (3) over `count` cells of this width on each side; 1 if it may be chance."""
     squares, expected = [], []
     for side in (-positions[positions < 0], positions[positions >= 0]):
         filled = int(min(count, side.max() / width - 0.25))
-        counts = np.bincount((side[side < filled * width] / width).astype(int), minlength=filled)[
-            2:
-        ]
+        cells = (side[side < filled * width] / width).astype(int)
+        counts = np.bincount(cells, minlength=filled)[2:]
         if len(counts) >= 4:
             squares += (np.diff(counts, 3) ** 2.0).tolist()
             expected += np.convolve(counts, [1, 9, 9, 1], "valid").tolist()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PermutationResult', 'run_test']
 
-# %% ../../nbs/permutation/result.ipynb #3d695454
+# %% ../../nbs/permutation/result.ipynb #08fbe031
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -23,12 +23,12 @@ from ..core.style import BLUE, GREY, RED, new_axes
 from .decisions import permutation_pvalue, rejection_probability
 from .density_plot import DensityPicture
 from .engine import Options, Problem, permute, standardise
-from .inversion import Pieces, invert_by_search, invert_lines, margin
+from .inversion import Keeping, Pieces, invert_by_search, invert_lines, margin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/permutation/result.ipynb #bd895af2
+# %% ../../nbs/permutation/result.ipynb #aeda2982
 @dataclass(frozen=True, repr=False, eq=False)
 class PermutationResult(Result):
     """A two-sample permutation test.
@@ -78,52 +78,58 @@ class PermutationResult(Result):
         randomised set, whose coverage is exact and not merely at least the level.
         """
         uniform = check_number("uniform", uniform, above=0, below=1 + 1e-12)
-        problem, options, error = self._problem, self._options, self.standard_error
-        rule = (options.tails, 1 - check_level(confidence_level), uniform)
+        problem, error = self._problem, self.standard_error
+        rule = Keeping(self._options.tails, 1 - check_level(confidence_level), uniform)
         if not error > 0:
             raise InputError("A confidence set needs a positive standard error.")
-        if hasattr(problem, "lines"):
-            pieces = invert_lines(problem.lines(self.estimate, error, options), *rule)
-        else:
-            few = max(options.n_resamples // 20, round(10 * options.tails.count / rule[1]))
-            few = options.n_resamples if self.exact else min(few, options.n_resamples)
-            rough = partial(self._margin, replace(options, n_resamples=few), rule)
-            pieces = invert_by_search(rough, partial(self._margin, options, rule))
+        lines = problem.lines(self.estimate, error, self._options)
+        pieces = self._search(rule) if lines is None else invert_lines(lines, rule)
         # The statistic falls as the null value rises, so the order turns around.
         ends = problem.candidates(self.estimate, error, -np.ravel(pieces)[::-1])
         return [(float(low), float(high)) for low, high in ends.reshape(-1, 2)]
 
-    def _margin(self, options: Options, rule: tuple[Any, float, float], t: float) -> float:
+    def _search(self, rule: Keeping) -> Pieces:
+        options = self._options
+        few = max(options.n_resamples // 20, round(10 * rule.tails.count / rule.alpha))
+        few = options.n_resamples if self.exact else min(few, options.n_resamples)
+        rough = partial(self._margin, replace(options, n_resamples=few), rule)
+        return invert_by_search(rough, full=partial(self._margin, options, rule))
+
+    def _margin(self, options: Options, rule: Keeping, t: float) -> float:
         value = self._problem.candidates(self.estimate, self.standard_error, np.array(-t))
         statistic = self._problem.statistic(float(value))
         values = permute(statistic, options.permutations(self._problem), options.progress)
         unit = 1.0 if options.studentize else self.standard_error
         own = float(standardise(statistic.observed(), options.studentize))
-        return margin(own, standardise(values, options.studentize), *rule) / unit
+        return margin(own, standardise(values, options.studentize), rule) / unit
 
     def tidy(self) -> pd.DataFrame:
         names = ("estimate", "standard_error", "statistic", "pvalue", "null_value", "alternative")
         row = {"term": self.parameter} | self._fields(*names, "bandwidth", "n_dropped")
         return pd.DataFrame([row | {"n_resamples": len(self.null_distribution)}])
 
-    def summary(self) -> Summary:
-        options = self._options
+    def _notes(self) -> list[str]:
         relation = {"two-sided": "!=", "less": "<", "greater": ">"}[self.alternative]
-        how = f" ({options.tails.two_sided})" if self.alternative == "two-sided" else ""
-        null, kind = f"{self.null_value:.6g}", "Studentised" if options.studentize else "Plain"
-        notes = [
-            f"H0: {self.parameter} = {null}. H1: {self.parameter} {relation} {null}{how}.",
-            f"{kind} statistic; {'all ' * self.exact}{len(self.null_distribution):,} permutations"
-            + (f", and {self.n_unusable:,} more too thin to fit." if self.n_unusable else "."),
-            (f"Bandwidth {number(self.bandwidth)}, holding " if self.bandwidth else "Samples of ")
-            + "{:,} and {:,} rows; {:,} dropped.".format(*self.n_effective, self.n_dropped),
-            *self.notes,
-        ]
+        how = f" ({self._options.tails.two_sided})" if self.alternative == "two-sided" else ""
+        null = f"{self.null_value:.6g}"
+        hypotheses = f"H0: {self.parameter} = {null}. H1: {self.parameter} {relation} {null}{how}."
+
+        kind = "Studentised" if self._options.studentize else "Plain"
+        count = f"{'all ' if self.exact else ''}{len(self.null_distribution):,} permutations"
+        if self.n_unusable:
+            count += f", and {self.n_unusable:,} more too thin to fit"
+
+        opening = f"Bandwidth {number(self.bandwidth)}, holding" if self.bandwidth else "Samples of"
+        first, second = self.n_effective
+        rows = f"{opening} {first:,} and {second:,} rows; {self.n_dropped:,} dropped."
+        return [hypotheses, f"{kind} statistic; {count}.", rows, *self.notes]
+
+    def summary(self) -> Summary:
         values = map(number, (self.estimate, self.standard_error, self.statistic))
         normal = "" if np.isnan(self.normal_pvalue) else pvalue_text(self.normal_pvalue)
         header = ["Estimate", "Std. error", "Statistic", "Permutation p-value", "t-test p-value"]
         rows = [header, [*values, pvalue_text(self.pvalue), normal]]
-        return Summary(self.title, rows, notes, warnings=self.warnings)
+        return Summary(self.title, rows, self._notes(), warnings=self.warnings)
 
     @draws_names
     def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
@@ -146,7 +152,7 @@ class PermutationResult(Result):
         ax.legend(fontsize=8, frameon=False)
         return ax
 
-# %% ../../nbs/permutation/result.ipynb #3b5907ea
+# %% ../../nbs/permutation/result.ipynb #cd763ce0
 def run_test(problem: Problem, options: Options, **description: Any) -> PermutationResult:
     """Permute, and fill in a result; `description` holds the fields that the caller knows."""
     estimate, variance = problem.statistic(problem.equality).observed()
@@ -164,7 +170,8 @@ def run_test(problem: Problem, options: Options, **description: Any) -> Permutat
             f"{unusable:,} of {len(permutations):,} permutations left a sample too thin to fit, "
             f"and were left out. The test is still exact for equal distributions. {problem.remedy}"
         )
-    own, z = (float(standardise(observed, each)) for each in (options.studentize, True))
+    own = float(standardise(observed, options.studentize))
+    z = float(standardise(observed, studentize=True))
     tail = {"less": normal_cdf(z), "greater": normal_cdf(-z), "two-sided": 2 * normal_cdf(-abs(z))}
     return PermutationResult(
         estimate=float(estimate),

@@ -40,7 +40,7 @@ def is_library(function: FunctionType) -> bool:
     ours = (function.__module__ or "").startswith("prepivot.")
     return ours or function.__code__.co_filename.startswith(folders)
 
-# %% ../../nbs/simulation/fingerprints.ipynb #96d84f21
+# %% ../../nbs/simulation/fingerprints.ipynb #fc1fbd27
 def code_parts(code: CodeType) -> tuple[list[Any], set[str]]:
     """The instructions and constants of some code, and the names that it uses."""
     parts: list[Any] = [code.co_code.hex(), code.co_names]
@@ -49,10 +49,10 @@ def code_parts(code: CodeType) -> tuple[list[Any], set[str]]:
         if isinstance(constant, CodeType):
             inner, inner_names = code_parts(constant)
             parts, names = [*parts, inner], names | inner_names
+        elif type(constant) is frozenset:  # its order changes from run to run
+            parts.append(sorted(map(repr, constant)))
         else:
-            parts.append(
-                sorted(map(repr, constant)) if type(constant) is frozenset else repr(constant)
-            )
+            parts.append(repr(constant))
     return parts, names
 
 # %% ../../nbs/simulation/fingerprints.ipynb #7fc5a126
@@ -61,7 +61,7 @@ def _is_our_wrapper(function: FunctionType) -> bool:
     is_ours = function.__code__.co_filename.startswith(str(package_folder()))
     return is_ours and isinstance(wrapped, FunctionType)
 
-# %% ../../nbs/simulation/fingerprints.ipynb #0451d8ce
+# %% ../../nbs/simulation/fingerprints.ipynb #c7dfcf30
 def _describe_function(function: FunctionType, seen: tuple[int, ...]) -> Any:
     while _is_our_wrapper(function):  # a release may add one, and the key must not change
         function = vars(function)["__wrapped__"]
@@ -71,10 +71,8 @@ def _describe_function(function: FunctionType, seen: tuple[int, ...]) -> Any:
         return [home, function.__qualname__, [_surroundings(c, seen) for c in cells]]
     instructions, names = code_parts(function.__code__)
     try:  # a lambda shares its line, so the line does not identify it
-        source = [
-            inspect.getsource(function),
-            instructions if "<lambda>" in function.__name__ else [],
-        ]
+        is_lambda = "<lambda>" in function.__name__
+        source = [inspect.getsource(function), instructions if is_lambda else []]
     except (OSError, TypeError):
         source = instructions
     named = {name: function.__globals__[name] for name in names if name in function.__globals__}

@@ -48,16 +48,17 @@ def _name_designs(designs: Any, replications: int) -> dict[Any, Any]:
         )
     return named
 
-# %% ../../nbs/simulation/monte_carlo.ipynb #962e9bfa
+# %% ../../nbs/simulation/monte_carlo.ipynb #31f3dde4
 def _plan(
     replicate: Any, named: dict[Any, Any], fixed: dict[str, Any], seed: int, root: Path | None
 ) -> list[Part]:
     if root is not None and root.exists() and not root.is_dir():
         raise InputError(f"checkpoints must be a folder, but {root} is a file.")
-    parts, shared = [], hash_values([replicate, sorted(fixed.items())]) if root else ""
+    parts = []
+    shared = hash_values([replicate, sorted(fixed.items())]) if root else ""
     for position, (label, design) in enumerate(named.items()):
         stream = int(digest(describe(label))[:16], 16)
-        part = Part(label, Batch(position, replicate, design, fixed, seed, stream, ()))
+        part = Part(label, Batch(position, replicate, design, fixed, seed, stream, numbers=()))
         if root is not None:
             key = digest(
                 describe_or_pickle([replicate, label, design, sorted(fixed.items()), seed])
@@ -66,12 +67,14 @@ def _plan(
         parts.append(part)
     return parts
 
-# %% ../../nbs/simulation/monte_carlo.ipynb #757529a9
+# %% ../../nbs/simulation/monte_carlo.ipynb #83c629f0
 def _run_the_rest(
     parts: list[Part], replications: int, size: int, run: Runner, progress: bool
 ) -> dict[tuple[int, int], str]:
     """Complete each part, and return the failures by position and number."""
-    batches, failed, code = [], dict[tuple[int, int], str](), dict[str, str]()
+    batches: list[Batch] = []
+    failed: dict[tuple[int, int], str] = {}
+    code: dict[str, str] = {}  # hashed when it is first needed
     for part in parts:
         numbers: Sequence[int] = range(replications)
         numbers = [i for i in numbers if i not in part.done] if part.done else numbers
@@ -85,7 +88,8 @@ def _run_the_rest(
             part = parts[position]
             if part.store is not None and successes:
                 if not part.store.folder.exists():
-                    part.note(code := code or hash_sources())
+                    code = code or hash_sources()
+                    part.note(code)
                 part.store.save(successes)
             part.done |= successes
             failed |= {(position, i): error for i, error in failures.items()}

@@ -67,12 +67,14 @@ def _check(parts: Sequence[Part], nearby: Runner, workers: Runner) -> dict[int, 
                 part.note(code)
     return verdicts
 
-# %% ../../nbs/simulation/resuming.ipynb #4c0aa7d0
+# %% ../../nbs/simulation/resuming.ipynb #677aff3b
 def _take_back(part: Part, store: Checkpoints, nearby: Runner, workers: Runner) -> None:
-    for earlier in store.earlier() if not store.folder.exists() else ():
+    if store.folder.exists():
+        return
+    checks = ((choose_few, nearby), (choose_many, workers))
+    for earlier in store.earlier():
         rows = earlier.load()
-        checks = ((choose_few, nearby), (choose_many, workers))
-        if rows and all(part.check(rows, *check) == Verdict() for check in checks):
+        if rows and all(part.check(rows, choose, run) == Verdict() for choose, run in checks):
             earlier.move(store.root)
             with suppress(OSError):  # other designs may still be there
                 earlier.root.rmdir()

@@ -62,7 +62,7 @@ class Verdict(NamedTuple):
     change: str = ""
     unchecked: tuple[str, ...] = ()
 
-# %% ../../nbs/simulation/reuse.ipynb #676058ab
+# %% ../../nbs/simulation/reuse.ipynb #69bd831b
 def compare(
     stored: Rows,
     numbers: Sequence[int],
@@ -70,7 +70,8 @@ def compare(
 ) -> Verdict:
     """Compare with what `recompute` gives for those numbers: its successes and its failures."""
     fresh, failures = recompute(numbers)
-    for number, error in failures.items():
+    if failures:
+        number, error = next(iter(failures.items()))
         return Verdict(f"replication {number} now fails with {error}")
     sizes: dict[str, list[float]] = {}
     for number in numbers:
@@ -81,7 +82,8 @@ def compare(
         return Verdict()
     again, _ = recompute(sorted({*differing.values(), *numbers[:FEW]}))
     unchecked = _differing(fresh, again, scales)
-    for name in sorted(differing.keys() - unchecked.keys()):
+    if changed := differing.keys() - unchecked.keys():
+        name = min(changed)
         number = differing[name]
         was, now = (rows[number].outcomes.get(name, "absent") for rows in (stored, fresh))
         return Verdict(f"{name!r} of replication {number} was {was}, and is now {now}")

@@ -20,7 +20,7 @@ from ..core.style import BLUE, new_axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/simulation/study_result.ipynb #918d02f6
+# %% ../../nbs/simulation/study_result.ipynb #797a1850
 @dataclass(frozen=True, repr=False, eq=False)
 class StudyResult(Result):
     """The outcomes of a simulation.
@@ -72,16 +72,10 @@ class StudyResult(Result):
         )
 
     def summary(self) -> Summary:
-        rows = [["Design", "Outcome", "Mean", "Monte Carlo s.e.", "Failed"]] + [
-            [
-                str(r.design),
-                r.outcome,
-                number(r.estimate),
-                number(r.standard_error),
-                str(r.n_failed),
-            ]
-            for r in self.tidy().itertuples()
-        ]
+        rows = [["Design", "Outcome", "Mean", "Monte Carlo s.e.", "Failed"]]
+        for r in self.tidy().itertuples():
+            figures = [number(r.estimate), number(r.standard_error), str(r.n_failed)]
+            rows.append([str(r.design), r.outcome, *figures])
         return Summary("Monte Carlo study", rows, [self.account()])
 
     def account(self) -> str:
@@ -98,9 +92,7 @@ class StudyResult(Result):
         means = self.means
         outcome = check_choice("outcome", outcome or means.columns[0], list(means.columns))
         ax = new_axes(ax, xlabel=f"{outcome}, ± 2 Monte Carlo s.e.", ylabel="design")
-        labels, margins = (
-            [plain(str(each)) for each in self.draws],
-            2 * self.standard_errors[outcome],
-        )
+        labels = [plain(str(each)) for each in self.draws]
+        margins = 2 * self.standard_errors[outcome]
         ax.errorbar(means[outcome], labels, xerr=margins, fmt="o", color=BLUE, capsize=3)
         return ax

@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['LocalFit', 'ThinWindow', 'local_fit', 'saying_where']
 
-# %% ../../nbs/smoothing/fits.ipynb #1271cea2
+# %% ../../nbs/smoothing/fits.ipynb #c60c4251
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -53,8 +52,9 @@ def _read_out(
         beta[v], constants[v] = coefficient, constant / top_power
     return least_pivot
 
-# %% ../../nbs/smoothing/fits.ipynb #fe67ca91
-class _Solution(NamedTuple):
+# %% ../../nbs/smoothing/fits.ipynb #037dbf6a
+@dataclass(eq=False, slots=True)
+class _Solution:
     polynomials: Floats  # row v is the polynomial in z of coefficient v, in (4)
     coefficients: Floats
     bias_constants: Floats

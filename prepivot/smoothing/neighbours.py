@@ -26,7 +26,7 @@ def _smaller(a: float, b: float) -> float:
 def _larger(a: float, b: float) -> float:
     return a if a > b else b
 
-# %% ../../nbs/smoothing/neighbours.ipynb #c96d1c56
+# %% ../../nbs/smoothing/neighbours.ipynb #db92299d
 @inlined
 def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     # Indices count up from the fourth row on the left: the compiler then knows none is negative.
@@ -37,6 +37,7 @@ def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
         third = _smaller(_smaller(_larger(l2, r1), _larger(l1, r2)), _smaller(l3, r3))
         limit = third * _TIED + resolution
 
+        # Each is 1 for a neighbour and 0 otherwise: with no branch, the loop is vectorised.
         left1, left2, left3 = 1.0 * (l1 <= limit), 1.0 * (l2 <= limit), 1.0 * (l3 <= limit)
         right1, right2, right3 = 1.0 * (r1 <= limit), 1.0 * (r2 <= limit), 1.0 * (r3 <= limit)
         count = left3 + left2 + left1 + right1 + right2 + right3

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AWKWARD_DESIGNS', 'AwkwardDesign', 'awkward_outcomes']
 
-# %% ../../nbs/studies/awkward_study.ipynb #65671ac2
+# %% ../../nbs/studies/awkward_study.ipynb #49b9da1f
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..core.compiling import Floats
 from ..core.errors import collect_warnings
 from ..core.options import check_choice
 from ..discontinuity.rd import rd
+from .designs import score_intervals
 from .peers import rdrobust_interval
 
 # %% ../../nbs/studies/awkward_study.ipynb #cbbb0f8b
@@ -28,7 +29,7 @@ _ROWS = {
     "levels": 2000,
 }
 
-# %% ../../nbs/studies/awkward_study.ipynb #75c1057d
+# %% ../../nbs/studies/awkward_study.ipynb #55a39ae2
 @dataclass(frozen=True)
 class AwkwardDesign:
     """One row of the table above."""
@@ -40,10 +41,11 @@ class AwkwardDesign:
         """y, x, and the options of `rd` that the design calls for."""
         n, size = _ROWS[check_choice("kind", self.kind, _ROWS)], self.size
         x, noise = rng.uniform(-1, 1, n), rng.normal(0, 0.5, n)
+        exposure = np.where(x >= 0, 2, 1)  # to a cluster's shock, which so shifts the effect too
         options: dict[str, Any]
         if self.kind == "unequal clusters":
             group = rng.choice(size, n, p=rng.dirichlet(np.ones(size)))
-            noise += rng.normal(0, 0.3, size)[group] * (1 + (x >= 0))
+            noise += rng.normal(0, 0.3, size)[group] * exposure
             options = {"clusters": group}
         elif self.kind == "x within clusters":
             group = rng.integers(size, size=n)
@@ -52,14 +54,15 @@ class AwkwardDesign:
             options = {"clusters": group}
         elif self.kind == "two-way clusters":
             groups = rng.integers(size, size=(2, n))
-            noise += sum(rng.normal(0, 0.3, size)[each] for each in groups) * (1 + (x >= 0))
+            noise += sum(rng.normal(0, 0.3, size)[each] for each in groups) * exposure
             options = {"clusters": list(groups)}
         elif self.kind == "covariates":
             options = {"covariates": rng.standard_normal((n, size))}
         else:
             level = rng.integers(size, size=n)
             if self.kind == "crossing over":
-                level = rng.integers(5, size=n) + 5 * ((x >= 0) ^ (rng.random(n) < size / 100))
+                district, crosses = rng.integers(5, size=n), rng.random(n) < size / 100
+                level = np.where((x >= 0) != crosses, district + 5, district)
             noise += rng.standard_normal(level.max() + 1)[level]
             options = {"covariates": pd.Categorical(level)}
         return (x >= 0) + x + np.where(x < 0, 0.4, -0.25) * x**2 + noise, x, options
@@ -78,7 +81,7 @@ AWKWARD_DESIGNS = {
     "200 levels": AwkwardDesign("levels", 200),
 }
 
-# %% ../../nbs/studies/awkward_study.ipynb #fec8efb8
+# %% ../../nbs/studies/awkward_study.ipynb #1e1cb52b
 def awkward_outcomes(
     design: AwkwardDesign, rng: np.random.Generator, peer: bool
 ) -> dict[str, float]:
@@ -97,6 +100,5 @@ def awkward_outcomes(
             options["covariates"] = pd.get_dummies(factor, drop_first=True).to_numpy(float)
         other = rdrobust_interval(y, x, **options)
     outcomes = {"gap": float(np.abs(np.subtract(other, equal)).max())}
-    for name, (low, high) in {"ours": found.confidence_interval, "rdrobust": other}.items():
-        outcomes |= {f"coverage: {name}": float(low <= 1 <= high), f"length: {name}": high - low}
+    outcomes |= score_intervals({"ours": found.confidence_interval, "rdrobust": other}, truth=1)
     return outcomes | {"warned": float(bool(found.warnings)), "freedom": found.degrees_of_freedom}

@@ -50,42 +50,47 @@ class TobitDesign:
             x[:, 0] = (rng.chisquare(4, self.n) - 4) / np.sqrt(8)
         return np.maximum(x.sum(axis=1) + rng.standard_normal(self.n), 0), x
 
-# %% ../../nbs/studies/derivative_study.ipynb #9705aa1a
+# %% ../../nbs/studies/derivative_study.ipynb #807f49f9
 def coverage_outcomes(
     design: tuple[TobitDesign, int, list[float]], rng: np.random.Generator, n_resamples: int
 ) -> dict[str, float]:
     """For a model, a kernel order and bandwidths: whether each 95% interval covers."""
     model, order, bandwidths = design
-    pairs, truth = sorted_pairs(*model.draw(rng), order, components=1), model.truth
+    y, x = model.draw(rng)
+    pairs, truth = sorted_pairs(y, x, order, components=1), model.truth
     counts = draw_counts(model.n, model.n, n_resamples + 1, rng)
-    counts[:, 0] = 1
+    counts[:, 0] = 1  # the first "resample" is the sample itself
     outcomes = {}
     for h in bandwidths:
         moments, bias = pair_moments(pairs, h, counts), bias_constant(pairs, 1.2 * h) * h**order
         theta, plain = moments.theta, moments.sigma / model.n
         deviations = theta[1:] - theta[0] * (1 - 1 / model.n)
-        cases = {"PSS": (plain, 0), "NR": (plain, 1), "CCJ": (robust_variance(moments)[0], 0)}
-        for name, (v, corrected) in cases.items():
+        robust, no_bias = robust_variance(moments).covariances, np.zeros_like(bias)
+        cases = {"PSS": (plain, no_bias), "NR": (plain, bias), "CCJ": (robust, no_bias)}
+        for name, (v, correction) in cases.items():
             for kind, draws in (("bootstrap", Draws(deviations, v[1:], 0, 0)), ("normal", None)):
-                law = Studentised(theta[0], v[0], corrected * bias, draws)
+                law = Studentised(theta[0], v[0], correction, draws)
                 low, high, _ = law.intervals(np.eye(1), 0.95)
                 outcomes[f"{kind}|{name}|{h}"] = float(low[0] <= truth <= high[0])
     return outcomes
 
-# %% ../../nbs/studies/derivative_study.ipynb #2eb5317f
+# %% ../../nbs/studies/derivative_study.ipynb #63ac9f13
 def rule_outcomes(
     design: tuple[TobitDesign, int, Any], rng: np.random.Generator
 ) -> dict[str, float]:
     """The bandwidth that each rule selects."""
-    pairs = sorted_pairs(*design[0].draw(rng), design[1])
+    model, order, _ = design
+    y, x = model.draw(rng)
+    pairs = sorted_pairs(y, x, order)
     return {rule: select_bandwidth(pairs, rule) for rule in RULES}
 
-# %% ../../nbs/studies/derivative_study.ipynb #8c406a9e
+# %% ../../nbs/studies/derivative_study.ipynb #38ecd88e
 def default_outcomes(
     design: TobitDesign, rng: np.random.Generator, n_resamples: int
 ) -> dict[str, float]:
     """The call with all defaults: its first interval, and that of the ratio, which is 1."""
-    found = average_derivative(*design.draw(rng), n_resamples=n_resamples, rng=rng, progress=False)
+    y, x = design.draw(rng)
+    found = average_derivative(y, x, n_resamples=n_resamples, rng=rng, progress=False)
     (low, _), (high, _) = found.confidence_interval
     (lowest,), (highest,) = found.index_coefficients().confidence_interval
     return {
@@ -95,18 +100,20 @@ def default_outcomes(
         "ratio coverage": float(lowest <= 1 <= highest),
     }
 
-# %% ../../nbs/studies/derivative_study.ipynb #c5677058
+# %% ../../nbs/studies/derivative_study.ipynb #7a40afc2
 def variance_outcomes(
     design: tuple[TobitDesign, float], rng: np.random.Generator, n_resamples: int
 ) -> dict[str, float]:
     """For a model and a bandwidth: the mean square of each statistic, in each world."""
     (model, h), outcomes = design, {}
-    n, pairs = model.n, sorted_pairs(*model.draw(rng), 2, components=1)
+    y, x = model.draw(rng)
+    n, pairs = model.n, sorted_pairs(y, x, 2, components=1)
     for variance in VARIANCES:
         theta, v, _ = estimate_with_variance(pairs, h, variance, np.ones((n, 1)))
         outcomes[f"{variance}|sample"] = (theta.item() - model.truth) ** 2 / v.item()
         schemes = {"bootstrap": (n, False), "subsample": (n // 10, False)}
-        schemes |= {"rescaled bootstrap": (n, True)} if variance == "pss" else {}
+        if variance == "pss":
+            schemes["rescaled bootstrap"] = (n, True)
         for name, (size, rescale) in schemes.items():
             draws = bootstrap_draws(pairs, h, variance, size, n_resamples, rng, rescale)
             squares = draws.deviations.ravel() ** 2 / draws.covariances.ravel()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEATURES', 'FeatureDesign', 'feature_outcomes', 'band_outcomes']
 
-# %% ../../nbs/studies/extension_study.ipynb #1a0a783d
+# %% ../../nbs/studies/extension_study.ipynb #e034921b
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..core.compiling import Floats
 from ..core.errors import collect_warnings
 from ..discontinuity.rd import rd
 from ..intervals.regression import local_regression
+from .designs import score_intervals
 from .peers import rdrobust_interval
 
 # %% ../../nbs/studies/extension_study.ipynb #ee712159
@@ -34,7 +35,7 @@ FEATURES = (
     "all together",
 )
 
-# %% ../../nbs/studies/extension_study.ipynb #7847747f
+# %% ../../nbs/studies/extension_study.ipynb #fa033cce
 @dataclass(frozen=True)
 class FeatureDesign:
     """One of `FEATURES`."""
@@ -53,12 +54,16 @@ class FeatureDesign:
         if has("clusters across the cutoff") or feature == "clusters along x":
             group = options["clusters"] = rng.integers(n // 8, size=n)
             noise = (noise + rng.standard_normal(n)[group]) / np.sqrt(2)
-            x = 0.9 * x[group] + 0.1 * rng.uniform(-1, 1, n) if feature == "clusters along x" else x
-        x = (np.floor(25 * x) + 0.5) / 25 if feature == "discrete" else x
-        dose = 1.0 * ((x < 0) if feature == "treated below" else (x >= 0))
+            if feature == "clusters along x":
+                x = 0.9 * x[group] + 0.1 * rng.uniform(-1, 1, n)
+        if feature == "discrete":
+            x = (np.floor(25 * x) + 0.5) / 25
+        dose = (x >= 0).astype(float)
+        if feature == "treated below":
+            dose, options["treated"] = 1 - dose, "below"
         if has("fuzzy") or feature == "weak first stage":
             strength = 0.15 if feature == "weak first stage" else 2.0
-            dose = options["treatment"] = 1.0 * (taste + strength * (dose - 0.5) > 0)
+            dose = options["treatment"] = (taste + strength * (dose - 0.5) > 0).astype(float)
             noise = 0.6 * noise + 0.8 * taste
         if feature.endswith("kink"):
             dose, options["derivative"] = np.maximum(x, 0), 1
@@ -72,10 +77,11 @@ class FeatureDesign:
         if has("weights"):  # a rare group with a larger effect is oversampled
             rare = rng.random(n) < 0.5
             y, options["weights"] = y + dose * (rare - 0.25), np.where(rare, 1.0, 3.0)
-        options |= {"donut": 0.03} if feature == "donut" else {}
-        return y, x, options | ({"treated": "below"} if feature == "treated below" else {})
+        if feature == "donut":
+            options["donut"] = 0.03
+        return y, x, options
 
-# %% ../../nbs/studies/extension_study.ipynb #63312c7d
+# %% ../../nbs/studies/extension_study.ipynb #d84e8733
 def feature_outcomes(
     design: FeatureDesign, rng: np.random.Generator, peer: bool
 ) -> dict[str, float]:
@@ -89,8 +95,7 @@ def feature_outcomes(
         equal = rd(y, x, method="rbc", residuals="nn", **options).confidence_interval
     other = rdrobust_interval(y, x, **options) if peer else equal
     outcomes = {"gap": float(np.abs(np.subtract(other, equal)).max())}
-    for name, (low, high) in {"ours": found.confidence_interval, "rdrobust": other}.items():
-        outcomes |= {f"coverage: {name}": float(low <= 1 <= high), f"length: {name}": high - low}
+    outcomes |= score_intervals({"ours": found.confidence_interval, "rdrobust": other}, truth=1)
     if found.first_stage is not None:
         outcomes["coverage: Anderson-Rubin"] = float(
             any(a <= 1 <= b for a, b in found.confidence_set())

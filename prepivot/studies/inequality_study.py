@@ -33,7 +33,7 @@ class PlateauDesign:
         noise = np.clip(self.sigma * rng.standard_normal(self.n), -3, 3)
         return self.truth * np.exp(-(distance**20) / 2) + noise, x
 
-# %% ../../nbs/studies/inequality_study.ipynb #f1c03f37
+# %% ../../nbs/studies/inequality_study.ipynb #c85baf72
 def plateau_outcomes(
     design: PlateauDesign,
     rng: np.random.Generator,
@@ -45,13 +45,18 @@ def plateau_outcomes(
     The default rule for the contact set is the paper's, and not that of the tests themselves.
     """
     (y, x), outcomes = design.draw(rng), {}
-    smoothing = {"grid": np.linspace(-1.8, 1.8, 73), "bandwidth": x.std(ddof=1) * design.n**-0.2}
     for name, gap in (("coverage", 0.0), ("false coverage", 0.02)):
-        options = {"n_resamples": n_resamples, "rng": rng, "progress": False, **smoothing}
-        options["contact_rule"] = contact_rule
-        table = moment_inequality_test(y - design.truth + gap, x, **options).sensitivity(
-            [0.4, 0.5, 0.6]
+        found = moment_inequality_test(
+            y - design.truth + gap,
+            x,
+            grid=np.linspace(-1.8, 1.8, 73),
+            bandwidth=x.std(ddof=1) * design.n**-0.2,
+            contact_rule=contact_rule,
+            n_resamples=n_resamples,
+            rng=rng,
+            progress=False,
         )
+        table = found.sensitivity([0.4, 0.5, 0.6])
         for label, reject in zip(("0.4", "0.5", "0.6", "LF"), table["reject"], strict=True):
             outcomes[f"{name}: {label}"] = float(not reject)
     return outcomes

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GroupDesign', 'rival_pvalues', 'group_outcomes', 'adjusted_power']
 
-# %% ../../nbs/studies/permutation_study.ipynb #a71aa91a
+# %% ../../nbs/studies/permutation_study.ipynb #b3d25454
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +19,11 @@ from prepivot.permutation.comparators import (
 )
 from ..permutation.decisions import Tails, permutation_pvalue
 from ..permutation.engine import permute, standardise
+from ..permutation.fitting import local_problem
 from ..permutation.labels import Permutations
-from ..permutation.local import local_problem
 from ..permutation.windows import TwoSamples
 
-# %% ../../nbs/studies/permutation_study.ipynb #13a53ac0
+# %% ../../nbs/studies/permutation_study.ipynb #e8facd4a
 @dataclass(frozen=True)
 class GroupDesign:
     """Design 1, or Design 2 if there is a mean `denominator`. `effect` is the true difference."""
@@ -37,14 +37,15 @@ class GroupDesign:
         first = np.arange(sum(self.sizes)) < self.sizes[0]
         x = rng.uniform(-0.5, 0.5, len(first))
         curve = np.where(first, 5, -15) * (x**2 - 0.09) * (np.abs(x) > 0.3)
-        y = curve + np.sqrt(np.where(first, *self.variances)) * rng.standard_normal(len(x))
+        of_first, of_second = self.variances
+        y = curve + np.sqrt(np.where(first, of_first, of_second)) * rng.standard_normal(len(x))
         columns = [y + self.effect * first]
         if self.denominator is not None:
             d = self.denominator + rng.standard_normal(len(x))
             columns = [1 + y + self.effect * self.denominator * first, d]
         return TwoSamples(np.array(columns), x, first, ("Group 1", "Group 2"), 0.0)
 
-# %% ../../nbs/studies/permutation_study.ipynb #ad8dad0b
+# %% ../../nbs/studies/permutation_study.ipynb #f43c934f
 def rival_pvalues(
     data: TwoSamples,
     rng: np.random.Generator,
@@ -64,7 +65,9 @@ def rival_pvalues(
         "SP": permutation_pvalue(studentised[0], studentised, tails),
         "t": normal_pvalue(studentised[0]),
     }
-    for name, draw in (("SB", wild_bootstrap_draws), ("SS", subsampling_draws)) if rivals else ():
+    if not rivals:
+        return found
+    for name, draw in (("SB", wild_bootstrap_draws), ("SS", subsampling_draws)):
         draws = draw(data, h, KERNELS["triangular"], 2, n_resamples, rng)
         found[name] = resampled_pvalue(studentised[0], draws)
     return found

@@ -40,7 +40,7 @@ def _draw_x(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> tupl
         x = np.where(rng.random(shape) < 0.3, np.round(2 * x) / 2, x)
     return x, 1 / (2 * math.sqrt(math.pi))
 
-# %% ../../nbs/studies/stress_data.ipynb #3c91997b
+# %% ../../nbs/studies/stress_data.ipynb #0f2d95af
 class StressData:
     """One sample of a kind. Outcomes are built from `true_x`, and methods are given `x`."""
 
@@ -49,10 +49,10 @@ class StressData:
         self.n = rows // 5 if kind == "a small sample" else rows
         self._unit = np.arange(self.n) // (5 if kind == "repeated units" else 1)
         x, self.mean_density = _draw_x(kind, (self._unit[-1] + 1, 2), rng)
-        is_unbalanced = kind == "unbalanced groups"
-        chance = expit(0.5 * x.sum(axis=1) - 2.4 * is_unbalanced)
+        # Either number leaves a tenth of the rows: in group 1, or above the cutoff.
+        rarity, self.cutoff = (2.4, 1.28) if kind == "unbalanced groups" else (0.0, 0.0)
+        chance = expit(0.5 * x.sum(axis=1) - rarity)
         self.true_x, self.group = x[self._unit], (rng.random(len(x)) < chance)[self._unit]
-        self.cutoff = 1.28 * is_unbalanced
         self.x = self.true_x.copy()
         if kind == "a code in x":
             self.x[: math.ceil(self.n / 100), 0] = 9999

@@ -77,7 +77,7 @@ def _rd(trial: Trial, fuzzy: bool) -> bool:
     y = trial.outcome((1 + 1.5 * trial.effect) * treated, noisier=above)
     return _misses(rd(y, trial.x, cutoff=data.cutoff, treatment=treated if fuzzy else None), 1)
 
-# %% ../../nbs/studies/stress_study.ipynb #fd066a58
+# %% ../../nbs/studies/stress_study.ipynb #2c46bfa5
 def _diagnostics(trial: Trial) -> bool:
     data, above = trial.data, trial.true_x >= trial.data.cutoff
     checks = rd_diagnostics(
@@ -89,9 +89,7 @@ def _diagnostics(trial: Trial) -> bool:
         rng=data.rng,
         progress=False,
     )
-    nulls = checks.tidy().query("check in ('placebo', 'second jump', 'balance', 'density')")[
-        "pvalue"
-    ]
+    nulls = checks.tidy().query("check in ('placebo', 'second jump', 'balance', 'density')").pvalue
     return bool(nulls.min() <= 0.05 / nulls.count())
 
 # %% ../../nbs/studies/stress_study.ipynb #614dcaf6
@@ -120,13 +118,14 @@ def _density(trial: Trial) -> bool:
     moves = (x > -0.5) & (trial.data.rng.random(len(x)) < 0.5 * trial.effect)
     return _rejects(density_test(np.where(moves, np.abs(x), x), **trial.resampling))
 
-# %% ../../nbs/studies/stress_study.ipynb #c6423efc
+# %% ../../nbs/studies/stress_study.ipynb #221421f7
 def _compare(trial: Trial, test: Callable[..., Any]) -> bool:
     data = trial.data
-    outcomes = [trial.outcome(0.7 * trial.effect * data.group, noisier=data.group)]
+    y = trial.outcome(0.7 * trial.effect * data.group, noisier=data.group)
     if test is compare_ratios:
-        outcomes = [outcomes[0] + 2, 4 + data.noise()]
-    return _rejects(test(*outcomes, trial.x, data.group, at=0.0, **trial.resampling))
+        denominator = 4 + data.noise()
+        return _rejects(test(y + 2, denominator, trial.x, data.group, at=0.0, **trial.resampling))
+    return _rejects(test(y, trial.x, data.group, at=0.0, **trial.resampling))
 
 # %% ../../nbs/studies/stress_study.ipynb #11e6747f
 def _slope(sample: Floats) -> tuple[float, float]:
@@ -150,17 +149,14 @@ def _moments(trial: Trial) -> bool:
     y = trial.data.recorded(0.15 * trial.effect + trial.data.scale() * trial.data.noise())
     return moment_inequality_test(y, trial.x, **trial.resampling).reject
 
-# %% ../../nbs/studies/stress_study.ipynb #c9583d11
+# %% ../../nbs/studies/stress_study.ipynb #44a03cea
 def _monotonicity(trial: Trial, of: str) -> bool:
     data, noise = trial.data, trial.data.noise()
     if data.kind == "unequal variance" and of in ("rank", "distribution", "quantile"):
         noise = np.exp(noise / 2)
     fall = 0.2 * trial.effect * trial.true_x
-    y = (
-        data.scale() * noise * np.exp(-1.5 * fall)
-        if of == "spread"
-        else data.scale() * noise - fall
-    )
+    y = data.scale() * noise
+    y = y * np.exp(-1.5 * fall) if of == "spread" else y - fall
     return monotonicity_test(data.recorded(y), trial.x, of=of, **trial.resampling).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #c4dbf64d

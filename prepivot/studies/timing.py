@@ -14,21 +14,27 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-# %% ../../nbs/studies/timing.ipynb #9cdc631f
+# %% ../../nbs/studies/timing.ipynb #0b8926ca
+def _best_of_a_turn(call: Callable[[], Any], seconds: float) -> float:
+    """The best time of a few calls in a row, as in real use. There is at least one."""
+    best, end = float("inf"), time.perf_counter() + seconds
+    while True:
+        start = time.perf_counter()
+        call()
+        best = min(best, time.perf_counter() - start)
+        if time.perf_counter() > end:
+            return best
+
+# %% ../../nbs/studies/timing.ipynb #d4d0d0df
 def race(*calls: Callable[[], Any], seconds: float = 2.0, warm: bool = True) -> list[float]:
     """The best time of each call, over rounds that last about `seconds` in all."""
-    for call in calls if warm else ():
-        call()
+    if warm:
+        for call in calls:
+            call()
     best, end = [float("inf")] * len(calls), time.perf_counter() + seconds
     while True:
         for k, call in enumerate(calls):
-            turn = time.perf_counter() + seconds / 40  # a few calls in a row, as in real use
-            while True:
-                start = time.perf_counter()
-                call()
-                best[k] = min(best[k], time.perf_counter() - start)
-                if time.perf_counter() > turn:
-                    break
+            best[k] = min(best[k], _best_of_a_turn(call, seconds / 40))
         if time.perf_counter() > end:
             return best
 

@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import prepivot as pp
-from prepivot.studies.length_designs import LengthDesign
-from prepivot.studies.length_study import length_outcomes
+from prepivot.studies.length_study import LengthDesign, length_outcomes
 from tests.direct import jump_weights, numbers
 from tests.discontinuity.test_extensions import sample
 

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import prepivot as pp
 from prepivot.core.errors import collect_warnings
-from prepivot.inequalities.design import Design
+from prepivot.inequalities.design import Design, Smoothing
 from prepivot.inequalities.distributions import DistributionFits, rule_for_distributions
 from prepivot.inequalities.sample import read_sample
 from tests.direct import kernel_weights
@@ -25,9 +25,9 @@ def rng():
 
 def test_local_linear_distributions_equal_least_squares(rng):
     x, y, cuts = rng.uniform(-1, 1, (300, 2)), rng.normal(size=300), np.array([-0.5, 0.4])
-    sample = read_sample(None, x, {"y": y}, {}, rng.exponential(size=300), None)
+    sample = read_sample(None, x, {"y": y}, weights=rng.exponential(size=300))
     grid = np.array([[-0.8, 0.2], [0.1, 0.9]])
-    design = Design(sample, None, (grid, 0.7, "epanechnikov"), rule_for_distributions(1))
+    design = Design(sample, Smoothing(grid, 0.7), rule_for_distributions(1))
     x, y, counts = design.x, design.columns["y"], design.units.counts(3, rng)
     fast = DistributionFits(design, 0, y, 1).evaluate(counts, cuts)
     for b, g in np.ndindex(3, 2):

@@ -7,15 +7,15 @@ from numpy.testing import assert_allclose
 import prepivot as pp
 from prepivot.core.streams import draw_counts
 from prepivot.inequalities import pair_sums, quantile_fits
-from prepivot.inequalities.design import Design
+from prepivot.inequalities.design import Design, Smoothing
 from prepivot.inequalities.grid import Defaults
 from prepivot.inequalities.sample import read_sample
 from tests.direct import kernel_weights, quantile_program
 
 
 def design_of(y, x, weights, grid, h):
-    sample = read_sample(None, x, {"y": y}, {}, weights, None)
-    return Design(sample, None, (grid, h, "epanechnikov"), Defaults(1, 0, 1))
+    sample = read_sample(None, x, {"y": y}, weights=weights)
+    return Design(sample, Smoothing(grid, h), Defaults(1, 0, 1))
 
 
 @pytest.mark.parametrize("tied", [False, True])

@@ -14,8 +14,9 @@ def relabellings(result, count=12):
     problem = result._problem
     statistic = problem.statistic(problem.equality)
     permutations = Permutations(problem.n, problem.n_first, count, seed=1)
-    batch = np.vstack([statistic.labels, *permutations.in_batches(len(statistic.labels))])
-    return batch, statistic.evaluate(batch).T
+    (drawn,) = permutations.labels(len(statistic.labels), [slice(0, len(permutations))])
+    batch = np.vstack([statistic.labels, drawn])
+    return batch, np.transpose(statistic.evaluate(batch))
 
 
 def sample(tied):

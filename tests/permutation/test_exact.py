@@ -74,7 +74,7 @@ def test_pvalues_equal_scipys_by_enumeration(alternative):
 
 
 def test_drawn_labels_are_uniform():
-    (labels,) = Permutations(7, 3, 14_000, 0, may_list=False).in_batches(7)
+    (labels,) = Permutations(7, 3, 14_000, 0, may_list=False).labels(7, [slice(0, 14_000)])
     counts = np.unique(labels, axis=0, return_counts=True)[1]
     assert len(counts) == 35 and stats.chisquare(counts).pvalue > 0.001
 
