@@ -44,9 +44,10 @@ def _read_out(
 
     for v in range(size):
         solve(factor, size, change[v])
+        for j in range(size):  # apart from the sums below, so that their order is fixed
+            polynomials[v, j] = change[v, j]
         coefficient, constant = 0.0, -change[v, size]
         for j in range(size):
-            polynomials[v, j] = change[v, j]
             coefficient += change[v, j] * t[j]
             constant += change[v, j] * m[j + size]
         beta[v], constants[v] = coefficient, constant / top_power

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from prepivot.smoothing.fits import _read_out
 from prepivot.smoothing.neighbours import neighbour_residuals
 from prepivot.smoothing.sorting import sort_from
 from tests import direct
@@ -28,3 +30,20 @@ def test_neighbours_without_ties():
     x, y = np.random.default_rng(1).normal(size=(2, 1500))
     x.sort()
     assert_allclose(neighbour_residuals(x, y), direct.neighbour_residuals(x, y), atol=1e-12)
+
+
+@pytest.mark.parametrize("degree", [3, 4, 6])
+def test_a_fit_does_not_depend_on_where_its_arrays_lie_in_memory(degree):
+    size, generator = degree + 1, np.random.default_rng(degree)
+    z, y = generator.uniform(-1, 1, 200), generator.normal(size=200)
+    powers = z ** np.arange(2 * size)[:, None]
+    answers = set()
+    for gap in range(40):
+        memory = np.zeros(400)
+        polynomials = memory[: size * size].reshape(size, size)
+        m, t = memory[size * size + gap :][: 4 * size].reshape(2, 2 * size)
+        m[:], t[:] = powers.sum(axis=1), powers @ y
+        beta, constants = np.empty(size), np.empty(size)
+        _read_out(m, t, -1.0, 2.0, polynomials, beta, constants)
+        answers.add((beta.tobytes(), constants.tobytes()))
+    assert len(answers) == 1
