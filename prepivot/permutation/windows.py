@@ -24,18 +24,11 @@ from ..smoothing.moments import factorise, fill_polynomial, solve
 from ..smoothing.point_bandwidths import PointProblem, point_mse_rule
 from ..smoothing.sample import Sample, sorted_sample
 
-# %% ../../nbs/permutation/windows.ipynb #87cbc8dd
-@dataclass(frozen=True, eq=False)
-class TwoSamples:
-    """Pooled rows, with x measured from the point and not yet reflected."""
+# %% ../../nbs/permutation/windows.ipynb #efcf958f
+class _Outcomes:
+    """Names for the lines of `columns`."""
 
-    columns: Floats  # the outcome, and for a ratio its denominator
-    x: Floats
-    first: Flags
-    names: tuple[str, str]  # of the first and second sample, for messages
-    resolution: float
-    reflect: bool = False
-    near: tuple[float, float] = (-np.inf, np.inf)  # x beyond these has no say in the bandwidth
+    columns: Floats
 
     @property
     def y(self) -> Floats:
@@ -44,6 +37,19 @@ class TwoSamples:
     @property
     def denominator(self) -> Floats | None:
         return self.columns[1] if len(self.columns) == 2 else None
+
+# %% ../../nbs/permutation/windows.ipynb #87cbc8dd
+@dataclass(frozen=True, eq=False)
+class TwoSamples(_Outcomes):
+    """Pooled rows, with x measured from the point and not yet reflected."""
+
+    columns: Floats
+    x: Floats
+    first: Flags
+    names: tuple[str, str]  # of the first and second sample, for messages
+    resolution: float
+    reflect: bool = False
+    near: tuple[float, float] = (-np.inf, np.inf)  # x beyond these has no say in the bandwidth
 
     def sample(self, rows: Any, y: Floats) -> Sample:
         found = sorted_sample(y[rows], self.x[rows])
@@ -64,8 +70,7 @@ def select_bandwidth(
     first, second = data.sample(data.first & near, y), data.sample(~data.first & near, y)
     if data.reflect:
         lower, whole = max(degree - 1, 0), data.sample(near, y)
-        sides = (whole[: len(second)], whole[len(second) :])
-        problem = CutoffProblem(whole, sides, (kernel, kernel), lower)
+        problem = CutoffProblem(whole, whole.split(0.0), (kernel, kernel), lower)
         selected = (ik_rule(problem) if rule == "ik" else mse_rule(problem)).left.main
     else:
         lower = max(degree - 1 if degree % 2 == 0 else degree - 2, 1)
@@ -76,7 +81,7 @@ def select_bandwidth(
 
 # %% ../../nbs/permutation/windows.ipynb #99e2be4f
 @dataclass(frozen=True, eq=False)
-class Window:
+class Window(_Outcomes):
     """The pooled rows with positive weight, in order of z."""
 
     z: Floats
@@ -87,14 +92,6 @@ class Window:
     resolution: float
     n: int
     n_first: int
-
-    @property
-    def y(self) -> Floats:
-        return np.asarray(self.columns[0])
-
-    @property
-    def denominator(self) -> Floats | None:
-        return self.columns[1] if len(self.columns) == 2 else None
 
     @property
     def degree(self) -> int:

@@ -91,7 +91,9 @@ def run_locally(batches: Sequence[Batch], n_jobs: int) -> Generator[Finished, No
 # %% ../../nbs/simulation/workers.ipynb #9fa77b9a
 def _run_numbers(method: dict[str, Any], design: dict[str, Any], batch: Batch) -> Finished:
     """Run a batch, with the fields that were sent apart from it put back."""
-    return run_batch(replace(batch, **method, **design))
+    replicate, parameters = method["replicate"], method["parameters"]
+    whole = replace(batch, replicate=replicate, parameters=parameters, design=design["design"])
+    return run_batch(whole)
 
 # %% ../../nbs/simulation/workers.ipynb #967f0d44
 class Cluster:
