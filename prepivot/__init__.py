@@ -14,7 +14,11 @@ _MODULES = {
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
     "derivatives.average_derivative": ["average_derivative"],
+    "discontinuity.cutoffs": ["rd_cutoffs"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
+    "discontinuity.groups": ["rd_groups"],
+    "discontinuity.power": ["rd_power"],
+    "discontinuity.randomization": ["rd_randomization"],
     "discontinuity.rd": ["rd"],
     "files.reader": ["read_table"],
     "inequalities.auctions": ["auction_test"],
@@ -50,7 +54,11 @@ if TYPE_CHECKING:
     from .core.errors import InputError as InputError
     from .core.tables import table as table
     from .derivatives.average_derivative import average_derivative as average_derivative
+    from .discontinuity.cutoffs import rd_cutoffs as rd_cutoffs
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
+    from .discontinuity.groups import rd_groups as rd_groups
+    from .discontinuity.power import rd_power as rd_power
+    from .discontinuity.randomization import rd_randomization as rd_randomization
     from .discontinuity.rd import rd as rd
     from .files.reader import read_table as read_table
     from .inequalities.auctions import auction_test as auction_test

@@ -98,6 +98,10 @@ class Axis:
         """The label of that plot's axis."""
         return f"{name}, in days" if isinstance(self.origin, pd.Timedelta) else name
 
+    def of(self, name: str) -> str:
+        """What follows a length along the variable `name`, in a sentence."""
+        return f"units of {name}" if self.origin is None else "days"
+
     def show(self, number: float, digits: int = 10) -> str:
         """One number as a value of x, in print."""
         if self.origin is None:

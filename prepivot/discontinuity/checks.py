@@ -19,7 +19,9 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..core.inputs import as_numbers
 from .bandwidths import Request, check_request
+from .comparisons import JointTest
 from .donut import is_outside, pilot_across
+from .joint_balance import joint_balance
 from .rd import Plan, fit_rd
 from .result import RDResult
 from .second_jump import Scan, scan_for_jump
@@ -53,6 +55,9 @@ def run_check(check: Check) -> Outcome:
     except InputError as error:
         note = f"Not computed: {error}"
         return Outcome(row | {"note": note}, [note], None)
+    if isinstance(found, JointTest):
+        note = f"All the covariates at the main bandwidth: {found.description}."
+        return Outcome(row | {"pvalue": found.pvalue, "note": note}, [note], found)
     row |= {field: getattr(found, field) for field in ("estimate", "standard_error", "pvalue")}
     row["corrected_estimate"] = found.estimate
     if isinstance(found, RDResult):
@@ -115,10 +120,8 @@ class Checks:
 
     def _sharp(self, outcome: Floats, covariates: dict[str, str]) -> Variables:
         """The sharp design for an outcome."""
-        columns = self.variables.columns
-        columns = replace(columns, values=columns.values | {"y": outcome})
-        labels = {"y": "y", "x": "x"}
-        return replace(self.variables, columns=columns, labels=labels, covariates=covariates)
+        variables, labels = self.variables.with_column("y", outcome), {"y": "y", "x": "x"}
+        return replace(variables, labels=labels, covariates=covariates)
 
     def _side_of(self, at: float) -> Variables:
         """The reduced form, on the side of the cutoff that holds `at`."""
@@ -181,7 +184,11 @@ class Checks:
         return np.asarray((near[0] <= distances) & (distances <= near[-1]))
 
     def _placebo(self, at: float) -> RDResult:
-        return fit_rd(self._side_of(at), replace(self.plan, cutoff=at, donut=0.0), self.rng)
+        settings = self.plan.settings
+        if isinstance(settings.curvature, tuple):  # a placebo is a jump in y alone
+            settings = replace(settings, curvature=settings.curvature[0])
+        plan = replace(self.plan, settings=settings, cutoff=at, donut=0.0)
+        return fit_rd(self._side_of(at), plan, self.rng)
 
     def second_jumps(self) -> Iterator[Check]:
         main = self.main
@@ -211,6 +218,7 @@ class Checks:
             derivative=0,
             critical="t",
             confidence_level=level,
+            curvature=None,
         )
         holds_nine_values = 1.1 * np.sort(np.abs(np.unique(self.x) - at))[:9][-1]
         h = float(max(bandwidth, holds_nine_values))
@@ -218,9 +226,16 @@ class Checks:
         return replace(found, pvalue=min(found.pvalue * tried, 1.0))
 
     def balance(self) -> Iterator[Check]:
+        plan = replace(self.plan, settings=replace(self.plan.settings, curvature=None))
+        designs = []
         for name, values, remark in _balance_outcomes(self.variables):
-            run = partial(fit_rd, self._sharp(values, {}), self.plan, self.rng)
-            yield Check("balance", name, np.nan, run, remark)
+            designs.append(self._sharp(values, {}))
+            yield Check(
+                "balance", name, np.nan, partial(fit_rd, designs[-1], plan, self.rng), remark
+            )
+        if len(designs) > 1:
+            run = partial(joint_balance, designs, self.main, plan)
+            yield Check("joint balance", "test", np.nan, run)
         if not self.variables.covariates:
             yield Check("balance", "", np.nan, partial(_refuse, "no covariates were given."))
 
@@ -255,3 +270,4 @@ class Findings:
     histogram: tuple[Floats, Floats]  # counts and edges near the cutoff
     _notes: Sequence[list[str]]  # of each row, one by one
     _scans: list[Scan]
+    joint_balance: JointTest | None = None

@@ -5,14 +5,17 @@
 # %% auto #0
 __all__ = ['Discontinuity', 'split_at']
 
-# %% ../../nbs/discontinuity/design.ipynb #0424ad1c
+# %% ../../nbs/discontinuity/design.ipynb #a7978e01
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..core.axis import check_cutoff, warn_if_rounded_below
 from ..intervals.settings import Settings
 from ..intervals.variables import Variables
 from ..smoothing.bandwidths import CutoffProblem
 from ..smoothing.sample import Sample
+from ..smoothing.selection import Pooling
 
 # %% ../../nbs/discontinuity/design.ipynb #9106fe6d
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,11 @@ class Discontinuity:
             settings.residuals,
             as_rdrobust=settings.traits.follows_peers,
         )
+
+    @cached_property
+    def adjusted_sides(self) -> Sequence[Sample]:
+        """The two sides net of any covariates, before a bandwidth is known."""
+        return Pooling(self.sides).adjusted()
 
     def between(self, low: float, high: float) -> "Discontinuity":
         """The design of the rows from `low` to `high`, measured from the cutoff."""

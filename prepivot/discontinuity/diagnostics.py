@@ -16,23 +16,14 @@ from ..core.frames import as_table
 from ..core.options import check_resamples
 from ..core.progress import track
 from ..core.streams import as_generator
-from .bandwidths import check_request
 from .checks import Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
-from .rd import Plan, rd
-from .result import RDResult
+from .rd import plan_of, rd, with_defaults
 from ..intervals.variables import OPTIONAL_VARIABLES, read_variables
 from ..permutation.density_plot import histogram_near
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #015462f2
 _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "pvalue"]
-
-# %% ../../nbs/discontinuity/diagnostics.ipynb #d46883f0
-def _plan_of(main: RDResult, options: dict[str, Any]) -> Plan:
-    axis = main._axis
-    request = check_request(options.get("bandwidth", "mse"), options.get("pilot_bandwidth"), axis)
-    donut = axis.radius("donut", options.get("donut", 0.0))
-    return Plan(main.settings, request, main._design.cutoff, main.treated, donut)
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #a3b87d86
 def rd_diagnostics(
@@ -50,7 +41,7 @@ def rd_diagnostics(
     Parameters
     ----------
     y, x, **options
-        As for `rd`. The covariates are adjusted for, and each is checked for balance.
+        As for `rd`. The covariates are adjusted for, and checked for balance, singly and jointly.
     multiples, donuts, placebos : array-like, optional
         The multiples of the bandwidth, the radii of the holes, and the false cutoffs to try.
     n_permutations : int
@@ -76,7 +67,8 @@ def rd_diagnostics(
         variables = read_variables(
             data, y, x, **given, cutoff=options.get("cutoff", 0.0), radii=edges
         )
-    checks = Checks(main, variables, _plan_of(main, options), rng)
+    plan = plan_of(main.settings, with_defaults("rd_diagnostics", options), main._axis)
+    checks = Checks(main, variables, plan, rng)
     listed = [
         *checks.bandwidths(multiples),
         *checks.donuts(radii),
@@ -99,4 +91,5 @@ def rd_diagnostics(
         histogram=(counts, bars + checks.cutoff),
         _notes=[outcome.notes for outcome in outcomes],
         _scans=checks.scans,
+        joint_balance=results.get("joint balance"),
     )

@@ -83,6 +83,7 @@ def _footnotes(notes_by_row: Sequence[list[str]]) -> tuple[list[str], list[str]]
 class Diagnostics(Findings, Result):
     """The main estimate, a table of checks, and the two tests where they could be run.
 
+    `joint_balance` has the p-value for all the covariates at once, if there are several.
     If x holds dates or times, the `value` of a check and the histogram are in days from the cutoff.
     """
 
@@ -97,6 +98,12 @@ class Diagnostics(Findings, Result):
             if len(rows := table[table["check"] == name]):
                 found.append(_agreement(rows, self.main, opening))
         found += _findings(table, self.main)
+        if (joint := self.joint_balance) is not None:
+            jumps = "do" if joint.pvalue < 1 - self.main.confidence_level else "do not"
+            found.append(
+                f"Taken together, the covariates {jumps} jump significantly at the cutoff (p-value "
+                f"{pvalue_text(joint.pvalue)})."
+            )
         if len(missing := self.tidy()["term"][self.table["pvalue"].isna()]):
             found.append(f"Not computed, for the reasons in the table: {'; '.join(missing)}.")
         return found

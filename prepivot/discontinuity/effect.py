@@ -79,6 +79,7 @@ class Effect:
     """An effect, and the jumps that it comes from. The last three are for fuzzy designs."""
 
     inference: Inference
+    scored: Scored  # of the effect's error: the jump itself, or that of (2)
     jumps: Jumps
     first_stage: Inference | None = None
     reduced_form: Inference | None = None
@@ -104,7 +105,7 @@ def estimate_effect(
     """The effect in any design: sharp or fuzzy, with covariates or without."""
     jumps = estimate_jumps(design, bandwidths, settings)
     if jumps.treatment is None or design.sample.treatment is None:
-        return Effect(infer(jumps.outcome.scored, settings, rng), jumps)
+        return Effect(infer(jumps.outcome.scored, settings, rng), jumps.outcome.scored, jumps)
 
     y, t, order = jumps.outcome.scored, jumps.treatment.scored, settings.derivative
     _, right = jumps.limits
@@ -119,6 +120,5 @@ def estimate_effect(
     linearised = y.combine(1 / t.estimate, t, -tau / t.estimate)  # the outcome (2)
     linearised.estimate = 0.0  # by construction
     robust = _anderson_rubin(tau, linearised, y.combine(0, t, 1 / t.estimate))
-    return Effect(
-        infer(linearised, settings, rng, offset=tau), jumps, first_stage, reduced_form, robust
-    )
+    inference = infer(linearised, settings, rng, offset=tau)
+    return Effect(inference, linearised, jumps, first_stage, reduced_form, robust)

@@ -17,12 +17,16 @@ from ..core.axis import Axis
 from ..core.errors import collect_warnings
 from ..core.options import check_level
 from .bandwidths import Chosen
+from .bias_aware import BiasAware
 from .design import Discontinuity
-from .effect import AndersonRubin, estimate_effect
+from .effect import AndersonRubin, Effect, estimate_effect
+from .honest import curvature_by_thumb
+from ..intervals.bias_bound import unit_bias
 from ..intervals.inference import Inference, critical_value
 from ..intervals.methods import METHODS
-from ..intervals.settings import Settings
+from ..intervals.settings import Curvature, Settings, check_curvature, match_curvature
 from ..smoothing.bandwidths import BothSides, Pair
+from ..smoothing.far_values import near_range
 from ..smoothing.fits import local_fit
 from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
@@ -67,18 +71,59 @@ class RDEstimate:
     _treatment: list[Sample] | None
     _anderson_rubin: AndersonRubin | None
     _chosen: Chosen
+    max_bias: float | None = None
+    curvature: Curvature | None = None
 
-    def confidence_set(self, confidence_level: float | None = None) -> list[Pair]:
+    def _level(self, confidence_level: float | None) -> float:
+        return self.confidence_level if confidence_level is None else check_level(confidence_level)
+
+    def _checked(self, curvature: Any) -> Curvature:
+        return match_curvature(check_curvature(curvature), is_fuzzy=self.first_stage is not None)
+
+    def confidence_set(
+        self, confidence_level: float | None = None, *, curvature: Any = None
+    ) -> list[Pair]:
         """The Anderson-Rubin set, which stays valid with a weak first stage, as (low, high) pieces.
 
-        It may be unbounded. In a sharp design it is the closed-form interval.
+        It may be unbounded. In a sharp design it is the closed-form interval. Given a `curvature`,
+        it allows for the largest bias that this result's weights can have under it. An honest
+        result allows for its own curvature by default.
         """
-        level = self.confidence_level if confidence_level is None else check_level(confidence_level)
+        level = self._level(confidence_level)
+        bound = self.curvature if curvature is None else self._checked(curvature)
+        if bound is not None:
+            return self._bias_aware.confidence_set(bound, level)
         z = critical_value(level, self.degrees_of_freedom)
         if self._anderson_rubin is not None:
             return self._anderson_rubin.solve(z)
         margin = z * self.standard_error
         return [(self.corrected_estimate - margin, self.corrected_estimate + margin)]
+
+    def bias_bound(self, curvature: Any) -> float:
+        """The largest bias that `corrected_estimate` can have under a curvature."""
+        return self._bias_aware.max_bias(self._checked(curvature))
+
+    def breakdown(self, confidence_level: float | None = None) -> float:
+        """The least curvature of y at which the interval, allowing for it, holds zero.
+
+        The bandwidth and the weights are held as they are. It is 0 if the interval holds zero with
+        no allowance at all.
+        """
+        return self._bias_aware.breakdown(self._level(confidence_level))
+
+    @cached_property
+    def rule_of_thumb(self) -> Curvature:
+        """The curvature that method="honest" takes for these data by default."""
+        low, high = near_range(self._design.sample, at=0.0)
+        return curvature_by_thumb(self._design.between(low, high))
+
+    @cached_property
+    def _bias_aware(self) -> BiasAware:
+        self.settings.check_bias_is_bounded()
+        bias = unit_bias(self._effect().jumps.parts())
+        return BiasAware(
+            self.corrected, bias, self.first_stage, self.reduced_form, self._anderson_rubin
+        )
 
     @property
     def corrected(self) -> Inference:
@@ -90,19 +135,25 @@ class RDEstimate:
             self.confidence_interval,
             self.pvalue,
             self.degrees_of_freedom,
+            self.max_bias,
         )
 
-    def _again(self, settings: Settings, bandwidths: BothSides) -> Inference:
+    def _effect(self) -> Effect:
+        """The effect once more, for its weights and scores. They are too large to keep."""
+        return self._again(self.settings, self._chosen.used)
+
+    def _again(self, settings: Settings, bandwidths: BothSides) -> Effect:
         with collect_warnings():  # the main estimate has given them
             closed_form = replace(settings, n_resamples=None)
-            return estimate_effect(self._design, bandwidths, closed_form).inference
+            return estimate_effect(self._design, bandwidths, closed_form)
 
     @cached_property
     def conventional(self) -> Inference:
         """The conventional estimate with its own error and interval, which ignore its bias."""
         if self.settings.method == "conventional":
             return self.corrected
-        return self._again(replace(self.settings, method="conventional"), self._chosen.used)
+        settings = replace(self.settings, method="conventional")
+        return self._again(settings, self._chosen.used).inference
 
     @cached_property
     def rbc(self) -> Inference:
@@ -111,7 +162,7 @@ class RDEstimate:
         residuals = "nn" if own in ("loo", *MODEL_RESIDUALS) else own
         settings = replace(self.settings, method="rbc", residuals=residuals, critical="normal")
         settings = settings.for_design(settings.clustered, bool(self.covariates))
-        return self._again(settings, self._chosen.for_rbc)
+        return self._again(settings, self._chosen.for_rbc).inference
 
     @cached_property
     def mean_below(self) -> float:
@@ -169,4 +220,9 @@ class RDEstimate:
             row["clusters_left"], row["clusters_right"] = self.n_clusters
         if math.isfinite(self.degrees_of_freedom):
             row["degrees_of_freedom"] = self.degrees_of_freedom
+        if isinstance(self.curvature, tuple):
+            row["max_bias"] = self.max_bias
+            row["curvature"], row["treatment_curvature"] = self.curvature
+        elif self.curvature is not None:
+            row["max_bias"], row["curvature"] = self.max_bias, self.curvature
         return pd.DataFrame([row])

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from ..core.axis import SIDES
 from .design import Discontinuity
+from ..intervals.bias_bound import Weighted
 from ..intervals.joint import Adjusted, JointModel, needs_joint_model
-from ..intervals.joint_weights import CovariateUse
+from ..intervals.joint_weights import CovariateUse, JointWeights
 from ..intervals.limits import Limit, Part
 from ..intervals.scores import score_limits
 from ..intervals.settings import Settings
@@ -46,6 +47,13 @@ class Jumps(NamedTuple):
     treatment: Adjusted | None
     limits: list[Limit]  # on the left and on the right, for their weights
     covariates: CovariateUse | None
+    joint: JointWeights | None = None
+
+    def parts(self) -> list[Weighted]:
+        """On each side, the weight that each row has in the corrected jump, up to its sign."""
+        if self.joint is not None:
+            return self.joint.weighted()
+        return [limit.weighted() for limit in self.limits]
 
 # %% ../../nbs/discontinuity/jump.ipynb #e83671db
 def _apart(parts: Sequence[Part], treatments: list[Sample] | None, settings: Settings) -> Jumps:
@@ -63,7 +71,9 @@ def _jointly(parts: Sequence[Part], treatments: list[Sample] | None, settings: S
     outcome = model.score([part.sample.y for part in parts], parts[0].sample.y_origin)
     if treatments is not None:
         treatment = model.score([side.y for side in treatments], treatments[0].y_origin)
-    return Jumps(outcome, treatment, model.weights.limits, model.weights.covariate_use())
+    return Jumps(
+        outcome, treatment, model.weights.limits, model.weights.covariate_use(), model.weights
+    )
 
 # %% ../../nbs/discontinuity/jump.ipynb #abd800c5
 def estimate_jumps(design: Discontinuity, bandwidths: BothSides, settings: Settings) -> Jumps:

@@ -9,11 +9,14 @@ __all__ = ['RDResult']
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.errors import InputError
+import pandas as pd
+
 from ..core.fonts import draws_names
+from ..core.options import check_flag
 from ..core.results import Result, Summary
 from .estimate import RDEstimate
-from .plot import plot_jump
+from .plot import bins_of, plot_jump
+from .sensitivity import plot_against_curvature
 from .tables import paper_column, summarise
 
 if TYPE_CHECKING:
@@ -38,6 +41,10 @@ class RDResult(RDEstimate, Result):
     `n` counts the rows used, `n_dropped` the incomplete ones and `n_donut` those in the hole.
     `n_set_aside` counts rows beyond the bandwidth that the bias correction left out, because their
     covariates have no match within it. `warnings` holds the doubts that were raised.
+
+    With method="honest" nothing is corrected, and the interval is wider instead. `curvature` is the
+    bound that it assumes, and `max_bias` the largest bias under that. For other methods both are
+    None. Any result can say how much curvature it survives, with `breakdown()`.
     """
 
     def summary(self) -> Summary:
@@ -46,20 +53,46 @@ class RDResult(RDEstimate, Result):
     def table_columns(self) -> list[dict[str, str]]:
         return [paper_column(self)]
 
+    def bins(
+        self,
+        bins: int | None = None,
+        *,
+        spacing: str = "even",
+        span: float | None = 3.0,
+        first_stage: bool = False,
+    ) -> pd.DataFrame:
+        """The dots of the plot, which describes the arguments, with a row for each bin.
+
+        A bin has `n` rows from `x_low` to `x_high`, whose mean is `x`. `mean` is that of the
+        outcome, with its `standard_error` and its interval from `low` to `high`.
+        """
+        table = bins_of(self, span, bins, spacing, bool(first_stage))
+        for name in ("x_low", "x_high", "x"):
+            table[name] = self._axis.restore(table[name].to_numpy() + self._design.cutoff)
+        return table
+
     @draws_names
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
-        span: float = 3.0,
-        bins: int = 20,
+        span: float | None = 3.0,
+        bins: int | None = None,
+        spacing: str = "even",
+        intervals: bool = True,
         first_stage: bool = False,
     ) -> "Axes":
         """Binned means, the local fits, the cutoff and the interval.
 
-        The plot covers `span` bandwidths on each side, with up to `bins` bins in each. With
-        `first_stage` it shows the treatment. Covariates are held at their local means.
+        The plot covers `span` bandwidths on each side, or all the data if that is None. Each side
+        has up to `bins` bins, by default a number chosen from the data. Their `spacing` is "even"
+        or "quantile", and `intervals` draws each one's own. With `first_stage` the plot shows the
+        treatment. Covariates are held at their local means.
         """
-        if first_stage and self.first_stage is None:
-            raise InputError("A sharp design has no first stage to plot.")
-        return plot_jump(self, ax, span, bins, bool(first_stage))
+        dots = bins_of(self, span, bins, spacing, bool(first_stage))
+        return plot_jump(self, ax, dots, check_flag("intervals", intervals), bool(first_stage))
+
+    @draws_names
+    def plot_curvature(self, ax: "Axes | None" = None, *, up_to: float | None = None) -> "Axes":
+        """The interval when it allows for each curvature from zero `up_to` a bound."""
+        return plot_against_curvature(self, ax, up_to)

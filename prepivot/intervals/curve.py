@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.progress import track
+from .bias_bound import Weighted
 from .joint import JointModel, needs_joint_model
 from .joint_weights import CovariateUse
 from .limits import Estimator, Limit, Part
@@ -30,6 +31,8 @@ class Point(NamedTuple):
     limit: Limit
     first_unit: int  # the row that the scores start at; 0 if they are of clusters
     covariates: CovariateUse | None
+    adjusted: Sample  # with the outcome net of any covariates
+    parts: list[Weighted]
 
 # %% ../../nbs/intervals/curve.ipynb #e406ae86
 @dataclass(eq=False)
@@ -59,13 +62,16 @@ class Curve:
             if needs_joint_model(sample, settings):
                 part = Part(sample, at, 1.0, bandwidths, settings, where)
                 model = JointModel([part], settings)
-                scored = model.score([sample.y], sample.y_origin).scored
-                first_unit = 0 if sample.clusterings else part.reach().start
-                yield Point(
-                    scored, model.weights.limits[0], first_unit, model.weights.covariate_use()
+                weights, (scored, (adjusted,)) = (
+                    model.weights,
+                    model.score([sample.y], sample.y_origin),
                 )
+                first_unit = 0 if sample.clusterings else part.reach().start
+                (limit,), use = weights.limits, weights.covariate_use()
+                yield Point(scored, limit, first_unit, use, adjusted, weights.weighted())
             else:
                 with saying_where(where):
                     limit = shared.limit(at, bandwidths)
                 scored = score_limits([1.0], [limit], settings)
-                yield Point(scored, limit, limit.correction.rows.start, None)
+                first_unit = limit.correction.rows.start
+                yield Point(scored, limit, first_unit, None, sample, [limit.weighted()])

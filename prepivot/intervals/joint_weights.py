@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.compiling import Flags, Floats, dot
 from ..core.errors import InputError
+from .bias_bound import Weighted
 from .limits import Part
 from .settings import Settings
 from ..smoothing.clusters import check_clusters
@@ -128,17 +129,31 @@ class JointWeights:
             mass = mass * usable
         return regression.totals([mass / mass.sum()], [sample])
 
-    def _cost(self) -> float:
-        """How much too small the weights in use make the standard error."""
-        if not self.as_rdrobust:
-            return 1.0
-        known = self.corrected.copy()  # exact weights exist only for the rows that can be adjusted
+    def _adjustable(self) -> Floats:
+        """c on the rows that can be adjusted, which alone have exact weights."""
+        known = self.corrected.copy()
         pieces = self.regression.split(known)
         for piece, rows, reach in zip(pieces, self._estimable, self.regression.reach, strict=True):
             if rows is not None:
                 piece *= rows[reach]
+        return known
+
+    def _cost(self) -> float:
+        """How much too small the weights in use make the standard error."""
+        if not self.as_rdrobust:
+            return 1.0
+        known = self._adjustable()
         exact = self.make_exact(known)
         return math.sqrt(dot(exact, exact) / dot(known, known))
+
+    def weighted(self) -> list[Weighted]:
+        """The weight that each part's rows have in the corrected estimate, slopes and all."""
+        weights = self.exact
+        if self.as_rdrobust:
+            known = self._adjustable()
+            weights = self.corrected + self.make_exact(known) - known
+        pieces = zip(self.parts, self.regression.parts, self.regression.split(weights), strict=True)
+        return [Weighted(part.at, rows.x, own, rows.clusterings) for part, rows, own in pieces]
 
     def covariate_use(self) -> CovariateUse | None:
         """How the covariates fared, if there are any."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.compiling import Floats, dot
+from .bias_bound import Weighted
 from .methods import METHODS, Fits
 from .quadratic import Correction
 from .settings import Settings
@@ -43,6 +44,12 @@ class Limit:
     @property
     def corrected_estimate(self) -> float:
         return dot(self.correction.weights, self.fit.sample.y[self.correction.rows])
+
+    def weighted(self) -> Weighted:
+        """The corrected weights with their rows, for a bound on their bias."""
+        return Weighted(
+            self.fit.at, self.fit.sample.x[self.correction.rows], self.correction.weights
+        )
 
     def scores(self) -> Floats:
         """Those of the corrected estimate, over the correction's rows."""

@@ -32,6 +32,10 @@ class Fits(NamedTuple):
 def _uncorrected(fits: Fits) -> Correction:
     return Correction("conventional", fits.fit.window, fits.weights)
 
+# %% ../../nbs/intervals/methods.ipynb #a5c4d6eb
+def _honest(fits: Fits) -> Correction:
+    return Correction("honest", fits.fit.window, fits.weights)
+
 # %% ../../nbs/intervals/methods.ipynb #4beb417f
 def _lq(fits: Fits) -> Correction:
     return polynomial_correction(fits.fit, fits.weights, fits.higher, fits.derivative)
@@ -75,6 +79,7 @@ class Method:
     correct: Callable[[Fits], Correction]
     reach: Callable[[Bandwidths], float]
     removes_bias: bool = True
+    bounds_bias: bool = False  # by a curvature, which widens its interval and sets its bandwidth
     takes_selected_pilot: bool = False  # and not the bandwidth itself, as the paper does
     resamples_correction: bool = False  # its bootstrap draws the corrected estimate
     follows_peers: bool = False  # in its defaults, and in how covariates and clusters enter
@@ -93,4 +98,7 @@ METHODS = {
         follows_peers=True,
     ),
     "conventional": Method("uncorrected", _uncorrected, lambda both: both.main, removes_bias=False),
+    "honest": Method(
+        "honest", _honest, lambda both: both.main, removes_bias=False, bounds_bias=True
+    ),
 }

@@ -23,7 +23,10 @@ from ..core.results import Result, Summary, common_format, interval_text, number
 from ..core.streams import as_generator
 from ..core.style import BLUE, GREY, RED, new_axes, shorten_dates
 from .band import MAX_BAND, band_quantile, score_correlation
+from .bias_bound import unit_bias
+from .curvature import curvature_in_words
 from .curve import Curve
+from .honest import curvature_to_reach_zero
 from prepivot.intervals.inference import (
     Inference,
     critical_value,
@@ -31,7 +34,7 @@ from prepivot.intervals.inference import (
     format_for,
     infer,
 )
-from .settings import Settings
+from .settings import Curvature, Settings
 from ..smoothing.binning import binned_means
 from ..smoothing.far_values import near_range
 
@@ -48,6 +51,9 @@ class RegressionResult(Result):
     holds the one used at each point, `bias_ratio` its Q, `n_effective` the rows within the
     bandwidth and `n_clusters` their clusters. `pvalue` tests a true value of zero. `warnings`
     holds the doubts that were raised.
+
+    With method="honest" nothing is corrected. `curvature` is the bound on the second derivative,
+    and `max_bias` the largest bias that it allows at each point. For other methods both are None.
     """
 
     at: Any  # numbers, or a pandas index if x holds dates or times
@@ -72,6 +78,8 @@ class RegressionResult(Result):
     settings: Settings
     _curve: Curve
     _breaks: list[int]  # where a default grid skips a gap in the data
+    max_bias: Floats | None = None
+    curvature: Curvature | None = None
 
     @cached_property
     def conventional(self) -> list[Inference]:
@@ -83,6 +91,31 @@ class RegressionResult(Result):
                 infer(point.scored, settings, None, curve.offset) for point in curve.estimates()
             ]
 
+    def _inferences(self) -> list[Inference]:
+        """The result's own numbers, point by point."""
+        low, high = self.confidence_interval
+        return [
+            Inference(
+                self.estimate[i],
+                self.corrected_estimate[i],
+                self.standard_error[i],
+                (low[i], high[i]),
+                self.pvalue[i],
+                self.degrees_of_freedom[i],
+            )
+            for i in range(len(low))
+        ]
+
+    def breakdown(self) -> Floats:
+        """At each point, the least curvature at which the interval, allowing for it, holds zero."""
+        self.settings.check_bias_is_bounded()
+        with collect_warnings():  # the estimates have given them
+            biases = [unit_bias(point.parts) for point in self._curve.estimates()]
+        pairs = zip(self._inferences(), biases, strict=True)
+        return np.array(
+            [curvature_to_reach_zero(each, b, self.confidence_level) for each, b in pairs]
+        )
+
     @cached_property
     def _correlation(self) -> Floats:
         with collect_warnings():  # the estimates have given them
@@ -93,7 +126,8 @@ class RegressionResult(Result):
     ) -> tuple[Floats, Floats]:
         """Lower and upper ends that hold the curve at all the points of `at` at once.
 
-        The seed is fixed by default, so that each call and the plot give the same band.
+        The seed is fixed by default, so that each call and the plot give the same band. An honest
+        band is wider by the largest bias at each point.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
         q = band_quantile(self._correlation, level, check_resamples(n_resamples), as_generator(rng))
@@ -102,6 +136,8 @@ class RegressionResult(Result):
             q if math.isinf(freedom) else critical_value(each, freedom)
             for freedom in self.degrees_of_freedom
         ]
+        if self.max_bias is not None:
+            margin += self.max_bias
         return self.corrected_estimate - margin, self.corrected_estimate + margin
 
     def _target(self) -> str:
@@ -129,20 +165,20 @@ class RegressionResult(Result):
             table["n_clusters"] = self.n_clusters
         if self.settings.critical == "t":
             table["degrees_of_freedom"] = self.degrees_of_freedom
+        if self.max_bias is not None:
+            table["max_bias"], table["curvature"] = self.max_bias, self.curvature
         return table
 
     def table_columns(self) -> list[dict[str, str]]:
         columns, unit = [], self._curve.axis.unit
-        for row, plain in zip(self.tidy().itertuples(), self.conventional, strict=True):
-            found = Inference(
-                row.estimate,
-                row.corrected_estimate,
-                row.standard_error,
-                (row.low, row.high),
-                row.pvalue,
-            )
+        rows = self.tidy().itertuples()
+        for row, found, plain in zip(rows, self._inferences(), self.conventional, strict=True):
             cells = {"At": row.term.removeprefix("at ")}
-            if not self.settings.traits.removes_bias:
+            if self.settings.traits.bounds_bias:
+                cells |= estimate_cells("Honest", found, format_for(found))
+                cells["Largest bias"] = format_for(found)(row.max_bias)
+                cells["Curvature"] = number(row.curvature)
+            elif not self.settings.traits.removes_bias:
                 cells |= estimate_cells("Conventional", found, format_for(found))
             else:
                 cells |= estimate_cells("Conventional", plain, format_for(found))
@@ -166,6 +202,15 @@ class RegressionResult(Result):
         if "ll" in self.method:
             rows += " LL's correction reads rows out to the bandwidth plus its pilot."
         notes = [self.settings.describe(), rows]
+        if isinstance(self.curvature, float):
+            length, running = (
+                float(np.median(self.bandwidth)),
+                self._curve.axis.of(self.labels["x"]),
+            )
+            meaning = curvature_in_words(self.curvature, length, self.labels["y"], running)
+            notes.append(
+                f"Curvature ({self.settings.curvature_source}) {number(self.curvature)}: {meaning}."
+            )
         design = [f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []
         if self.n_clusters is not None:
             design.append(f"Clusters within the bandwidth: {span(self.n_clusters, ',')}.")
@@ -175,9 +220,11 @@ class RegressionResult(Result):
 
     def summary(self) -> Summary:
         level, axis = f"{100 * self.confidence_level:g}% interval", self._curve.axis
-        rows = [
-            [self.labels["x"], "Conventional", "Corrected", "Its error", level, "Bandwidth", ""]
-        ]
+        columns = {"Conventional": self.estimate, "Corrected": self.corrected_estimate}
+        if self.max_bias is not None:
+            columns = {"Estimate": self.estimate, "Largest bias": self.max_bias}
+        error = "Its error" if self.max_bias is None else "Std. error"
+        rows = [[self.labels["x"], *columns, error, level, "Bandwidth", ""]]
         show = common_format(self.corrected_estimate, self.standard_error)
         show_width = common_format(self.bandwidth, [])
         show_place = (
@@ -188,8 +235,7 @@ class RegressionResult(Result):
             rows.append(
                 [
                     show_place(point),
-                    show(self.estimate[i]),
-                    show(self.corrected_estimate[i]),
+                    *(show(values[i]) for values in columns.values()),
                     show(self.standard_error[i]),
                     interval_text(low[i], high[i], show),
                     show_width(self.bandwidth[i]) + axis.unit,
@@ -228,10 +274,10 @@ class RegressionResult(Result):
             ax.vlines(at, low, high, color=BLUE, label=label)
         else:
             ax.fill_between(at, low, high, color=BLUE, alpha=0.25, linewidth=0, label=label)
-        ax.plot(
-            at, along(self.corrected_estimate), "o" if few else "-", color=BLUE, label="corrected"
-        )
-        ax.plot(at, along(self.estimate), "x" if few else "--", color=RED, label="conventional")
+        name = "corrected" if self.max_bias is None else "estimate"
+        ax.plot(at, along(self.corrected_estimate), "o" if few else "-", color=BLUE, label=name)
+        if self.max_bias is None:
+            ax.plot(at, along(self.estimate), "x" if few else "--", color=RED, label="conventional")
         ax.legend(fontsize=8, frameon=False)
         shorten_dates(ax)
         return ax

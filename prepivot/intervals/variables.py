@@ -6,7 +6,7 @@
 __all__ = ['MAX_COVARIATES', 'MAX_COVARIATE_CELLS', 'OPTIONAL_VARIABLES', 'Variables', 'read_variables']
 
 # %% ../../nbs/intervals/variables.ipynb #9964106b
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -94,6 +94,11 @@ class Variables:
     def take(self, rows: Any) -> "Variables":
         return replace(self, columns=self.columns.take(rows))
 
+    def with_column(self, name: str, values: np.ndarray) -> "Variables":
+        """The same with one column replaced or added."""
+        columns = replace(self.columns, values=self.columns.values | {name: values})
+        return replace(self, columns=columns)
+
     @property
     def factors(self) -> list[str]:
         """The labels of the covariates that are factors."""
@@ -114,7 +119,7 @@ class Variables:
         factors = [self._factor(self.covariates[label]) for label in self.factors]
         clusterings = [columns[key] for key in self.clusters.values()]
         if len(clusterings) == 2:
-            clusterings.append(_intersections(clusterings[0], clusterings[1]))
+            clusterings.append(columns["intersections"])
         return sorted_sample(
             columns["y"],
             columns["x"],
@@ -158,10 +163,12 @@ def read_variables(
     *,
     cutoff: Any = None,
     radii: Iterable[Any] = (),
+    also: Mapping[str, Any] | None = None,
 ) -> Variables:
     """Read the variables, and drop the rows that miss any of them.
 
     x is read for comparison with `cutoff`, and with the edges of donuts of the given `radii`.
+    `also` holds any further columns of labels that a row must have.
     """
     data = as_table(data, y, x, treatment, covariates, clusters, weights)
     numbers = {"y": y, "x": x} | present(treatment=treatment)
@@ -169,7 +176,7 @@ def read_variables(
     numbers["y"] = look_up("y", y, data)
     numbers["x"], axis = read_running(look_up("x", x, data), cutoff, radii)
 
-    coded: dict[str, Any] = {}
+    coded: dict[str, Any] = dict(also or {})
     covariate_keys, cluster_keys = dict[str, str](), dict[str, str]()
     for label, column in _covariate_columns(covariates, data).items():
         covariate_keys[label] = key = f"covariates[{label!r}]"
@@ -184,4 +191,11 @@ def read_variables(
             coded[key] = column
 
     columns = read_weighted(data, numbers, coded, weights, clusters=None)
-    return Variables(columns, labels, covariate_keys, _order_clusters(columns, cluster_keys), axis)
+    variables = Variables(
+        columns, labels, covariate_keys, _order_clusters(columns, cluster_keys), axis
+    )
+    if len(variables.clusters) < 2:
+        return variables
+    # Numbered once, so that subsets of the rows agree on them.
+    coarse, fine = (columns[key] for key in variables.clusters.values())
+    return variables.with_column("intersections", _intersections(coarse, fine))

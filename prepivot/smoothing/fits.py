@@ -154,6 +154,10 @@ class LocalFit:
         """The fitted polynomial at x, inside the window or not."""
         return np.asarray(np.polyval(self.coefficients[::-1], (x - self.at) / self.bandwidth))
 
+    def residuals(self) -> Floats:
+        """The outcome less the fitted polynomial, over the window."""
+        return self.sample.y[self.window] - self.predict(self.sample.x[self.window])
+
     def leverage(self) -> Floats:
         """The weight of each row of the window in its own fitted value."""
         u = (self.sample.x[self.window] - self.at) / self.bandwidth

@@ -18,17 +18,29 @@ from ..core.kernels import KERNELS, Kernel
 from .bandwidths import BothSides, CutoffProblem, start_from
 from .covariates import CovariateRegression
 from .fits import local_fit
+from .moments import FLAT, Frame, power_sums
 from .plug_in import Bandwidths
 from .sample import UNWEIGHTED, Sample
 from .selection import without_covariates
 from .trials import Side, make_usable, widen
 
+# %% ../../nbs/smoothing/ik.ipynb #0aaf0ef9
+def _third_derivative(sides: Sequence[Sample], centre: float, unit: float) -> float:
+    """Of one cubic with a jump. Each side's means are taken out of its power sums."""
+    frame, powers = Frame(0.0, 1.0, centre, unit), np.arange(1, 4)
+    gram, target = np.zeros((3, 3)), np.zeros(3)
+    for side in sides:
+        m, t = power_sums(side.x, side.y, UNWEIGHTED, frame, FLAT, count=7)
+        gram += m[powers[:, None] + powers] - np.outer(m[powers], m[powers]) / m[0]
+        target += t[powers] - m[powers] * t[0] / m[0]
+    return float(6 * np.linalg.lstsq(gram, target)[0][-1] / unit**3)
+
 # %% ../../nbs/smoothing/ik.ipynb #128928f1
 def ik_bandwidth(left: Sample, right: Sample, kernels: Sequence[Kernel]) -> float:
     """Equation (1), for the two sides of a cutoff at zero."""
     uniform, sides = KERNELS["uniform"], (left, right)
-    x, y = np.concatenate([left.x, right.x]), np.concatenate([left.y, right.y])
-    n, deviation, extent = len(x), x.std(ddof=1), max(-x[0], x[-1])
+    x = np.concatenate([left.x, right.x])
+    n, deviation, extent = len(x), float(x.std(ddof=1)), max(-x[0], x[-1])
 
     first_window = max(widen(side, 0.0, 1.84 * deviation * n**-0.2, uniform, 2) for side in sides)
     near = [side.y[side.window(0.0, first_window, uniform)] for side in sides]
@@ -37,9 +49,7 @@ def ik_bandwidth(left: Sample, right: Sample, kernels: Sequence[Kernel]) -> floa
     if not any(variances):
         raise InputError("bandwidth='ik' needs an outcome that varies near the cutoff.")
 
-    cubic_with_jump = np.column_stack([np.vander(x / deviation, 4), x >= 0])
-    coefficients = np.linalg.lstsq(cubic_with_jump, y)[0]  # the cubic term's comes first
-    third = 6 * coefficients[0] / deviation**3
+    third = _third_derivative(sides, float(x.mean()), deviation)
 
     bias, penalty, noise = 0.0, 0.0, 0.0
     for side, sign, variance, kernel in zip(sides, (-1, 1), variances, kernels, strict=True):
