@@ -36,8 +36,11 @@ _DESIGN = {
     "cutoff": _Flag(
         "C",
         "where treatment changes: a number, or a date such as 2010-03-01 if x holds dates, whose "
-        "distances are then in days; a row at the cutoff is above it (0)",
+        "distances are then in days; or a column, if each row has its own; a row at the cutoff is "
+        "above it (0)",
     ),
+    "cutoff_column": _Flag("COLUMN", "the same, for a column whose name looks like a cutoff"),
+    "group": _Flag("COLUMN", "estimate the effect in each group, and test that they are equal"),
     "treatment": _Flag("COLUMN", "the treatment received, for a fuzzy design"),
     "treated": _Flag("SIDE", "above or below (above)"),
     "covariates": _list_of("COLUMN", "variables fixed before treatment; text is a factor"),
@@ -50,7 +53,13 @@ _DESIGN = {
 
 # %% ../../nbs/app/rd_command.ipynb #c2c703ca
 _METHOD = {
-    "method": _Flag("NAME", "auto, ll, lq, rbc or conventional (auto)"),
+    "method": _Flag("NAME", "auto, ll, lq, rbc, honest or conventional (auto)"),
+    "curvature": _Flag(
+        "M",
+        "for the honest interval, which is shown beside any other: a bound on the second "
+        "derivative; two in a fuzzy design (a rule of thumb)",
+        is_list=True,
+    ),
     "bandwidth": _Flag(
         "H", "mse, mse-two, coverage, length, ik, a number, or two (mse)", is_list=True
     ),
@@ -64,7 +73,7 @@ _METHOD = {
     "residuals": _Flag(
         "NAME",
         "loo, nn, hc0 to hc3, studentized or jackknife (jackknife with clusters, studentized with "
-        "covariates, else loo)",
+        "covariates, else loo, or nn for honest)",
     ),
     "confidence_level": _Flag("LEVEL", "a fraction (0.95)", float),
     "critical": _Flag("NAME", "normal or t (t with clusters, covariates or the bandwidth length)"),
@@ -120,6 +129,12 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/app/rd_command.ipynb #1ceae8ae
 _WIDTHS = ("bandwidth", "pilot_bandwidth")
+_DATE = re.compile(
+    r"\s*[-+]?[.,]?\d"
+    r"|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[ ,/-]+\d"
+    r"|P[\dT].*[DHMSW]$",  # a duration, as in ISO 8601
+    re.IGNORECASE,
+)
 
 # %% ../../nbs/app/rd_command.ipynb #77602ddd
 def _width(name: str, words: list[str]) -> Any:
@@ -134,15 +149,16 @@ def _width(name: str, words: list[str]) -> Any:
     return numbers[0] if len(numbers) == 1 else numbers
 
 # %% ../../nbs/app/rd_command.ipynb #8dac2b3d
-def _cutoff(word: str) -> float | str:
+def _cutoff(word: str) -> dict[str, Any]:
+    """The option that the word stands for."""
     try:
-        return float(word)
+        return {"cutoff": float(word)}
     except ValueError:
-        if re.fullmatch(r"[-+]?[\d,]*", word) or not re.search(r"\d", word):
+        if re.fullmatch(r"[-+]?[\d,]*", word):
             raise InputError(
-                f"cutoff must be a number such as 0.5, or a date, not {word!r}."
+                f"cutoff must be a number such as 0.5, a date or a column, not {word!r}."
             ) from None
-        return word
+        return {"cutoff" if _DATE.match(word) else "cutoff_column": word}
 
 # %% ../../nbs/app/rd_command.ipynb #8fffa4c5
 def _missing(words: list[str]) -> Any:
@@ -171,9 +187,13 @@ def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
     for name in ("clusters", "kernel"):
         if len(options.get(name, ())) == 1:
             (options[name],) = options[name]
+    if "cutoff" in options and "cutoff_column" in options:
+        raise InputError("Give --cutoff or --cutoff-column, but not both.")
     if "cutoff" in options:
-        options["cutoff"] = _cutoff(options["cutoff"])
-    for name in _WIDTHS:
+        options |= _cutoff(options.pop("cutoff"))
+    if "cutoff_column" in options and "group" in options:
+        raise InputError("--group needs one cutoff. Subtract each row's own from x first.")
+    for name in (*_WIDTHS, "curvature"):
         if name in options:
             options[name] = _width(name, options[name])
     if factors := options.pop("factors", None):
@@ -211,28 +231,50 @@ def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> Non
             write_atomically(target, (Path(staging) / f"rd_analysis{suffix}").read_bytes())
     print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
 
+# %% ../../nbs/app/rd_command.ipynb #94f02d70
+def _estimate(y: str, x: str, data: Any, options: dict[str, Any], as_json: bool) -> Any:
+    """The text to print, or the record of which it is the JSON."""
+    from prepivot.app.analysis import as_record, subsets_record
+    from prepivot.app.comparing import beside, estimate_honest, estimate_subsets, options_of_rd
+    from prepivot.discontinuity.rd import rd
+
+    if (several := estimate_subsets(y, x, data, options)) is not None:
+        return subsets_record(several) if as_json else repr(several)
+    result = rd(y, x, data=data, **options_of_rd(options))
+    if result.settings.traits.bounds_bias:
+        return as_record(result) if as_json else repr(result)
+    honest = estimate_honest(y, x, data, options)
+    if as_json:
+        return as_record(result) | {
+            "honest": None if isinstance(honest, str) else as_record(honest)
+        }
+    return f"{result}\n\n{honest if isinstance(honest, str) else beside(result, honest)}"
+
 # %% ../../nbs/app/rd_command.ipynb #fd5021d2
 def _run(given: argparse.Namespace) -> None:
-    from prepivot.app.analysis import as_record, load_study
-    from prepivot.discontinuity.rd import rd
-    from prepivot.intervals.settings import check_settings
+    from prepivot.app.analysis import load_study
+    from prepivot.app.comparing import options_of_rd
+    from prepivot.discontinuity.rd import settings_of, with_defaults
+    from prepivot.intervals.settings import check_curvature
 
     file, options, reading = _find_file(given), _rd_options(given), _reading_options(given)
     factors, progress = given.factors or [], not given.no_progress
-    settings = {"derivative", *_METHOD} - {*_WIDTHS, "rng"}
-    check_settings(**{name: options[name] for name in settings & options.keys()})
+    settings_of(with_defaults("rd", options_of_rd(options)))
+    check_curvature(options.get("curvature", 0.0))
+    is_several = "group" in options or "cutoff_column" in options
+    if is_several and "curvature" in options and given.method != "honest" and not given.report:
+        raise InputError("With groups or several cutoffs, --curvature needs --method honest.")
     if given.report:
         _check_target(given.report, Path(file).expanduser())
     with collect_warnings() as doubts:
         data = load_study(
             file, given.y, given.x, options, factors, reading | {"progress": progress}
         )
-        result = rd(given.y, given.x, data=data, progress=progress, **options)
-        shown = json.dumps(as_record(result) | {"warnings": doubts}) if given.json else repr(result)
+        shown = _estimate(given.y, given.x, data, options | {"progress": progress}, given.json)
     for doubt in doubts:
         print(f"prepivot: warning: {doubt}", file=sys.stderr)
-    print(shown, flush=True)
+    print(json.dumps(shown | {"warnings": doubts}) if given.json else shown, flush=True)
     if given.report:
-        del data, result  # the report reads them again, in its own process
+        del data  # the report reads it again, in its own process
         study = {"file": file, "y": given.y, "x": given.x, "options": options, "factors": factors}
         _write_report(given.report, study | {"reading": reading}, progress)

@@ -57,18 +57,24 @@ def _without_twins(distances: Floats) -> Floats:
     firsts = values[np.append(True, ~is_twin)]
     return firsts[firsts.searchsorted(distances, side="right") - 1]
 
-# %% ../../nbs/discontinuity/cutoffs.ipynb #2854d427
-def _pool(variables: Variables, subsets: Sequence[Subset]) -> Variables:
-    """All the rows, with x measured from each one's cutoff."""
-    places = variables.columns.locate(slice(None))
-    distances = np.empty(places[-1] + 1)
+# %% ../../nbs/discontinuity/cutoffs.ipynb #3ddfae5e
+def _distances(subsets: Sequence[Subset], n_rows: int) -> Floats:
+    """x less the cutoff, for each of the user's rows; NaN for those that were dropped."""
+    distances = np.full(n_rows, np.nan)
     for subset in subsets:
         columns = subset.variables.columns
         distances[columns.locate(slice(None))] = columns["x"] - subset.plan.cutoff
+    is_used = ~np.isnan(distances)
+    distances[is_used] = _without_twins(distances[is_used])
+    return distances
+
+# %% ../../nbs/discontinuity/cutoffs.ipynb #2854d427
+def _pool(variables: Variables, distances: Floats) -> Variables:
+    """All the rows, with x measured from each one's cutoff."""
     labels = variables.labels | {"x": f"{variables.labels['x']} less {variables.labels['by']}"}
     axis = Axis(None if variables.axis.origin is None else pd.Timedelta(0))
     return replace(
-        variables.with_column("x", _without_twins(distances[places])), labels=labels, axis=axis
+        variables.with_column("x", distances[~np.isnan(distances)]), labels=labels, axis=axis
     )
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #078f5004
@@ -87,12 +93,14 @@ class CutoffsResult(SubsetsResult):
     `results` holds a result of `rd` under each cutoff, in increasing order, and `weights` each
     one's share of the rows within the bandwidths. `average` is the effects' mean with those
     weights, and `pooled` the result of `rd` on x less each row's cutoff. `covariance`, `pvalue`
-    (of equal effects) and `contrast(a, b)` are as for groups.
+    (of equal effects) and `contrast(a, b)` are as for groups. `distances` holds x less the cutoff
+    for each row of the data, in days for dates: the x for `rd_diagnostics` of the pooled design.
     """
 
     weights: Floats
     average: Inference
     pooled: RDResult
+    distances: Floats
 
     def _lines(self) -> list[Line]:
         overall = [
@@ -161,11 +169,17 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
             subsets.append(Subset(axis.restore(at), axis.show(at), own, replace(plan, cutoff=at)))
         remedy = "Or leave out its rows. For the pooled effect alone, use rd on x less the cutoff."
         results = fit_subsets(subsets, "cutoff", remedy, rng)
-        pooled = _fit_pooled(_pool(variables, subsets), plan, rng)
+        distances = _distances(subsets, len(stored))
+        pooled = _fit_pooled(_pool(variables, distances), plan, rng)
         fields = shared_fields(subsets, results, variables)
     counts = np.array([sum(result.n_effective) for result in results.values()])
     weights = counts / counts.sum()
     average = fields["_several"].combine(weights)
     return CutoffsResult(
-        **fields, warnings=tuple(doubts), weights=weights, average=average, pooled=pooled
+        **fields,
+        warnings=tuple(doubts),
+        weights=weights,
+        average=average,
+        pooled=pooled,
+        distances=distances,
     )

@@ -68,17 +68,19 @@ def _warn_if_weak(first_stage: Inference) -> None:
         )
 
 # %% ../../nbs/discontinuity/doubts.ipynb #9409b4a6
-def _warn_of_curvature(labels: dict[str, str], effect: Effect, curvature: Curvature) -> None:
+def _warn_of_curvature(
+    labels: dict[str, str], effect: Effect, curvature: Curvature, is_thumb: bool
+) -> None:
     jumps, bounds = effect.jumps, curvature if isinstance(curvature, tuple) else (curvature,)
     variables = [("y", jumps.outcome), ("treatment", jumps.treatment)]
     for (name, adjusted), bound in zip(variables, bounds, strict=False):
         assert adjusted is not None
         for sample, limit in zip(adjusted.samples, jumps.limits, strict=True):
-            if seen := refuting_curvature(sample, limit.fit, bound):
+            if seen := refuting_curvature(sample, limit.fit, bound, is_thumb):
                 warn(
-                    f"Within the bandwidth {labels[name]} has a second derivative of about "
+                    f"Near the cutoff {labels[name]} has a second derivative of about "
                     f"{number(seen)}, clearly above its curvature of {number(bound)}, so the "
-                    "interval is too short. Give a larger curvature."
+                    "interval may be far too short. Give a larger curvature."
                 )
     if not all(map(math.isfinite, effect.inference.confidence_interval)):
         warn(
@@ -101,7 +103,7 @@ def warn_at_cutoff(variables: Variables, effect: Effect, settings: Settings) -> 
     warn_if_repeated([fit.sample for fit in fits], 0.0, variables.labels["x"])
     _warn_of_few_units(variables, effect, settings)
     if settings.curvature is not None:
-        _warn_of_curvature(variables.labels, effect, settings.curvature)
+        _warn_of_curvature(variables.labels, effect, settings.curvature, settings.takes_thumb)
         return
     if effect.first_stage is not None:
         _warn_if_weak(effect.first_stage)

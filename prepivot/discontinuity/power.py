@@ -86,7 +86,7 @@ def _test_of(result: RDResult) -> _Test:
 def _half_a_deviation(result: RDResult) -> float:
     untreated = 0 if result.treated == "above" else 1
     side, bandwidth = result._design.sides[untreated], result.bandwidth[untreated]
-    return float(side.y[side.between(-bandwidth, bandwidth)].std(ddof=1) / 2)
+    return float(side.y[side.between(-bandwidth, bandwidth)].std() / 2)
 
 # %% ../../nbs/discontinuity/power.ipynb #1fa1c05c
 @dataclass(frozen=True, repr=False, eq=False)

@@ -20,13 +20,13 @@ from ..core.fonts import draws_names
 from ..core.frames import as_table
 from ..core.inputs import label_of, look_up
 from ..core.progress import track
-from ..core.results import Result, Summary, common_format, interval_text, number, pvalue_text
+from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes, plain
 from .comparisons import JointTest, Several, independent, sharing_units
 from .doubts import is_weak
 from .rd import Plan, fit_rd, variables_of
 from .result import RDResult
-from .tables import curvature_text, paper_column, title_of
+from .tables import bandwidth_text, curvature_text, paper_column, title_of
 from ..intervals.inference import Inference, estimate_cells, format_for
 from ..intervals.variables import OPTIONAL_VARIABLES, Variables
 
@@ -114,7 +114,7 @@ def compare(results: Sequence[RDResult]) -> Several:
             "Report each one's own interval."
         )
     noise = sum(1 / sum(result.n_effective) for result in results) / len(results)
-    if settings.critical == "normal" and len(results) > 2 and noise * len(results) ** 0.5 > 0.025:
+    if settings.critical == "normal" and len(results) > 2 and noise * len(results) ** 0.5 > 0.03:
         warn(
             "So many estimates, each from few rows, look more different than they are. For the "
             "test of equal effects, pass critical='t'."
@@ -234,8 +234,7 @@ class SubsetsResult(Result):
             if result is None:
                 rows.append([*cells, "", ""])
                 continue
-            widths = " / ".join(dict.fromkeys(map(number, result.bandwidth))) + result._axis.unit
-            rows.append([*cells, widths, f"{sum(result.n_effective):,}"])
+            rows.append([*cells, bandwidth_text(result), f"{sum(result.n_effective):,}"])
         return Summary(self._title(), rows, self._notes(), longest=60, warnings=self.warnings)
 
     def tidy(self) -> pd.DataFrame:

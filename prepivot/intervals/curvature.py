@@ -48,12 +48,12 @@ def rule_of_thumb(sample: Sample, where: str = "") -> float:
 # %% ../../nbs/intervals/curvature.ipynb #0c4993e6
 FOR_THE_THUMB = "The rule of thumb cannot run, so give curvature=. In its fit"  # for `saying_where`
 
-# %% ../../nbs/intervals/curvature.ipynb #7fd5b2db
-def refuting_curvature(sample: Sample, fit: LocalFit, curvature: float) -> float | None:
-    """The curvature that a sample shows in the window of a fit, if it is clearly above a bound."""
-    side = Side(sample, fit.at, fit.kernel, "nn" if sample.clusters is None else "hc3")
+# %% ../../nbs/intervals/curvature.ipynb #0a974c26
+def _clearly_above(side: Side, bandwidth: float, curvature: float) -> float | None:
+    """The second derivative of a local parabola, if that refutes the bound."""
+    sample = side.sample
     try:
-        parabola = local_fit(sample, fit.at, fit.bandwidth, fit.kernel, degree=2)
+        parabola = local_fit(sample, side.at, bandwidth, side.kernel, degree=2)
         seen = abs(parabola.unit(2) * parabola.coefficients.item(2))
         if seen <= curvature:
             return None
@@ -66,3 +66,14 @@ def refuting_curvature(sample: Sample, fit: LocalFit, curvature: float) -> float
     freedom = effective_degrees(parabola.weights(2), clusters)
     is_refuted = error == 0 or upper_tail((seen - curvature) / error, freedom) < 2e-4
     return seen if is_refuted else None
+
+# %% ../../nbs/intervals/curvature.ipynb #7fd5b2db
+def refuting_curvature(
+    sample: Sample, fit: LocalFit, curvature: float, is_thumb: bool
+) -> float | None:
+    """The curvature that a sample shows around the window of a fit, if clearly above a bound."""
+    side = Side(sample, fit.at, fit.kernel, "nn" if sample.clusters is None else "hc3")
+    seen = _clearly_above(side, fit.bandwidth, curvature)
+    if seen is None and is_thumb:
+        return _clearly_above(side, 2 * fit.bandwidth, curvature)
+    return seen

@@ -115,11 +115,11 @@ def doubts_at_point(point: Point, settings: Settings) -> list[str]:
     elif point.scored.degrees_of_freedom < LEAST_FREEDOM:
         units = "clusters" if settings.clustered else "rows"
         doubts.append(f"one or two {units} carry the estimate, so its error is barely known.")
-    if isinstance(settings.curvature, float) and settings.traits.bounds_bias:
-        if refuting_curvature(point.adjusted, fit, settings.curvature):
+    if isinstance(settings.curvature, float):
+        if refuting_curvature(point.adjusted, fit, settings.curvature, settings.takes_thumb):
             doubts.append(
                 f"the data bend more than the curvature of {number(settings.curvature)} allows, so "
-                "the interval is too short. Give a larger curvature."
+                "the interval may be far too short. Give a larger curvature."
             )
     elif has_few_values(fit):
         doubts.append(

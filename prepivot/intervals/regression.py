@@ -113,7 +113,7 @@ def _plan(
     origin = min(max(0.0, float(x.min())), float(x.max()))  # zero, or the end that is nearest it
     sample, bandwidth = variables.sample(origin), axis.distance(bandwidth)
     low, high = near_range(sample)
-    near, needs_curvature = sample[sample.between(low, high)], "curvature" in settings.defaults
+    near, needs_curvature = sample[sample.between(low, high)], settings.takes_thumb
     if isinstance(bandwidth, str) or at is None or needs_curvature:
         warn_of_far_values(variables.columns, origin, (low, high), axis)
 

@@ -71,9 +71,14 @@ class Settings:
         return self.traits.follows_peers and self.residuals not in MODEL_RESIDUALS
 
     @property
+    def takes_thumb(self) -> bool:
+        """Whether the curvature is left to the rule of thumb."""
+        return "curvature" in self.defaults
+
+    @property
     def curvature_source(self) -> str:
         """Where the curvature came from, in words."""
-        return "rule of thumb" if "curvature" in self.defaults else "given"
+        return "rule of thumb" if self.takes_thumb else "given"
 
     def check_bias_is_bounded(self) -> None:
         """Refuse weights whose bias no curvature can bound."""

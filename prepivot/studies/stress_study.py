@@ -16,7 +16,11 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..derivatives.average_derivative import average_derivative
+from ..discontinuity.cutoffs import rd_cutoffs
 from ..discontinuity.diagnostics import rd_diagnostics
+from ..discontinuity.groups import rd_groups
+from ..discontinuity.power import rd_power
+from ..discontinuity.randomization import rd_randomization
 from ..discontinuity.rd import rd
 from ..inequalities.auctions import auction_test
 from ..inequalities.censored_panel import censored_panel_test
@@ -71,11 +75,12 @@ def _rejects(result: Any) -> bool:
     return result.pvalue <= 0.05
 
 # %% ../../nbs/studies/stress_study.ipynb #bb522ca2
-def _rd(trial: Trial, fuzzy: bool) -> bool:
+def _rd(trial: Trial, fuzzy: bool, method: str = "auto") -> bool:
     data, above = trial.data, trial.true_x >= trial.data.cutoff
     treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15) if fuzzy else above
     y = trial.outcome((1 + 1.5 * trial.effect) * treated, noisier=above)
-    return _misses(rd(y, trial.x, cutoff=data.cutoff, treatment=treated if fuzzy else None), 1)
+    treatment = treated if fuzzy else None
+    return _misses(rd(y, trial.x, cutoff=data.cutoff, treatment=treatment, method=method), 1)
 
 # %% ../../nbs/studies/stress_study.ipynb #2c46bfa5
 def _diagnostics(trial: Trial) -> bool:
@@ -93,8 +98,9 @@ def _diagnostics(trial: Trial) -> bool:
     return bool(nulls.min() <= 0.05 / nulls.count())
 
 # %% ../../nbs/studies/stress_study.ipynb #614dcaf6
-def _regression(trial: Trial) -> bool:
-    return _misses(local_regression(trial.outcome(0.4 * trial.effect), trial.x, at=0.0), 0)
+def _regression(trial: Trial, method: str = "auto") -> bool:
+    y = trial.outcome(0.4 * trial.effect)
+    return _misses(local_regression(y, trial.x, at=0.0, method=method), 0)
 
 # %% ../../nbs/studies/stress_study.ipynb #e02d580e
 def _derivative(trial: Trial) -> bool:
@@ -103,6 +109,36 @@ def _derivative(trial: Trial) -> bool:
         (1 - trial.effect) * trial.true_x + data.true_x[:, 1] + data.scale() * data.noise()
     )
     return _misses(average_derivative(y, data.x, **trial.resampling), data.mean_density**2)
+
+# %% ../../nbs/studies/stress_study.ipynb #badff560
+def _groups(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    y = trial.outcome((1 + 2.5 * trial.effect * data.group) * above, noisier=above)
+    return _rejects(rd_groups(y, trial.x, data.group, cutoff=data.cutoff, progress=False))
+
+# %% ../../nbs/studies/stress_study.ipynb #45ceee6e
+def _cutoffs(trial: Trial) -> bool:
+    cutoffs = np.where(trial.data.group, trial.data.cutoff, trial.data.cutoff - 0.5)
+    above = trial.true_x >= cutoffs
+    y = trial.outcome((1 + 1.5 * trial.effect) * above, noisier=above)
+    return _misses(rd_cutoffs(y, trial.x, cutoffs, progress=False).average, 1)
+
+# %% ../../nbs/studies/stress_study.ipynb #adf2fcba
+def _randomization(trial: Trial) -> bool:
+    data, distance = trial.data, trial.true_x - trial.data.cutoff
+    curve, above = distance - np.clip(distance, -0.5, 0.5), distance >= 0
+    y = data.recorded(curve + 0.5 * trial.effect * above + data.scale(above) * data.noise())
+    return _rejects(
+        rd_randomization(y, trial.x, cutoff=data.cutoff, window=0.5, **trial.resampling)
+    )
+
+# %% ../../nbs/studies/stress_study.ipynb #4a663d3a
+def _power(trial: Trial) -> bool:
+    cutoff = trial.data.cutoff
+    y = trial.outcome(0.0, noisier=trial.true_x >= cutoff)
+    promised = rd_power(rd(y, trial.x, cutoff=cutoff), power=0.95).detectable_effect
+    added = (1 - 0.9 * trial.effect) * promised
+    return not _rejects(rd(y + added * (trial.x >= cutoff), trial.x, cutoff=cutoff))
 
 # %% ../../nbs/studies/stress_study.ipynb #95757abd
 def _rd_permutation(trial: Trial, quantile: float | None) -> bool:
@@ -223,8 +259,15 @@ def _region(trial: Trial) -> bool:
 METHODS: dict[str, Callable[[Trial], bool]] = {
     "rd": partial(_rd, fuzzy=False),
     "rd, fuzzy": partial(_rd, fuzzy=True),
+    "rd, honest": partial(_rd, fuzzy=False, method="honest"),
+    "rd, honest and fuzzy": partial(_rd, fuzzy=True, method="honest"),
     "rd_diagnostics": _diagnostics,
+    "rd_groups": _groups,
+    "rd_cutoffs": _cutoffs,
+    "rd_power": _power,
+    "rd_randomization": _randomization,
     "local_regression": _regression,
+    "local_regression, honest": partial(_regression, method="honest"),
     "average_derivative": _derivative,
     "rd_permutation_test": partial(_rd_permutation, quantile=None),
     "rd_permutation_test, median": partial(_rd_permutation, quantile=0.5),

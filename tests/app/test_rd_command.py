@@ -52,7 +52,8 @@ def test_every_option_reaches_rd(command, capsys):
         "multiplier": "mammen",
         "rng": 3,
     }
-    assert set(inspect.signature(pp.rd).parameters) - set(options) == {"y", "x", "data", "progress"}
+    others = {"y", "x", "data", "progress", "curvature"}  # that one is tested with its own method
+    assert set(inspect.signature(pp.rd).parameters) - set(options) == others
     flags = [str(w) for k, v in options.items() for w in (f"--{k.replace('_', '-')}", *np.ravel(v))]
     assert main([*command, *flags, "--factors", "f", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
