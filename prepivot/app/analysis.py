@@ -20,7 +20,7 @@ from .comparing import honest_changes, options_of_rd
 from ..core.errors import InputError, warn
 from ..discontinuity.cutoffs import CutoffsResult
 from ..discontinuity.result import RDResult
-from ..discontinuity.subsets import SubsetsResult
+from ..discontinuity.subsets_result import SubsetsResult
 from ..files.reader import read_table
 
 # %% ../../nbs/app/analysis.ipynb #b50c1a48

@@ -17,7 +17,7 @@ from ..discontinuity.cutoffs import rd_cutoffs
 from ..discontinuity.groups import rd_groups
 from ..discontinuity.rd import rd
 from ..discontinuity.result import RDResult
-from ..discontinuity.subsets import SubsetsResult
+from ..discontinuity.subsets_result import SubsetsResult
 from ..discontinuity.tables import bandwidth_text, breakdown_text, curvature_notes
 from ..intervals.inference import format_for
 

@@ -27,15 +27,8 @@ from prepivot.discontinuity.rd import (
     with_defaults,
 )
 from .result import RDResult
-from prepivot.discontinuity.subsets import (
-    Line,
-    Subset,
-    SubsetsResult,
-    divide,
-    fit_subsets,
-    read_with_label,
-    shared_fields,
-)
+from .subsets import Subset, divide, fit_subsets, read_with_label
+from .subsets_result import Line, SubsetsResult, shared_fields
 from .tables import title_of
 from ..intervals.inference import Inference
 from ..intervals.variables import Variables

@@ -15,6 +15,7 @@ from ..intervals.curvature import refuting_curvature
 from prepivot.intervals.doubts import (
     LEAST_FREEDOM,
     cluster_doubt,
+    has_few_rows,
     has_few_values,
     remedy_for_few_values,
     warn_if_repeated,
@@ -45,6 +46,12 @@ def _warn_of_few_units(variables: Variables, effect: Effect, settings: Settings)
         warn(
             f"Few clusters lie within the bandwidth, {below} below the cutoff and "
             f"{above} above, so {doubt}."
+        )
+    elif settings.traits.bounds_bias and any(has_few_rows(fit, settings) for fit in fits):
+        below, above = (fit.n_rows for fit in fits)
+        warn(
+            f"Few rows lie within the bandwidth, {below} below the cutoff and {above} above, so "
+            "the standard error is barely known. Pass critical='t', or a wider bandwidth."
         )
     elif (freedom := effect.inference.degrees_of_freedom) < LEAST_FREEDOM:
         warn(

@@ -12,14 +12,8 @@ from typing import Any
 from ..core.errors import gather_warnings
 from ..core.inputs import as_codes
 from .rd import generator_of, plan_of, settings_of, with_defaults
-from prepivot.discontinuity.subsets import (
-    Subset,
-    SubsetsResult,
-    divide,
-    fit_subsets,
-    read_with_label,
-    shared_fields,
-)
+from .subsets import Subset, divide, fit_subsets, read_with_label
+from .subsets_result import SubsetsResult, shared_fields
 
 # %% ../../nbs/discontinuity/groups.ipynb #c6ff850b
 @dataclass(frozen=True, repr=False, eq=False)

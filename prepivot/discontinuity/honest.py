@@ -29,11 +29,11 @@ def curvature_by_thumb(design: Discontinuity) -> Curvature:
     """The rule of thumb for the outcome; in a fuzzy design, with that for the treatment."""
     with saying_where(FOR_THE_THUMB):
         sides = design.adjusted_sides
-    of_outcome = max(map(rule_of_thumb, sides, SIDES))
+    of_outcome = rule_of_thumb(sides, SIDES)
     treatments = [side.with_outcome(side.treatment) for side in sides if side.treatment is not None]
     if not treatments:
         return of_outcome
-    return of_outcome, max(map(rule_of_thumb, treatments, SIDES))
+    return of_outcome, rule_of_thumb(treatments, SIDES)
 
 # %% ../../nbs/discontinuity/honest.ipynb #c6d44ea5
 def _preliminary_lines(sides: Sequence[Sample]) -> list[LocalFit]:

@@ -46,9 +46,14 @@ class _Test:
         from scipy.optimize import brentq
 
         margin = half_length(self.max_bias, self.error, self.level, self.freedom)
-        enough = margin / self.error + abs(normal_quantile(target)) + 1
-        ratio = brentq(lambda t: self.power(t * self.error) - target, 0, enough, xtol=1e-13)
-        return self.error * float(ratio)
+        z = margin / self.error
+
+        def surplus(excess: float) -> float:
+            """Of (1) over the target, at an effect of z + excess standard errors."""
+            return normal_cdf(excess) + normal_cdf(-excess - 2 * z) - target
+
+        enough = abs(normal_quantile(target)) + 1
+        return margin + self.error * float(brentq(surplus, -min(z, 40), enough, xtol=1e-13))
 
     def growth_needed(self, effect: float, target: float) -> float:
         """k, with the bandwidth held."""

@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['RandomizationResult', 'rd_randomization']
 
-# %% ../../nbs/discontinuity/randomization.ipynb #8d4c6dfe
+# %% ../../nbs/discontinuity/randomization.ipynb #a197d0f4
+import math
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -257,6 +259,7 @@ def rd_randomization(
     treated = check_choice("treated", treated, ("above", "below"))
     level = check_number("balance_level", balance_level, above=0, below=1)
     edges = [each for given in (window, windows) if given is not None for each in np.ravel(given)]
+    edges = [each for each in edges if isinstance(each, Real) and math.isfinite(each)]
     variables = read_variables(data, y, x, covariates=covariates, cutoff=cutoff, radii=edges)
     axis, columns, labels = variables.axis, variables.columns, variables.labels
     at = axis.point("cutoff", cutoff)

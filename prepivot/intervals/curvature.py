@@ -5,14 +5,17 @@
 # %% auto #0
 __all__ = ['FOR_THE_THUMB', 'curvature_in_words', 'rule_of_thumb', 'refuting_curvature']
 
-# %% ../../nbs/intervals/curvature.ipynb #a5f61693
+# %% ../../nbs/intervals/curvature.ipynb #06f21586
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.kernels import KERNELS
 from ..core.results import number
 from .inference import upper_tail
-from .scores import effective_degrees
+from .scores import effective_degrees, sum_by_unit
 from ..smoothing.fits import LocalFit, ThinWindow, local_fit
 from ..smoothing.sample import Sample
 from ..smoothing.trials import Side
@@ -25,25 +28,68 @@ def curvature_in_words(curvature: float, length: float, outcome: str, running: s
         f"{number(curvature * length**2 / 8)} of a straight line"
     )
 
-# %% ../../nbs/intervals/curvature.ipynb #8dbd4293
-def rule_of_thumb(sample: Sample, where: str = "") -> float:
-    """The largest curvature of a quartic through a sample. `where` names it in a refusal."""
+# %% ../../nbs/intervals/curvature.ipynb #674f2e34
+def _quartic(sample: Sample) -> LocalFit:
+    """With the whole range of x as its bandwidth, so that u runs from -1/2 to 1/2."""
     first, last = sample.x.item(0), sample.x.item(-1)
-    middle, span = (first + last) / 2, last - first
-    try:
-        quartic = local_fit(sample, middle, span or 1.0, KERNELS["uniform"], degree=4)
-    except ThinWindow:
-        values = f"distinct values {where}".strip()
-        raise InputError(
-            f"The rule of thumb for the curvature fits a quartic, and the {len(sample.support):,} "
-            f"{values} of x do not determine one. Give curvature=, a bound on the second "
-            "derivative of the mean."
-        ) from None
-    _, _, square, cube, fourth = quartic.coefficients.tolist()  # in u = (x - middle) / span
+    return local_fit(sample, (first + last) / 2, last - first or 1.0, KERNELS["uniform"], degree=4)
+
+# %% ../../nbs/intervals/curvature.ipynb #793c2ac8
+def _largest_curvature(quartic: LocalFit) -> float:
+    _, _, square, cube, fourth = quartic.coefficients.tolist()
     places = [-0.5, 0.5]
     if abs(cube) < 2 * abs(fourth):
         places.append(-cube / (4 * fourth))
-    return max(abs(2 * square + 6 * cube * u + 12 * fourth * u**2) for u in places) / span**2
+    largest = max(abs(2 * square + 6 * cube * u + 12 * fourth * u**2) for u in places)
+    return float(largest / quartic.bandwidth**2)
+
+# %% ../../nbs/intervals/curvature.ipynb #9bd38d13
+def _misfits(quartic: LocalFit, central: Sample) -> bool:
+    """Step 3."""
+    residuals = central.y - quartic.predict(central.x)
+    if np.abs(residuals).max() <= 1e-9 * np.ptp(central.y):
+        return False
+    if central.weights.size:
+        residuals *= central.weights
+    powers = np.vander((central.x - central.x.mean()) / np.ptp(central.x), 5).T
+    scores = np.array([sum_by_unit(power * residuals, central.clusters) for power in powers])
+    totals = scores.sum(axis=1)
+    return bool(totals @ np.linalg.lstsq(scores @ scores.T, totals)[0] > 20.52)  # 5 degrees
+
+# %% ../../nbs/intervals/curvature.ipynb #12b9f734
+def _warn_of_long_tails(quartic: LocalFit, curvature: float) -> None:
+    sample = quartic.sample
+    low, high = sample.x.item(len(sample) // 20), sample.x.item(-1 - len(sample) // 20)
+    if quartic.bandwidth <= 2.5 * (high - low):
+        return
+    central = sample[sample.between(low, high)]
+    with suppress(ThinWindow):
+        seen = _largest_curvature(_quartic(central))
+        if seen > 2 * curvature and _misfits(quartic, central):
+            warn(
+                f"x has a long tail, which flattens the rule of thumb to {number(curvature)}, so "
+                f"the interval may be too short. Its central rows show {number(seen)}: give that "
+                "as the curvature, or your own bound."
+            )
+
+# %% ../../nbs/intervals/curvature.ipynb #8dbd4293
+def rule_of_thumb(samples: Sequence[Sample], names: Sequence[str] = ("",)) -> float:
+    """The largest curvature of a quartic through any of the samples, which `names` describe."""
+    quartics = []
+    for sample, name in zip(samples, names, strict=True):
+        try:
+            quartics.append(_quartic(sample))
+        except ThinWindow:
+            values = f"distinct values of x {name}".strip()
+            raise InputError(
+                "The rule of thumb for the curvature fits a quartic, and the "
+                f"{len(sample.support):,} {values} do not determine one. Give curvature=, a bound "
+                "on the second derivative of the mean."
+            ) from None
+    curvature = max(map(_largest_curvature, quartics))
+    for quartic in quartics:
+        _warn_of_long_tails(quartic, curvature)
+    return curvature
 
 # %% ../../nbs/intervals/curvature.ipynb #0c4993e6
 FOR_THE_THUMB = "The rule of thumb cannot run, so give curvature=. In its fit"  # for `saying_where`
@@ -60,7 +106,7 @@ def _clearly_above(side: Side, bandwidth: float, curvature: float) -> float | No
         error = parabola.unit(2) * side.variance(parabola, 2) ** 0.5
     except ThinWindow:  # two values of x show no curvature
         return None
-    if seen - curvature <= 1e-9 * parabola.unit(2) * np.ptp(sample.y[parabola.window]):
+    if seen - curvature <= 1e-9 * parabola.unit(2) * np.abs(sample.y[parabola.window]).max():
         return None  # the excess is rounding
     clusters = None if sample.clusters is None else sample.clusters[parabola.window]
     freedom = effective_degrees(parabola.weights(2), clusters)

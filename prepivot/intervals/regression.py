@@ -126,8 +126,7 @@ def _plan(
     pooling, is_honest = Pooling([near]), settings.traits.bounds_bias
     if needs_curvature:
         with saying_where(FOR_THE_THUMB):
-            (adjusted,) = pooling.adjusted()
-        settings = replace(settings, curvature=rule_of_thumb(adjusted))
+            settings = replace(settings, curvature=rule_of_thumb(pooling.adjusted()))
     if isinstance(bandwidth, str) and is_honest and bandwidth in HONEST_RULES:
         with saying_where(IN_A_TRIAL):
             (adjusted,) = pooling.adjusted()

@@ -22,6 +22,7 @@ OVERSIZED = {
     "points of a curve": "pp.local_regression(y, x, at=many(10**6))",
     "points of a band": "curve = pp.local_regression(y, x, at=many(2001)); curve.band()",
     "covariates": "pp.rd(y, x, covariates=draw(2000, 1001))",
+    "groups": "pp.rd_groups(y, x, np.arange(2000))",
     "rows of a derivative": "pp.average_derivative(*draw(2, 200_000))",
     "regressors of a derivative": "pp.average_derivative(y, draw(2000, 13))",
     "regressors of an inequality": "pp.moment_inequality_test(y, draw(2000, 7))",

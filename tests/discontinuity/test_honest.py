@@ -227,6 +227,27 @@ def test_a_refuted_curvature_is_said():
         pp.local_regression(np.cos(9 * X) + Z / 3, X, at=0, method="honest")
 
 
+def test_a_long_tail_that_flattens_the_rule_of_thumb_is_said():
+    x = np.random.default_rng(0).standard_t(3, 600)
+    with pytest.warns(pp.InferenceWarning, match="long tail"):
+        pp.local_regression(np.sin(2 * x) + Z / 2, x, at=0, method="honest")
+    assert not pp.local_regression(x + Z / 2, x, at=0, method="honest").warnings
+
+
+def test_few_rows_are_said():
+    with pytest.warns(pp.InferenceWarning, match="Few rows"):
+        found = honest(curvature=1e200)
+    assert pp.rd_power(found).power == 0
+    with pytest.warns(pp.InferenceWarning, match="fewer than 8 rows"):
+        pp.local_regression(Y, X, at=0, method="honest", curvature=1e9)
+
+
+def test_an_outcome_with_no_noise_has_that_doubt_alone():
+    with pytest.warns(pp.InferenceWarning, match="no noise") as caught:
+        found = honest(1.0 * (X >= 0), bandwidth=0.5)
+    assert len(caught) == 1 and found.confidence_interval == pytest.approx((1, 1))
+
+
 def test_a_curve_has_its_band_and_its_breakdown():
     found = pp.local_regression(Y + 5, X, at=[-1, -0.5, 0.5], method="honest", bandwidth="length")
     (low, high), (band_low, band_high) = found.confidence_interval, found.band()
