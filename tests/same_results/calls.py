@@ -250,12 +250,31 @@ def other_calls(table):
     yield "run_report", run_a_report
 
 
+def more_rd_calls(table):
+    if not hasattr(pp, "rd_groups"):  # a commit from before these
+        return
+    named, marks = {"data": table, "progress": False}, table["school"] % 2 / 10
+    for name, options in {
+        "sharp": {},
+        "fuzzy": {"treatment": "t"},
+        "adjusted": {"covariates": "z", "clusters": "school"},
+    }.items():
+        options |= named
+        yield f"honest {name}", partial(pp.rd, "y", "x", method="honest", **options)
+        yield f"rd_groups {name}", partial(pp.rd_groups, "y", "x", table["w"] > 0, **options)
+        yield f"rd_cutoffs {name}", partial(pp.rd_cutoffs, "y", "x", marks, **options)
+        yield f"rd_power {name}", lambda options=options: pp.rd_power(pp.rd("y", "x", **options))
+    yield "honest curve", partial(pp.local_regression, "y", "x", method="honest", **named)
+    drawing = {"covariates": "w", "n_resamples": 199, "rng": 3}
+    yield "rd_randomization", partial(pp.rd_randomization, "y", "x", **drawing, **named)
+
+
 def all_calls():
     """Pairs of a name and a function to call."""
     tables = {shape: table_of(shape) for shape in SHAPES}
     yield from interval_calls(tables)
     for (shape, table), family in product(
-        tables.items(), (permutation_calls, derivative_calls, inequality_calls)
+        tables.items(), (more_rd_calls, permutation_calls, derivative_calls, inequality_calls)
     ):
         for name, call in family(table):
             yield f"{name} {shape}", call
