@@ -43,7 +43,7 @@ def _first_rows(side: Sample, count: int | None, spacing: str) -> Integers:
     """The row at which each bin starts."""
     if len(side.support) <= (count or 20):
         return side.x.searchsorted(side.support)
-    count = count or math.ceil(min(max(best_count(side, spacing), 5), 100))
+    count = count or math.ceil(min(max(best_count(side, spacing), 10), 100))
     if len(side.support) <= count:
         return side.x.searchsorted(side.support)
     starts = np.unique(_positions(side, spacing).searchsorted(np.arange(count) / count - 1e-12))
