@@ -147,8 +147,9 @@ _SOURCES = {
     ),
 }
 
-# %% ../../nbs/studies/datasets.ipynb #70360321
-NAMES = tuple(_SOURCES)
+# %% ../../nbs/studies/datasets.ipynb #01d7bb0a
+# The data of the worked examples. A stored study's key may hold this value, so it never changes.
+NAMES = ("lee2008", "head_start", "retirement", "timber", "cps_wages", "engel", "motorcycle")
 
 # %% ../../nbs/studies/datasets.ipynb #bc3cc69e
 def _read(package: str, file: str) -> pd.DataFrame:
@@ -175,7 +176,7 @@ def load(name: str) -> pd.DataFrame:
     >>> pp.datasets.load("lee2008").shape
     (6558, 2)
     """
-    source = _SOURCES[check_choice("name", name, NAMES)]
+    source = _SOURCES[check_choice("name", name, _SOURCES)]
     if len(source.files) == 1:
         return _read(source.package, source.files[0])
     parts = [
@@ -187,7 +188,7 @@ def load(name: str) -> pd.DataFrame:
 # %% ../../nbs/studies/datasets.ipynb #6e8823e5
 def describe(name: str) -> Summary:
     """The source, credit and main columns of an example data set."""
-    source = _SOURCES[check_choice("name", name, NAMES)]
+    source = _SOURCES[check_choice("name", name, _SOURCES)]
     notes = [f"Credit: {source.credit}.", f"Source: the Python package {source.package}."]
     rows = [["Column", "Meaning"], *map(list, source.columns.items())]
     return Summary(f"{name}: {source.content}", rows, notes)
