@@ -717,6 +717,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                       'prepivot/discontinuity/estimate.py')},
             'prepivot.discontinuity.groups': { 'prepivot.discontinuity.groups.GroupsResult': ( 'discontinuity/groups.html#groupsresult',
                                                                                                'prepivot/discontinuity/groups.py'),
+                                               'prepivot.discontinuity.groups._printed_names': ( 'discontinuity/groups.html#_printed_names',
+                                                                                                 'prepivot/discontinuity/groups.py'),
                                                'prepivot.discontinuity.groups.rd_groups': ( 'discontinuity/groups.html#rd_groups',
                                                                                             'prepivot/discontinuity/groups.py')},
             'prepivot.discontinuity.honest': { 'prepivot.discontinuity.honest._preliminary_lines': ( 'discontinuity/honest.html#_preliminary_lines',

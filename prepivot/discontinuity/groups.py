@@ -5,9 +5,12 @@
 # %% auto #0
 __all__ = ['GroupsResult', 'rd_groups']
 
-# %% ../../nbs/discontinuity/groups.ipynb #71778d75
+# %% ../../nbs/discontinuity/groups.ipynb #95a785d3
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from ..core.errors import gather_warnings
 from ..core.inputs import as_codes
@@ -25,6 +28,14 @@ class GroupsResult(SubsetsResult):
     `contrast(a, b)` estimates the difference of two.
     """
 
+# %% ../../nbs/discontinuity/groups.ipynb #b9af6a80
+def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
+    own = {}
+    if isinstance(data, pd.DataFrame) and isinstance(group, str):
+        own = data.attrs.get("value_labels", {}).get(group, {})
+    names = [str(own.get(label, label)) for label in labels]
+    return names if len(set(names)) == len(names) else [str(label) for label in labels]
+
 # %% ../../nbs/discontinuity/groups.ipynb #37f324ce
 def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -> GroupsResult:
     """Estimate the effect at a cutoff in each group, and test whether the effects are equal.
@@ -34,7 +45,8 @@ def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -
     y, x : array-like, or column names of `data`
         The outcome and the running variable.
     group : array-like or column name
-        Labels of any kind, fixed before treatment. Rows without one are dropped.
+        Labels of any kind, fixed before treatment. Rows without one are dropped. Codes that
+        `read_table` found value labels for are printed by those.
     data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
     **options
         Those of `rd`. A rule selects a bandwidth in each group, and a number serves them all.
@@ -56,9 +68,10 @@ def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -
         variables, _, column = read_with_label(y, x, "group", group, options)
         plan = plan_of(settings, options, variables.axis)
         codes, labels = as_codes("group", column)
+        names = _printed_names(labels, group, data)
         subsets = [
-            Subset(labels[code], str(labels[code]), rows, plan)
-            for code, rows in divide(variables, "group", codes, lambda code: str(labels[code]))
+            Subset(labels[code], names[code], rows, plan)
+            for code, rows in divide(variables, "group", codes, lambda code: names[code])
         ]
         results = fit_subsets(subsets, "group", "Or leave it out, or merge it with another.", rng)
         fields = shared_fields(subsets, results, variables)

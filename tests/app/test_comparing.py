@@ -125,3 +125,19 @@ def test_the_report_and_its_script(run, flags, phrases, tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     exec(outputs[-1]["data"]["text/plain"], {})
     assert printed in capsys.readouterr().out
+
+
+def test_groups_are_printed_by_their_value_labels(tmp_path, capsys):
+    names = {2: "primary", 9: "middle", 10: "high"}
+    path = tmp_path / "study.dta"
+    TABLE[["y", "x", "grade"]].to_stata(path, write_index=False, value_labels={"grade": names})
+    assert main(["rd", str(path), "--y", "y", "--x", "x", "--group", "grade"]) == 0
+    rows = capsys.readouterr().out.splitlines()[3:6]
+    assert [row.split()[0] for row in rows] == list(names.values())
+
+    table = pp.read_table(path)
+    found = pp.rd_groups("y", "x", "grade", data=table)
+    assert list(found.results) == list(names)
+    assert found.contrast("primary", "high") == found.contrast(2, 10)
+    table.attrs["value_labels"]["grade"] = {2: "school", 9: "school"}
+    assert list(pp.rd_groups("y", "x", "grade", data=table).tidy()["term"]) == ["2", "9", "10"]
