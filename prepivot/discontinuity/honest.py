@@ -47,6 +47,12 @@ def _preliminary_lines(sides: Sequence[Sample]) -> list[LocalFit]:
 # %% ../../nbs/discontinuity/honest.ipynb #46b3f771
 def honest_rule(rule: str, design: Discontinuity, settings: Settings) -> BothSides:
     """The bandwidth that is best by one of the `HONEST_RULES`, at the settings' curvature."""
+    for side, name in zip(design.sides, SIDES, strict=True):
+        if len(side.support) <= settings.degree:
+            raise InputError(
+                f"x has too few distinct values {name} ({len(side.support)}) for a fit of degree "
+                f"{settings.degree}. Check the cutoff, or compare the means with rd_randomization."
+            )
     samples, curvature = design.adjusted_sides, settings.curvature
     assert curvature is not None
     lines = _preliminary_lines(samples)

@@ -91,7 +91,8 @@ def _test_of(result: RDResult) -> _Test:
 def _half_a_deviation(result: RDResult) -> float:
     untreated = 0 if result.treated == "above" else 1
     side, bandwidth = result._design.sides[untreated], result.bandwidth[untreated]
-    return float(side.y[side.between(-bandwidth, bandwidth)].std() / 2)
+    nearby = side.y[side.between(-bandwidth, bandwidth)]
+    return float((nearby - nearby[0]).std() / 2)  # a constant then gives exactly zero
 
 # %% ../../nbs/discontinuity/power.ipynb #1fa1c05c
 @dataclass(frozen=True, repr=False, eq=False)
@@ -163,7 +164,7 @@ def rd_power(result: RDResult, *, effect: Any = None, power: float = 0.8) -> Pow
         Of `rd`, with any options. Its own standard error and critical value are used.
     effect : float, optional
         The true effect to detect. By default, half a standard deviation of y on the untreated side
-        within the bandwidth; for a kink, the detectable effect.
+        within the bandwidth; for a kink, or if y is constant there, the detectable effect.
     power : float
         The target for the detectable effect and the sample size.
 

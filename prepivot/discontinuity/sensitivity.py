@@ -55,7 +55,8 @@ def plot_against_curvature(result: RDEstimate, ax: "Axes | None", up_to: Any) ->
     ends = [end for pieces in sets for piece in pieces for end in piece if np.isfinite(end)]
     around = result.corrected_estimate + 3 * result.standard_error * np.array([-1, 1])
     low, high = min(0, *ends, *around), max(0, *ends, *around)
-    low, high = low - 0.05 * (high - low), high + 0.25 * (high - low)
+    height = high - low or 1.0
+    low, high = low - 0.05 * height, high + 0.25 * height
     for piece in (0, -1)[: max(map(len, sets))]:
         lows, highs = np.clip([pieces[piece] for pieces in sets], low, high).T
         ax.fill_between(

@@ -131,8 +131,10 @@ def best_trade(trade: Trade, rule: str, guess: float) -> float:
     def total(bias: float, deviation: float) -> float:
         return HONEST_RULES[rule](bias, deviation, trade.settings.confidence_level)
 
+    tilt = 1e-6 if trade.sides[0].kernel.name == "uniform" else -1e-6
+
     def criterion(bandwidth: float) -> float:
-        return total(*costs(bandwidth))
+        return total(*costs(bandwidth)) * math.pow(bandwidth / widest, tilt)
 
     guess = min(max(guess, narrowest), widest)
     bias, deviation = costs(guess)

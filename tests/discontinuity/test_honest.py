@@ -310,3 +310,26 @@ def test_coverage_with_eight_values_a_side(name, n):
             [honest(*design.draw(rng)).confidence_interval for _ in range(500)]
         )
     assert np.mean((low <= design.truth) & (design.truth <= high)) >= 0.93
+
+
+@pytest.mark.parametrize("kernel", ["triangular", "uniform"])
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_choose_among_equal_bandwidths(kernel, seed):
+    rng = np.random.default_rng(seed)
+    x, z = rng.integers(-12, 12, 3000) + 0.5, rng.normal(size=3000)
+    y = z + (x > 0) + rng.normal(size=3000)
+
+    def fit(unit):
+        rows, options = rng.permutation(3000), {"kernel": kernel, "curvature": 0.15 / unit**2}
+        found = pp.rd(
+            y[rows], unit * x[rows], covariates=z[rows], donut=unit, method="honest", **options
+        )
+        return [found.bandwidth[0] / unit, *found.confidence_interval]
+
+    for unit in (1e-8, 3.3, 1024):
+        assert_allclose(fit(unit), fit(1), rtol=1e-3, atol=1e-4)
+
+
+def test_a_side_with_one_value_is_refused_by_name():
+    with pytest.raises(pp.InputError, match=r"values below the cutoff \(1\).*rd_randomization"):
+        pp.rd([1, 2, 3, 4, 5, 3], [-1, 1, 2, 3, 4, 5], method="honest", curvature=1)

@@ -110,3 +110,11 @@ def test_the_sample_size_gives_its_power(options):
     n = round(np.mean([pp.rd_power(each, effect=0.2).sample_size for each in pilots]))
     rejected = [simulate("sharp", 0.2, rng, n, **options).pvalue < 0.05 for _ in range(2500)]
     assert abs(np.mean(rejected) - 0.8) < 0.03
+
+
+@pytest.mark.parametrize("constant", [0, 0.1, 1e6 / 3])
+def test_an_untreated_side_without_spread_sets_no_effect(constant):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 400)
+    found = pp.rd_power(pp.rd(np.where(x < 0, constant, rng.normal(1, 1, 400)), x))
+    assert found.effect == found.detectable_effect and found.sample_size == 400
