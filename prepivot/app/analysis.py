@@ -177,8 +177,9 @@ def script(
     if "group" in options:
         lines.append(f"print(pp.rd_groups({y!r}, {x!r}, {options['group']!r}, **options))")
     if column := options.get("cutoff_column"):
-        lines.append(f"print(pp.rd_cutoffs({y!r}, {x!r}, {column!r}, **options))")
-        lines.append(f"data[{x!r}] = data[{x!r}] - data[{column!r}]")
+        lines.append(f"several = pp.rd_cutoffs({y!r}, {x!r}, {column!r}, **options)")
+        lines.append("print(several)")
+        lines.append(f"data[{x!r}] = several.distances")
     lines.append(f"result = pp.rd({y!r}, {x!r}, **options)")
     lines.append(f"checks = pp.rd_diagnostics({y!r}, {x!r}, **options)")
     lines.append("print(result, checks, pp.table(result, format='latex'), sep='\\n\\n')")

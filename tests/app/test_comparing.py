@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import prepivot as pp
+from prepivot.app.analysis import script
 from prepivot.app.cli import main
 
 RNG = np.random.default_rng(0)
@@ -141,3 +142,12 @@ def test_groups_are_printed_by_their_value_labels(tmp_path, capsys):
     assert found.contrast("primary", "high") == found.contrast(2, 10)
     table.attrs["value_labels"]["grade"] = {2: "school", 9: "school"}
     assert list(pp.rd_groups("y", "x", "grade", data=table).tidy()["term"]) == ["2", "9", "10"]
+
+
+def test_the_script_pools_the_cutoffs_as_the_report_does(tmp_path):
+    # A plain subtraction gives 10.1 - 10 and 20.1 - 20 different last digits.
+    path = tmp_path / "study.csv"
+    TABLE.round({"score": 2}).to_csv(path, index=False)
+    options, found = {"cutoff_column": "mark_2010", "method": "honest"}, {}
+    exec(script(str(path), "y", "score", options, [], {}), found)
+    assert found["result"].confidence_interval == found["several"].pooled.confidence_interval
