@@ -33,8 +33,9 @@ def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
     own = {}
     if isinstance(data, pd.DataFrame) and isinstance(group, str):
         own = data.attrs.get("value_labels", {}).get(group, {})
-    names = [str(own.get(label, label)) for label in labels]
-    return names if len(set(names)) == len(names) else [str(label) for label in labels]
+    names = [own.get(label) for label in labels if not pd.api.types.is_bool(label)]
+    still_fit = len(set(names) - {None}) == len(labels)
+    return [str(each) for each in (names if still_fit else labels)]
 
 # %% ../../nbs/discontinuity/groups.ipynb #37f324ce
 def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -> GroupsResult:
@@ -45,8 +46,8 @@ def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -
     y, x : array-like, or column names of `data`
         The outcome and the running variable.
     group : array-like or column name
-        Labels of any kind, fixed before treatment. Rows without one are dropped. Codes that
-        `read_table` found value labels for are printed by those.
+        Labels of any kind, fixed before treatment. Rows without one are dropped. If
+        `read_table` found a value label for every code, those are printed.
     data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
     **options
         Those of `rd`. A rule selects a bandwidth in each group, and a number serves them all.

@@ -151,3 +151,14 @@ def test_the_script_pools_the_cutoffs_as_the_report_does(tmp_path):
     options, found = {"cutoff_column": "mark_2010", "method": "honest"}, {}
     exec(script(str(path), "y", "score", options, [], {}), found)
     assert found["result"].confidence_interval == found["several"].pooled.confidence_interval
+
+
+@pytest.mark.parametrize(
+    ("recode", "terms"),
+    [(lambda code: code + 1, ["1", "2"]), (lambda code: code == 0, ["False", "True"])],
+)
+def test_value_labels_that_no_longer_fit_are_not_printed(recode, terms):
+    table = TABLE.assign(sex=GROUP % 2)
+    table.attrs["value_labels"] = {"sex": {0: "male", 1: "female"}}
+    table["sex"] = recode(table["sex"])
+    assert list(pp.rd_groups("y", "x", "sex", data=table).tidy()["term"]) == terms
