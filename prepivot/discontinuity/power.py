@@ -92,7 +92,8 @@ def _half_a_deviation(result: RDResult) -> float:
     untreated = 0 if result.treated == "above" else 1
     side, bandwidth = result._design.sides[untreated], result.bandwidth[untreated]
     nearby = side.y[side.between(-bandwidth, bandwidth)]
-    return float((nearby - nearby[0]).std() / 2)  # a constant then gives exactly zero
+    is_rounding = np.ptp(nearby) <= 1e-14 * (np.abs(nearby).max() + abs(side.y_origin))
+    return 0.0 if is_rounding else float(nearby.std() / 2)
 
 # %% ../../nbs/discontinuity/power.ipynb #1fa1c05c
 @dataclass(frozen=True, repr=False, eq=False)

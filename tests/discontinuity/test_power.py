@@ -112,7 +112,7 @@ def test_the_sample_size_gives_its_power(options):
     assert abs(np.mean(rejected) - 0.8) < 0.03
 
 
-@pytest.mark.parametrize("constant", [0, 0.1, 1e6 / 3])
+@pytest.mark.parametrize("constant", [0, 0.1, 1e6 / 3, np.tile([0.3, 0.1 + 0.2], 200)])
 def test_an_untreated_side_without_spread_sets_no_effect(constant):
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 400)
