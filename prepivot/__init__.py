@@ -13,6 +13,7 @@ _MODULES = {
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
     "core.tables": ["table"],
+    "core.threads": ["use_threads"],
     "derivatives.average_derivative": ["average_derivative"],
     "discontinuity.cutoffs": ["rd_cutoffs"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
     from .core.tables import table as table
+    from .core.threads import use_threads as use_threads
     from .derivatives.average_derivative import average_derivative as average_derivative
     from .discontinuity.cutoffs import rd_cutoffs as rd_cutoffs
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics

@@ -7,6 +7,7 @@ __all__ = ['KERNELS', 'Kernel', 'get_kernel']
 
 # %% ../../nbs/core/kernels.ipynb #4299ce10
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polypow
@@ -41,6 +42,10 @@ class Kernel:
 
     def boundary_moments(self) -> tuple[float, float]:
         """The second moment and the squared norm of the weights (2)."""
+        return self._boundary_moments
+
+    @cached_property
+    def _boundary_moments(self) -> tuple[float, float]:
         mu = [self.half_moment(j) for j in range(4)]
         squared = [self.half_moment(j, power=2) for j in range(3)]
         determinant = mu[0] * mu[2] - mu[1] ** 2

@@ -8,7 +8,7 @@ __all__ = ['rule_for_distributions', 'DistributionFits']
 # %% ../../nbs/inequalities/distributions.ipynb #d76a7e2e
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, Integers
 from .design import Design
 from .grid import Defaults
 
@@ -25,6 +25,7 @@ class DistributionFits:
         self._design, self._windows, self._y = design, design.windows[group], y
         rows = [self._windows.rows[self._windows.part(g)] for g in range(len(self._windows))]
         self._z = np.hstack([design.monomials(own, g, degree) for g, own in enumerate(rows)])
+        self._bins: dict[bytes, Integers] = {}  # of the rows, for each set of thresholds
 
     def _intercept_rows(self, mass: Floats) -> Floats:
         """The first row of the inverse of M, as [monomial, resample, point]."""
@@ -45,7 +46,9 @@ class DistributionFits:
 
     def evaluate(self, counts: Floats, thresholds: Floats) -> Floats:
         """Equation (2), as [resample, threshold, point]; NaN in an empty window."""
-        mass, bins = self._design.mass(counts), thresholds.searchsorted(self._y)
+        if (key := thresholds.tobytes()) not in self._bins:
+            self._bins[key] = thresholds.searchsorted(self._y)
+        mass, bins = self._design.mass(counts), self._bins[key]
         shares = np.zeros((counts.shape[1], len(thresholds) + 1, len(self._windows)))
         for z, factor in zip(self._z, self._intercept_rows(mass), strict=True):
             terms = self._windows.weights * z

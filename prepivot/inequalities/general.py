@@ -153,7 +153,8 @@ def inequality_test(
         raise InputError(f"grid and index must match the estimate, whose shape is {shape[1:]}.")
     points = as_numbers("grid", points.ravel()).reshape(n_points, -1)
     units = Units(len(kept), columns.get("clusters"), columns.get("samples"))
-    v, test = resample(Process(partial(_evaluate, call, shape), cost=100), units, checked)
+    process = Process(partial(_evaluate, call, shape), cost=100, is_thread_safe=False)
+    v, test = resample(process, units, checked)
     if is_scaled and has_scale is None:
         spread = np.median(test.s.std(axis=0)[test.defined])
         if not (checked.studentize and 1 / 3 < spread < 3):

@@ -18,7 +18,12 @@ from ..core.options import check_choice, check_integer
 from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
-from .pair_sums import distribution_process, mean_process, rank_process
+from prepivot.inequalities.pair_sums import (
+    distribution_process,
+    mean_process,
+    rank_process,
+    ranks_in_windows,
+)
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
     outcome_without_ties,
@@ -40,15 +45,18 @@ def _by_pairs(design: Design, of: str, sign: float, thresholds: Any) -> _Slopes:
     (windows,), x, y = design.windows, design.x[:, 0].copy(), design.columns["y"]
     cuts = choose_thresholds(y, thresholds) if of == "distribution" else None
     varies = windows.count_distinct(x, most=2) > 1
-    of_pairs = rank_process if of == "rank" else mean_process
+    ranks = ranks_in_windows(windows, y) if of == "rank" else None
 
     def evaluate(counts: Floats) -> Estimates:
-        if cuts is None:
-            v = of_pairs(windows, x, y, design.mass(counts))
+        if of == "rank":
+            v = rank_process(windows, x, y, design.mass(counts), ranks)
+        elif cuts is None:
+            v = mean_process(windows, x, y, design.mass(counts))
         else:
             v = distribution_process(windows, x, y, design.mass(counts), cuts)
         return Estimates(np.where(varies, sign * v[:, None], np.nan))
 
+    of_pairs = rank_process if of == "rank" else mean_process
     (unit,) = -of_pairs(windows, x, x, design.mass())
     rounding = 1e-13 * windows.sizes.max() ** 2 * (np.std(y) if of == "mean" else 1)
     process = Process(evaluate, float(rounding), cost=2 if of == "rank" else 1)

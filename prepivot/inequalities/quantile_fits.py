@@ -10,52 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled, inlined
+from ..core.compiling import Floats, Integers, compiled
 from ..core.errors import warn
 from .design import Design
 from .grid import Defaults
+from ..smoothing.merged_rows import fill_gaps, fit_merged
 from ..smoothing.quantiles import fit_quantile
 from ..smoothing.ties import spread_ties, tie_near
-
-# %% ../../nbs/inequalities/quantile_fits.ipynb #214f15e9
-@inlined
-def _fill_gaps(table: Floats, beta: Floats, gaps: Floats) -> None:
-    """The residuals, for a table that holds the design and then y."""
-    for i in range(len(gaps)):
-        gaps[i] = table[len(beta), i]
-    for j in range(len(beta)):
-        coefficient, column = beta[j], table[j]
-        for i in range(len(gaps)):
-            gaps[i] -= coefficient * column[i]
-
-# %% ../../nbs/inequalities/quantile_fits.ipynb #157479c4
-@inlined
-def _reduce(table: Floats, w: Floats, near: Integers, side: Floats, small: Floats) -> int:
-    """Fill `small` with the near rows, two merged rows and a last line of weights; count them."""
-    count, lines = 0, len(table)
-    for row in near:
-        for j in range(lines):
-            small[j, count] = table[j, row]
-        small[lines, count] = w[row]
-        if w[row] > 0:  # otherwise the next row overwrites it
-            count += 1
-    if len(near) == len(w):
-        return count
-    for sign in (-1.0, 1.0):
-        # Multiplying by the comparison, where an `if` would do, lets these loops be vectorised.
-        total = 0.0
-        for i in range(len(w)):
-            total += w[i] * (side[i] == sign)
-        if total == 0:
-            continue
-        for j in range(lines):
-            column, part = table[j], 0.0
-            for i in range(len(w)):
-                part += w[i] * (side[i] == sign) * column[i]
-            small[j, count] = part / total
-        small[lines, count] = total
-        count += 1
-    return count
 
 # %% ../../nbs/inequalities/quantile_fits.ipynb #9e733cfe
 @compiled
@@ -65,32 +26,22 @@ def _refit(
     """Set out[b, t] to the fit with the weights of resample b; NaN if it is singular."""
     size, m = starts.shape[1], table.shape[1]
     small, side, gaps = np.empty((size + 2, m + 2)), np.empty(m), np.empty(m)
-    everything = np.arange(m)
+    everything, no_side = np.arange(m), np.zeros(m)
     for t in range(len(taus)):
-        _fill_gaps(table, starts[t], side)
+        fill_gaps(table, starts[t], side)
         for i in range(m):
             side[i] = np.sign(side[i])
         for row in near[t]:
             side[row] = 0.0
         for b in range(len(weights)):
-            w, beta, rows = weights[b], out[b, t], near[t]
+            w, beta, rows, sides = weights[b], out[b, t], near[t], side
             for _ in range(2):  # the merged problem, and then the whole one if need be
                 for j in range(size):
                     beta[j] = starts[t, j]
-                k = _reduce(table, w, rows, side, small)
-                outcomes, masses = small[size, :k], small[size + 1, :k]
-                solved = fit_quantile(small, outcomes, masses, taus[t], beta)
-                if len(rows) == m:
+                if fit_merged(table, w, taus[t], rows, sides, small, gaps, beta):
                     break
-                _fill_gaps(table, beta, gaps)
-                crossed = 0
-                for i in range(m):
-                    if w[i] * side[i] * gaps[i] < 0:
-                        crossed += 1
-                if solved and not crossed:
-                    break
-                rows = everything
-            if not solved:
+                rows, sides = everything, no_side
+            else:
                 beta[:] = np.nan
 
 # %% ../../nbs/inequalities/quantile_fits.ipynb #0028766f

@@ -6,7 +6,7 @@
 __all__ = ['MAX_CELLS', 'Units', 'Estimates', 'Process', 'Workload', 'resample']
 
 # %% ../../nbs/inequalities/resampling.ipynb #0e3f2f99
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,8 +15,9 @@ import numpy as np
 from ..core.compiling import Flags, Floats, Integers
 from ..core.errors import InputError, warn
 from ..core.options import check_work
-from ..core.progress import batches, track
-from ..core.streams import draw_counts
+from ..core.progress import batches
+from ..core.streams import Drawn, count_rows, draw_rows
+from ..core.threads import in_threads
 from .contact import ContactTest
 from .options import Options
 
@@ -45,14 +46,26 @@ class Units:
             return [np.arange(self.count)]
         return [np.flatnonzero(homes == home) for home in np.unique(homes)]
 
-    def counts(self, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, parts: list[slice], rng: np.random.Generator) -> Iterator[list[Drawn]]:
+        """For each part of a batch of resamples, the places that it takes in each pool."""
+        *others, last = map(len, self._pools)
+        # The pools take their turns at the generator, so only the last can be drawn bit by bit.
+        drawn = [draw_rows(size, size, parts[-1].stop, rng) for size in others]
+        for part in parts:
+            of_last = draw_rows(last, last, part.stop - part.start, rng)
+            yield [*(places[part] for places in drawn), of_last]
+
+    def tally(self, drawn: list[Drawn]) -> Floats:
         """How often each row is drawn, with one column for each resample."""
-        drawn = [draw_counts(len(pool), len(pool), count, rng) for pool in self._pools]
-        counts = drawn[0]
-        if len(drawn) > 1:
-            counts = np.empty((self.count, count))
-            counts[np.concatenate(self._pools)] = np.concatenate(drawn)
+        counts = np.empty((self.count, len(drawn[0])))
+        for pool, of_pool in zip(self._pools, drawn, strict=True):
+            count_rows(of_pool, pool, counts)
         return counts if self._of_row is None else counts[self._of_row]
+
+    def counts(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw, and tally."""
+        (drawn,) = self.draw([slice(0, count)], rng)
+        return self.tally(drawn)
 
 # %% ../../nbs/inequalities/resampling.ipynb #e75fd6bc
 class Estimates(NamedTuple):
@@ -69,6 +82,7 @@ class Process:
     evaluate: Callable[[Floats], Estimates]
     rounding: float = 0.0  # values below this are zero
     cost: int = 1  # of one row, against that of a mean
+    is_thread_safe: bool = True
 
 # %% ../../nbs/inequalities/resampling.ipynb #b2f5da19
 MAX_CELLS = 50_000_000
@@ -92,11 +106,16 @@ class Workload(NamedTuple):
 
 # %% ../../nbs/inequalities/resampling.ipynb #12e21241
 def _draw(process: Process, units: Units, options: Options) -> Estimates:
-    parts = batches(options.n_resamples, units.n_rows * process.cost, 1 << 22)
-    found = [
-        process.evaluate(units.counts(part.stop - part.start, options.rng))
-        for part in track(parts, len(parts), "resamples", options.progress)
-    ]
+    cost = units.n_rows * process.cost
+    sizes = [part.stop - part.start for part in batches(options.n_resamples, cost, 1 << 22)]
+    cuts = [batches(size, cost, max(1 << 17, 32 * cost)) for size in sizes]
+    tasks = (drawn for parts in cuts for drawn in units.draw(parts, options.rng))
+
+    def evaluate(drawn: list[Drawn]) -> Estimates:
+        return process.evaluate(units.tally(drawn))
+
+    total, is_safe = sum(map(len, cuts)), process.is_thread_safe
+    found = list(in_threads(evaluate, tasks, total, "resamples", options.progress, is_safe))
     scales = [batch.scales for batch in found if batch.scales is not None]
     values = np.concatenate([batch.values for batch in found])
     return Estimates(values, np.concatenate(scales) if scales else None)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Flags, Floats, Integers, compiled
+from ..core.compiling import Flags, Floats, Integers, lean
 from ..core.errors import InputError
 from ..core.kernels import Kernel
 from ..core.progress import batches
 
 # %% ../../nbs/inequalities/windows.ipynb #c6b2c921
-@compiled
+@lean
 def _add_sums(
     starts: Integers, rows: Integers, terms: Floats, bins: Integers, mass: Floats, out: Floats
 ) -> None:

@@ -21,8 +21,9 @@ from prepivot.core.options import (
     check_resamples,
     check_work,
 )
-from ..core.progress import batches, track
+from ..core.progress import batches
 from ..core.streams import as_generator
+from ..core.threads import in_threads
 from .decisions import Tails
 from .labels import Labels, Permutations
 
@@ -43,6 +44,7 @@ class Statistic:
     cost: int = 1  # of one row, against that of a mean
     known: Differences | None = None  # the result of `permute`, if it is at hand
     is_widened: bool = False  # whether the permuted statistics must have a spread of 1 or more
+    is_thread_safe: bool = True
 
     def observed(self) -> Differences:
         """The difference and its variance at the observed labels, as two numbers."""
@@ -65,6 +67,7 @@ def evaluate_all(
     permutations: Permutations,
     progress: bool,
     cost: int = 1,
+    is_thread_safe: bool = True,
 ) -> Floats:
     """A line for each vector that `evaluate` returns, and a column for each usable labelling.
 
@@ -72,10 +75,14 @@ def evaluate_all(
     """
     m = len(observed)
     check_work(len(permutations), m)
-    parts = batches(len(permutations), (m + 50) * cost)
+    parts = batches(len(permutations), (m + 50) * cost, budget=1 << 19)
     found = [] if permutations.exact else [evaluate(observed[None])]
-    for labels in track(permutations.labels(m, parts), len(parts), "permutations", progress):
-        found.append(evaluate(labels))
+    dealers = permutations.dealers(m, parts)
+
+    def work(deal: Callable[[], Labels]) -> Sequence[Floats]:
+        return evaluate(deal())
+
+    found += in_threads(work, dealers, len(parts), "permutations", progress, is_thread_safe)
     joined = np.concatenate(found, axis=1)
     return joined[:, ~np.isnan(joined).any(axis=0)]
 
@@ -94,7 +101,12 @@ def permute(statistic: Statistic, permutations: Permutations, progress: bool) ->
     if statistic.known is not None:
         return statistic.known
     values, variances = evaluate_all(
-        statistic.evaluate, statistic.labels, permutations, progress, statistic.cost
+        statistic.evaluate,
+        statistic.labels,
+        permutations,
+        progress,
+        statistic.cost,
+        statistic.is_thread_safe,
     )
     found = Differences(values, variances)
     return _widen(found) if statistic.is_widened and not permutations.exact else found

@@ -149,7 +149,8 @@ class _Transformed(Problem):
             if len(first) != self.n_first:
                 raise InputError("transform must return a sample with the same rows.")
         evaluate = partial(_evaluate, self.estimator, stack_rows(first, second), self.studentize)
-        return Statistic((np.arange(self.n) < self.n_first).astype(np.uint8), evaluate, cost=50)
+        labels = (np.arange(self.n) < self.n_first).astype(np.uint8)
+        return Statistic(labels, evaluate, cost=50, is_thread_safe=False)
 
 # %% ../../nbs/permutation/general.ipynb #7110e616
 @dataclass(eq=False)

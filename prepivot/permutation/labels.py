@@ -8,13 +8,14 @@ __all__ = ['Labels', 'Permutations']
 # %% ../../nbs/permutation/labels.ipynb #8227838c
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.compiling import compiled
+from ..core.compiling import compiled, inlined, stack_zeros
 
 # %% ../../nbs/permutation/labels.ipynb #5f4c10c4
 Labels = NDArray[np.uint8]
@@ -23,23 +24,46 @@ Labels = NDArray[np.uint8]
 _STEP, _FIRST, _SECOND = np.array(
     [0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64
 )
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
+
+# %% ../../nbs/permutation/labels.ipynb #00599371
+@inlined
+def _uniform(state: np.uint64) -> float:
+    """SplitMix64's scramble of a state, as a number in [0, 1)."""
+    z = (state ^ (state >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    fraction = (z ^ (z >> np.uint64(31))) >> np.uint64(12)
+    # Read as the bits of a number in [1, 2): most processors cannot convert a vector of integers.
+    return float(np.uint64(fraction | _BITS_OF_ONE).view(np.float64) - 1.0)
+
+# %% ../../nbs/permutation/labels.ipynb #03ec9f6a
+_LANES = 16
 
 # %% ../../nbs/permutation/labels.ipynb #d10889fc
 @compiled
 def _draw_labels(seeds: NDArray[np.uint64], n: int, n_first: int, out: Labels) -> None:
-    thresholds = np.empty(out.shape[1], np.int64)
-    for b in range(len(seeds)):
-        seed, labels, ones = seeds[b], out[b], n_first
-        for i in range(len(labels)):
-            z = seed + np.uint64(i + 1) * _STEP
-            z = (z ^ (z >> np.uint64(30))) * _FIRST
-            z = (z ^ (z >> np.uint64(27))) * _SECOND
-            uniform = np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) * 2.0**-52
-            thresholds[i] = np.int64(uniform * (n - i))
-        for i in range(len(labels)):
-            is_first = thresholds[i] < ones  # true with the probability (1)
-            labels[i] = is_first
-            ones -= is_first
+    m, ones = out.shape[1], stack_zeros(1, _LANES)[0]
+    own_seeds, dealt = np.zeros(_LANES, np.uint64), np.empty((m, _LANES), np.uint8)
+    for start in range(0, len(seeds), _LANES):
+        width = min(_LANES, len(seeds) - start)
+        for b in range(width):
+            own_seeds[b], ones[b] = seeds[start + b], n_first
+        for i in range(m):
+            steps, unlabelled, of_row = np.uint64(i + 1) * _STEP, float(n - i), dealt[i]
+            for b in range(_LANES):
+                is_first = _uniform(own_seeds[b] + steps) * unlabelled < ones[b]  # as in (1)
+                of_row[b] = is_first
+                ones[b] -= 1.0 if is_first else 0.0
+        for b in range(width):
+            labels = out[start + b]
+            for i in range(m):
+                labels[i] = dealt[i, b]
+
+# %% ../../nbs/permutation/labels.ipynb #261b4659
+def _drawn_labels(seeds: NDArray[np.uint64], n: int, n_first: int, m: int) -> Labels:
+    out = np.empty((len(seeds), m), np.uint8)
+    _draw_labels(seeds, n, n_first, out)
+    return out
 
 # %% ../../nbs/permutation/labels.ipynb #9f002a5e
 @dataclass(frozen=True)
@@ -65,14 +89,17 @@ class Permutations:
 
     def labels(self, m: int, parts: list[slice]) -> Iterator[Labels]:
         """For each of consecutive `parts`, the labels of the first m rows."""
-        return self._listed(m, parts) if self.exact else self._drawn(m, parts)
+        return (deal() for deal in self.dealers(m, parts))
 
-    def _drawn(self, m: int, parts: list[slice]) -> Iterator[Labels]:
-        seeds = np.random.PCG64(self.seed)
+    def dealers(self, m: int, parts: list[slice]) -> Iterator[Callable[[], Labels]]:
+        """The same as functions, which any thread may call in any order."""
+        if self.exact:
+            yield from (labels.view for labels in self._listed(m, parts))
+            return
+        stream = np.random.PCG64(self.seed)
         for part in parts:
-            out = np.empty((part.stop - part.start, m), np.uint8)
-            _draw_labels(seeds.random_raw(len(out)), self.n, self.n_first, out)
-            yield out
+            seeds = stream.random_raw(part.stop - part.start)
+            yield partial(_drawn_labels, seeds, self.n, self.n_first, m)
 
     def _listed(self, m: int, parts: list[slice]) -> Iterator[Labels]:
         """Choose the rows of the smaller sample. Those beyond m go to a column that is dropped."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, compiled
+from ..core.compiling import Floats, compiled, dot
 from prepivot.permutation.engine import (
     Differences,
     Lines,
@@ -22,7 +22,7 @@ from prepivot.permutation.engine import (
     evaluate_all,
 )
 from .labels import Labels
-from .windows import Window, Work, fill_fit_weights, gather, new_work, take
+from .windows import Window, Work, deal, fill_fit_weights, new_hands, new_work
 from ..smoothing.neighbours import fill_neighbour_residuals
 
 # %% ../../nbs/permutation/means.ipynb #66f09ff6
@@ -38,26 +38,24 @@ def _fit_samples(
     fits: Floats,
     covariances: Floats,
 ) -> None:
-    m = len(z)
-    rows, scores = np.empty(m + 1, np.int64), np.empty((len(columns), m))
-    for_z, for_mass, for_w, for_y = np.empty(m), np.empty(m), np.empty(m), np.empty(m)
+    hands, weights = new_hands(len(z)), np.empty(2 * len(z) + 2)
+    scores, is_fitted = np.empty((len(columns), len(weights))), np.empty(2, np.bool_)
     for b in range(len(batch)):
-        for label in range(2):
-            own = rows[: gather(batch[b], label, rows)]
-            own_z, w = take(z, own, for_z), for_w[: len(own)]
-            if not fill_fit_weights(own_z, take(mass, own, for_mass), target, work, w):
-                continue
-            for j in range(len(columns)):
-                y, score, fit = take(columns[j], own, for_y), scores[j, : len(own)], 0.0
+        for j in range(len(columns)):
+            samples = deal(batch[b], z, mass, columns[j], hands)
+            for label in range(2):
+                own = samples[label]
+                own_z, y, w, score = hands[0][own], hands[2][own], weights[own], scores[j][own]
+                if j == 0:
+                    is_fitted[label] = fill_fit_weights(own_z, hands[1][own], target, work, w)
+                if not is_fitted[label]:
+                    continue
                 fill_neighbour_residuals(own_z, y, resolution, score)
-                for i in range(len(w)):
-                    fit += w[i] * y[i]
-                    score[i] *= w[i]
-                fits[label, j, b] = fit
+                fits[label, j, b] = dot(w, y)
                 for k in range(j + 1):
-                    other, total = scores[k], 0.0
+                    other, total = scores[k][own], 0.0
                     for i in range(len(w)):
-                        total += score[i] * other[i]
+                        total += w[i] * w[i] * score[i] * other[i]
                     covariances[label, j, k, b] = covariances[label, k, j, b] = total
 
 # %% ../../nbs/permutation/means.ipynb #6034a0a6

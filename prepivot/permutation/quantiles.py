@@ -13,20 +13,27 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..core.compiling import Floats, Integers, compiled
+from ..core.compiling import Floats, compiled, dot, inlined
 from ..core.normal import normal_quantile
 from .engine import Differences, Problem, Statistic
 from .labels import Labels
+from prepivot.permutation.quantile_search import (
+    Guess,
+    Space,
+    fit_from_guess,
+    new_space,
+    pooled_guess,
+    residual_quantile,
+)
 from prepivot.permutation.windows import (
     TwoSamples,
     Window,
     Work,
+    deal,
     fill_fit_weights,
-    gather,
+    new_hands,
     new_work,
-    take,
 )
-from ..smoothing.quantiles import fit_quantile, weighted_select
 from ..smoothing.ties import Tie
 
 # %% ../../nbs/permutation/quantiles.ipynb #4ba9cd12
@@ -59,21 +66,33 @@ def without_tails(data: TwoSamples, tau: float) -> Floats:
     return y
 
 # %% ../../nbs/permutation/quantiles.ipynb #4af423d0
-@compiled
-def _variance(
-    residuals: Floats, k: Floats, w: Floats, rows: Integers, tau: float, step: float
-) -> float:
-    """Equations (1) and (2), for the kernel weights k. Reorders all but w."""
+@inlined
+def _variance(space: Space, k: Floats, w: Floats, tau: float, step: float, guess: Guess) -> float:
+    """Equations (1) and (2), for the kernel weights k and the residuals in `space`."""
     total = squares = spread = 0.0
     for i in range(len(k)):
         total, squares, spread = total + k[i], squares + k[i] ** 2, spread + w[i] ** 2
-    a = step * (squares / total**2) ** (1 / 3)  # total² / squares is the effective number of rows
+    effective_rows = total**2 / squares
+    a = step * effective_rows ** (-1 / 3)
     low, high = max(tau - a, 0.0), min(tau + a, 1.0)
-    width = residuals[weighted_select(residuals, k, rows, high * total)]
-    width -= residuals[weighted_select(residuals, k, rows, low * total)]
+    margin = 2.5 * np.sqrt(a / effective_rows)  # standard errors of the share within a of the fit
+    width = residual_quantile(space, k, high, margin, guess)
+    width -= residual_quantile(space, k, low, margin, guess)
     if width <= 1e-11:  # y has unit scale, and less is the rounding of tied outcomes
         return 0.0
     return tau * (1 - tau) * spread * (width / (high - low)) ** 2
+
+# %% ../../nbs/permutation/quantiles.ipynb #d1dfa81c
+@inlined
+def _load(z: Floats, y: Floats, table: Floats) -> None:
+    """Put the powers of z and then y into a table whose first line is all ones."""
+    for j in range(1, len(table) - 1):
+        lower, power = table[j - 1], table[j]
+        for i in range(len(z)):
+            power[i] = lower[i] * z[i]
+    outcome = table[len(table) - 1]
+    for i in range(len(z)):
+        outcome[i] = y[i]
 
 # %% ../../nbs/permutation/quantiles.ipynb #560ce3d8
 @compiled
@@ -83,39 +102,30 @@ def _fit_quantiles(
     y: Floats,
     batch: Labels,
     target: Floats,
-    start: Floats,
+    guess: Guess,
     tau: float,
     step: float,
     work: Work,
+    space: Space,
     differences: Floats,
     variances: Floats,
 ) -> None:
-    m, size = len(z), len(target)
-    rows, design, beta = np.empty(m + 1, np.int64), np.ones((size, m)), np.empty(size)
-    for_z, for_mass, for_y, for_w = np.empty(m), np.empty(m), np.empty(m), np.empty(m)
+    hands, weights, beta = new_hands(len(z)), np.empty(len(z)), np.empty(len(target))
     for b in range(len(batch)):
+        samples = deal(batch[b], z, mass, y, hands)
         for label in range(2):
-            own = rows[: gather(batch[b], label, rows)]
-            own_z, k, own_y = take(z, own, for_z), take(mass, own, for_mass), take(y, own, for_y)
-            w = for_w[: len(own)]
-            for j in range(size):
-                beta[j] = start[j]
-            for j in range(1, size):
-                for i in range(len(own)):
-                    design[j, i] = design[j - 1, i] * own_z[i]
+            own = samples[label]
+            own_z, k = hands[0][own], hands[1][own]
+            w = weights[: len(k)]
+            _load(own_z, hands[2][own], space.table)
             if not (
                 fill_fit_weights(own_z, k, target, work, w)
-                and fit_quantile(design, own_y, k, tau, beta)
+                and fit_from_guess(space, k, work.factor, tau, guess, beta)
             ):
                 differences[b] = np.nan
                 break
-
-            sign, residuals = 1 if label == 1 else -1, own_y
-            for j in range(size):
-                differences[b] += sign * beta[j] * target[j]
-                for i in range(len(own)):
-                    residuals[i] -= beta[j] * design[j, i]
-            variances[b] += _variance(residuals, k, w, own, tau, step)
+            differences[b] += dot(beta, target) * (1 if label == 1 else -1)
+            variances[b] += _variance(space, k, w, tau, step, guess)
 
 # %% ../../nbs/permutation/quantiles.ipynb #d5a229f4
 @dataclass(eq=False)
@@ -136,14 +146,11 @@ class QuantileProblem(Problem):
         y = window.y - null_value * window.labels
         y = y - np.median(y)
         unit = float(np.quantile(np.abs(y), 0.9) or np.abs(y).max() or 1)
-        start = np.zeros(len(window.target))
-        fit_quantile(
-            window.z ** np.arange(len(start))[:, None], y / unit, window.mass, self.tau, start
-        )
-        evaluate = partial(self._evaluate, y / unit, unit, start)
-        return Statistic(window.labels, evaluate, cost=10, is_widened=self.is_widened)
+        guess = pooled_guess(window.z, window.mass, y / unit, self.tau, len(window.target))
+        evaluate = partial(self._evaluate, y / unit, unit, guess)
+        return Statistic(window.labels, evaluate, cost=5, is_widened=self.is_widened)
 
-    def _evaluate(self, y: Floats, unit: float, start: Floats, batch: Labels) -> Differences:
+    def _evaluate(self, y: Floats, unit: float, guess: Guess, batch: Labels) -> Differences:
         window, step, work = self.window, _step_constant(self.tau), new_work(self.window)
         values, variances = np.zeros(len(batch)), np.zeros(len(batch))
         _fit_quantiles(
@@ -152,10 +159,11 @@ class QuantileProblem(Problem):
             y,
             batch,
             window.target,
-            start,
+            guess,
             self.tau,
             step,
             work,
+            new_space(len(y), len(window.target)),
             values,
             variances,
         )

@@ -18,6 +18,7 @@ import joblib
 import numpy as np
 
 from ..core.errors import InputError, collect_warnings, require
+from ..core.threads import use_threads
 from .checkpoints import Replication
 from .fingerprints import digest
 from .sources import hash_sources
@@ -65,7 +66,7 @@ def run_batch(batch: Batch) -> Finished:
             np.random.SeedSequence(batch.seed, spawn_key=(batch.stream, number))
         )
         try:
-            with collect_warnings() as messages:
+            with collect_warnings() as messages, use_threads(1):
                 outcomes = _as_outcomes(batch.replicate(batch.design, rng, **batch.parameters))
             successes[number] = Replication(outcomes, bool(messages))
         except MemoryError:  # the machine's failure, not the method's

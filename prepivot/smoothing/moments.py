@@ -44,11 +44,16 @@ def _fill_chunk(
 ) -> None:
     """Set k and z for some rows. An empty `mass` stands for sampling weights of one."""
     per_bandwidth, per_unit = 1 / frame.bandwidth, 1 / frame.unit
+    # Horner's rule in |u|. Its first step is the whole of the triangular kernel.
+    last = len(kernel) - 1
+    slope, constant = (kernel[last], kernel[last - 1]) if last else (0.0, kernel[0])
     for i in range(len(x)):
-        z[i] = abs(x[i] - frame.point) * per_bandwidth
-    fill_polynomial(k, z[: len(x)], kernel)
-    for i in range(len(x)):
+        k[i] = constant + slope * abs(x[i] - frame.point) * per_bandwidth
         z[i] = (x[i] - frame.centre) * per_unit
+    for j in range(last - 2, -1, -1):
+        coefficient = kernel[j]
+        for i in range(len(x)):
+            k[i] = coefficient + k[i] * abs(x[i] - frame.point) * per_bandwidth
     for i in range(len(mass)):
         k[i] *= mass[i]
 
@@ -61,14 +66,18 @@ def _add_power_sums(
     for start in range(0, len(x), CHUNK):
         outcomes = y[start : start + CHUNK]
         _fill_chunk(x[start : start + CHUNK], mass[start : start + CHUNK], frame, kernel, k, z)
-        for j in range(len(m)):
-            plain = with_outcome = 0.0
+        for j in range(0, len(m), 2):  # two powers to a pass
+            m_even = t_even = m_odd = t_odd = 0.0
             for i in range(len(outcomes)):
-                plain += k[i]
-                with_outcome += k[i] * outcomes[i]
-                k[i] *= z[i]
-            m[j] += plain
-            t[j] += with_outcome
+                even, odd = k[i], k[i] * z[i]
+                m_even, t_even = m_even + even, t_even + even * outcomes[i]
+                m_odd, t_odd = m_odd + odd, t_odd + odd * outcomes[i]
+                k[i] = odd * z[i]
+            m[j] += m_even
+            t[j] += t_even
+            if j + 1 < len(m):
+                m[j + 1] += m_odd
+                t[j + 1] += t_odd
 
 # %% ../../nbs/smoothing/moments.ipynb #cbadc08f
 class PowerSums(NamedTuple):

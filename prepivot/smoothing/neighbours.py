@@ -15,6 +15,7 @@ N_NEIGHBOURS = 3
 
 # %% ../../nbs/smoothing/neighbours.ipynb #fcdc6c57
 _TIED = 1 + 1.5e-8  # distances in this ratio are equal
+_OF_THREE, _OF_FOUR = 12**-0.5, 20**-0.5  # 1 / sqrt(J (J + 1))
 
 # %% ../../nbs/smoothing/neighbours.ipynb #7be09796
 @inlined
@@ -26,53 +27,61 @@ def _smaller(a: float, b: float) -> float:
 def _larger(a: float, b: float) -> float:
     return a if a > b else b
 
+# %% ../../nbs/smoothing/neighbours.ipynb #84a02ed7
+@inlined
+def _if(condition: bool, value: float) -> float:
+    return value if condition else 0.0
+
 # %% ../../nbs/smoothing/neighbours.ipynb #db92299d
 @inlined
 def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     # Indices count up from the fourth row on the left: the compiler then knows none is negative.
     for i in range(len(x) - 8):
-        own = i + 4
-        l1, l2, l3, l4 = x[own] - x[i + 3], x[own] - x[i + 2], x[own] - x[i + 1], x[own] - x[i]
-        r1, r2, r3, r4 = x[i + 5] - x[own], x[i + 6] - x[own], x[i + 7] - x[own], x[i + 8] - x[own]
+        here, own = x[i + 4], y[i + 4]
+        l1, l2, l3, l4 = here - x[i + 3], here - x[i + 2], here - x[i + 1], here - x[i]
+        r1, r2, r3, r4 = x[i + 5] - here, x[i + 6] - here, x[i + 7] - here, x[i + 8] - here
         third = _smaller(_smaller(_larger(l2, r1), _larger(l1, r2)), _smaller(l3, r3))
         limit = third * _TIED + resolution
 
-        # Each is 1 for a neighbour and 0 otherwise: with no branch, the loop is vectorised.
-        left1, left2, left3 = 1.0 * (l1 <= limit), 1.0 * (l2 <= limit), 1.0 * (l3 <= limit)
-        right1, right2, right3 = 1.0 * (r1 <= limit), 1.0 * (r2 <= limit), 1.0 * (r3 <= limit)
-        count = left3 + left2 + left1 + right1 + right2 + right3
-        total = left3 * y[i + 1] + left2 * y[i + 2] + left1 * y[i + 3]
-        total += right1 * y[i + 5] + right2 * y[i + 6] + right3 * y[i + 7]
-        residual = (count * y[own] - total) / np.sqrt(count * (count + 1))
-        out[own] = np.nan if (l4 <= limit) | (r4 <= limit) else residual
+        gaps = _if(l1 <= limit, own - y[i + 3]) + _if(r1 <= limit, own - y[i + 5])
+        gaps += _if(l2 <= limit, own - y[i + 2]) + _if(r2 <= limit, own - y[i + 6])
+        gaps += _if(l3 <= limit, own - y[i + 1]) + _if(r3 <= limit, own - y[i + 7])
+        fourth = _smaller(_smaller(_larger(l3, r1), _larger(l1, r3)), _larger(l2, r2))
+        fifth = _smaller(_larger(l3, r2), _larger(l2, r3))
+        factor = _OF_FOUR if fourth <= limit else _OF_THREE
+        out[i + 4] = gaps * (np.nan if _smaller(fifth, _smaller(l4, r4)) <= limit else factor)
+
+# %% ../../nbs/smoothing/neighbours.ipynb #3bc19a8d
+_ONE = np.uint64(1)
 
 # %% ../../nbs/smoothing/neighbours.ipynb #b362563f
 @inlined
-def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) -> int:
-    n, value, start, total = len(x), x[row], row, 0.0
-    while start > 0 and x[start - 1] == value:
-        start -= 1
+def _tied_run(x: Floats, y: Floats, row: np.uint64, resolution: float, out: Floats) -> np.uint64:
+    n, value, start, total = np.uint64(len(x)), x[row], row, 0.0
+    while start > 0 and x[start - _ONE] == value:
+        start -= _ONE
     stop = start
     while stop < n and x[stop] == value:
         total += y[stop]
-        stop += 1
+        stop += _ONE
     low, high = start, stop
     while high - low <= N_NEIGHBOURS and high - low < n:
-        left = value - x[low - 1] if low > 0 else np.inf
+        left = value - x[low - _ONE] if low > 0 else np.inf
         right = x[high] - value if high < n else np.inf
         limit = _smaller(left, right) * _TIED + resolution
-        edge = x[low - 1] if left <= limit else np.nan
-        while low > 0 and x[low - 1] == edge:
-            low -= 1
+        edge = x[low - _ONE] if left <= limit else np.nan
+        while low > 0 and x[low - _ONE] == edge:
+            low -= _ONE
             total += y[low]
         edge = x[high] if right <= limit else np.nan
         while high < n and x[high] == edge:
             total += y[high]
-            high += 1
-    count = high - low  # with the row itself, so (1) is a multiple of y - total / count
-    factor = np.sqrt(count / (count - 1)) if count > 1 else 0.0
-    for i in range(start, stop):
-        out[i] = factor * (y[i] - total / count)
+            high += _ONE
+    count = np.int64(high - low)  # with the row itself, so (1) is a multiple of y - total / count
+    factor, mean = np.sqrt(count / (count - 1)) if count > 1 else 0.0, total / count
+    while start < stop:
+        out[start] = factor * (y[start] - mean)
+        start += _ONE
     return stop
 
 # %% ../../nbs/smoothing/neighbours.ipynb #adc70c02
@@ -80,12 +89,13 @@ def _tied_run(x: Floats, y: Floats, row: int, resolution: float, out: Floats) ->
 def fill_neighbour_residuals(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     """Set `out` to the residuals (1) on sorted x. Distances within `resolution` are tied."""
     _regular_rows(x, y, resolution, out)
-    row = 0
-    while row < len(x):
-        if row < 4 or row >= len(x) - 4 or out[row] != out[row]:
-            row = _tied_run(x, y, row, resolution, out)
-        else:
-            row += 1
+    row, n = np.uint64(0), np.uint64(len(x))
+    while row < n:
+        if row >= 4:
+            end_of_regular = n - np.uint64(4)
+            while row < end_of_regular and out[row] == out[row]:
+                row += _ONE
+        row = _tied_run(x, y, row, resolution, out)
 
 # %% ../../nbs/smoothing/neighbours.ipynb #ee0f583a
 def neighbour_residuals(x: Floats, y: Floats, resolution: float = 0.0) -> Floats:

@@ -25,13 +25,14 @@ class _Runs(NamedTuple):
 
 # %% ../../nbs/smoothing/repeats.ipynb #8624f5a8
 def _compare_runs(x: Floats, y: Floats) -> _Runs:
-    edges = np.concatenate(([True], x[1:] != x[:-1], [True])).nonzero()[0]
+    repeats = x[1:] == x[:-1]
+    n_repeats = np.count_nonzero(repeats)
+    n_tied = n_repeats - np.count_nonzero(repeats[1:] & repeats[:-1])  # of the values of x
+    if n_tied < 4 or n_tied + n_repeats < 0.3 * len(x):
+        return _Runs(np.empty(0), np.empty(0), np.empty(0))
+    edges = np.concatenate(([True], ~repeats, [True])).nonzero()[0]
     starts, sizes = edges[:-1], edges[1:] - edges[:-1]
     is_tied = sizes > 1
-    n_tied = np.count_nonzero(is_tied)
-    n_rows_tied = len(x) - (len(sizes) - n_tied)
-    if n_tied < 4 or n_rows_tied < 0.3 * len(x):
-        return _Runs(np.empty(0), np.empty(0), np.empty(0))
     means = np.add.reduceat(y, starts) / sizes
     squares = np.add.reduceat((y - np.repeat(means, sizes)) ** 2, starts)
     places, sizes, means, squares = (

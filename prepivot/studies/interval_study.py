@@ -13,10 +13,10 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.normal import normal_interval
-from ..intervals.inference import wild_sums
 from ..intervals.limits import Estimator
 from ..intervals.prepivoting import prepivot_pvalue, prepivoted_limits
 from ..intervals.settings import check_settings
+from ..intervals.wild_sums import wild_sums
 from ..smoothing.plug_in import Bandwidths
 from ..smoothing.sample import sorted_sample, within
 from .designs import CurveDesign, score_intervals
