@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Floats', 'Integers', 'Flags', 'compiled', 'lean', 'inlined', 'stack_zeros', 'dot']
 
-# %% ../../nbs/core/compiling.ipynb #63483c41
+# %% ../../nbs/core/compiling.ipynb #e05cd5d3
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
@@ -72,6 +73,26 @@ def stack_zeros(typing_context: Any, rows: Any, columns: Any) -> Any:
         return array._getvalue()
 
     return kind(rows, columns), generate
+
+# %% ../../nbs/core/compiling.ipynb #a2d79802
+class _Notice(event.Listener):
+    """Says once in a process that the package is being compiled."""
+
+    is_given = False
+
+    def on_start(self, announced: Any) -> None:
+        module = getattr(announced.data["dispatcher"].py_func, "__module__", None) or ""
+        if module.startswith("prepivot.") and not self.is_given:
+            self.is_given = True
+            if sys.stderr is not None:  # there is none under pythonw
+                print(_NOTICE, file=sys.stderr, flush=True)
+
+    def on_end(self, announced: Any) -> None:
+        pass
+
+# %% ../../nbs/core/compiling.ipynb #a6ee4450
+_NOTICE = "prepivot is compiling its inner loops for this machine, which takes some seconds."
+event.register("numba:compile", _Notice())
 
 # %% ../../nbs/core/compiling.ipynb #8cc7e5f5
 @lean

@@ -40,6 +40,7 @@ MOVES = (
     Move("intervals.jump", "discontinuity.jump"),
     Move("intervals.jump", "discontinuity.design", ("Discontinuity", "split_at")),
     Move("intervals.jump", "discontinuity.bandwidths", ("choose_bandwidths",)),
+    Move("intervals.inference", "intervals.wild_sums", ("wild_sums",)),
     Move("intervals.length", "discontinuity.length"),
     Move("intervals.rd", "discontinuity.rd"),
     Move("intervals.rd_plot", "discontinuity.plot"),

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from .compiling import Floats, Integers, lean
 from .errors import InputError
+from .progress import batches
+from .threads import in_threads
 
 # %% ../../nbs/core/streams.ipynb #7de4b4af
 def as_generator(rng: Any) -> np.random.Generator:
@@ -67,7 +69,7 @@ def draw_rows(n: int, size: int, count: int, rng: np.random.Generator) -> Drawn:
 
 # %% ../../nbs/core/streams.ipynb #ff914315
 @lean
-def _tally(drawn: Drawn, places: Integers, tallies: Drawn, counts: Floats) -> None:
+def _tally(drawn: Drawn, places: Integers, tallies: Drawn, counts: Floats, first: int) -> None:
     # A few resamples are tallied in small integers, which stay in the cache, and then written out.
     for start in range(0, len(drawn), len(tallies)):
         width = min(len(tallies), len(drawn) - start)
@@ -78,18 +80,25 @@ def _tally(drawn: Drawn, places: Integers, tallies: Drawn, counts: Floats) -> No
             for i in range(len(rows)):
                 tally[np.uint32(rows[i])] += 1
         for i in range(len(places)):
-            of_row = counts[places[i], start:]
+            of_row = counts[places[i], first + start :]
             for b in range(width):
                 of_row[b] = tallies[b, i]
 
 # %% ../../nbs/core/streams.ipynb #3cdfe1ec
-def count_rows(drawn: Drawn, places: Integers, counts: Floats) -> None:
-    """Set counts[places[i], b] to the number of times that resample b holds row i."""
-    _tally(drawn, places, np.empty((min(len(drawn), 8), len(places)), np.int32), counts)
+def count_rows(drawn: Drawn, places: Integers, counts: Floats, first: int = 0) -> None:
+    """Set counts[places[i], first + b] to the number of times that resample b holds row i."""
+    _tally(drawn, places, np.empty((min(len(drawn), 8), len(places)), np.int32), counts, first)
 
 # %% ../../nbs/core/streams.ipynb #18d44630
 def draw_counts(n: int, size: int, count: int, rng: np.random.Generator) -> Floats:
     """Draw resamples, and count their rows."""
-    counts = np.empty((n, count))
-    count_rows(draw_rows(n, size, count, rng), np.arange(n), counts)
+    counts, places = np.empty((n, count)), np.arange(n)
+    parts = batches(count, size, max(1 << 18, 16 * size))
+
+    def tally(task: tuple[Drawn, int]) -> None:
+        drawn, first = task
+        count_rows(drawn, places, counts, first)
+
+    tasks = ((draw_rows(n, size, part.stop - part.start, rng), part.start) for part in parts)
+    list(in_threads(tally, tasks, len(parts), "resamples", progress=False))
     return counts

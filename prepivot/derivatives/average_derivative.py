@@ -24,6 +24,7 @@ from prepivot.core.options import (
 from ..core.results import keeps_warnings
 from ..core.streams import as_generator
 from .bandwidths import RULES, select_bandwidth
+from .binning import Binning
 from .fitting import Fitter, Scheme, report_doubts
 from .pairs import Pairs, Shape, sorted_pairs
 from .regressors import Regressors, examine_regressors
@@ -33,6 +34,7 @@ from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/derivatives/average_derivative.ipynb #e86fa6b5
 MAX_ROWS, MAX_REGRESSORS, MAX_WORK = 100_000, 12, 5e13
+_BINNED = "Sums over pairs are approximated by binning on a grid; binning=False makes them exact."
 
 # %% ../../nbs/derivatives/average_derivative.ipynb #44877add
 def _check_size(n: int, d: int, n_resamples: int) -> None:
@@ -43,7 +45,7 @@ def _check_size(n: int, d: int, n_resamples: int) -> None:
         )
     if n > MAX_ROWS:
         raise InputError(
-            f"The time grows with the square of the rows, and {n:,} is past the limit of "
+            f"The time can grow with the square of the rows, and {n:,} is past the limit of "
             f"{MAX_ROWS:,}. Use a random subsample."
         )
     most = int(min(MAX_WORK / (n**2 * (d + d * (d + 1) / 4)), 2e7 / d**2))
@@ -104,6 +106,7 @@ def average_derivative(
     subsample_size: int | None = None,
     rescale_bootstrap: bool = False,
     bias_correction: bool = False,
+    binning: bool = True,
     confidence_level: float = 0.95,
     rng: Any = None,
     progress: bool = True,
@@ -137,6 +140,9 @@ def average_derivative(
     bias_correction : bool
         Allow for a plug-in estimate of the bias, as Nishiyama and Robinson do. Its noise is
         ignored, so the interval can undercover.
+    binning : bool
+        With over 2,000 rows, allow the sums over pairs to be taken on a grid, where that is much
+        faster and passes a test of accuracy. The result then says so. False keeps them exact.
     confidence_level : float
     rng : seed or numpy Generator, optional
     progress : bool
@@ -187,11 +193,13 @@ def average_derivative(
     pairs = sorted_pairs(
         (outcome - np.median(outcome)) / outcome.std(), standard, order, shapes=shapes
     )
+    grids = Binning(check_flag("binning", binning))
     if isinstance(bandwidth, str):
-        h = unit * select_bandwidth(pairs, check_choice("bandwidth", bandwidth, RULES), progress)
+        check_choice("bandwidth", bandwidth, RULES)
+        h = unit * select_bandwidth(pairs, bandwidth, progress, grids)
     else:
         h = check_number("bandwidth", bandwidth, above=1e-12 * unit, below=1e12 * unit)
-    fitter = Fitter(pairs, scheme, outcome.std() / (spreads * spreads.prod()), unit)
+    fitter = Fitter(pairs, scheme, outcome.std() / (spreads * spreads.prod()), unit, grids)
     fit = fitter.fit(h)
     law = fit.law
 
@@ -202,6 +210,7 @@ def average_derivative(
         f"{n:,} rows, {columns.n_dropped:,} dropped.",
         scheme.describe(n),
         *_report_kernels(pairs, h / unit, labels, found, rule == "given"),
+        *([_BINNED] if grids.is_used else []),
         *report_doubts(fit, level),
     )
     return AverageDerivative(
@@ -223,5 +232,6 @@ def average_derivative(
         _law=law,
         _fitter=fitter,
         edges=tuple(label for label, edge in zip(labels, edged, strict=True) if edge),
+        binned=grids.is_used,
         bias=law.bias if scheme.correct else None,
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.compiling import Floats
 from ..core.normal import robust_spread
+from .binning import Binning
 from .moments import Moments, sample_moments
 from .pairs import Pairs
 from .variances import robust_variance
@@ -91,7 +92,9 @@ def _at_least_a_planes_bias(
     return replace(constants, bias=np.maximum(np.abs(constants.bias), np.abs(of_plane)))
 
 # %% ../../nbs/derivatives/bandwidths.ipynb #43d7a480
-def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
+def select_bandwidth(
+    pairs: Pairs, rule: str, progress: bool = False, binning: Binning | None = None
+) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
     has_edge = any(shape.edge for shape in pairs.shapes)
     pairs = replace(pairs, shapes=tuple(shape._replace(edge=False) for shape in pairs.shapes))
@@ -99,9 +102,11 @@ def select_bandwidth(pairs: Pairs, rule: str, progress: bool = False) -> float:
     spreads = [robust_spread(line.std(), np.quantile(line, [0.25, 0.75])) for line in pairs.x]
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
     for _ in range(4):
-        constants = estimate_constants(pairs, float(pilot), rule == "ccj", progress)
+        # The curvature is measured at half the pilot too, which needs the larger grid.
+        summed = (binning or Binning()).for_pilot(pairs, pilot / 2 if rule == "ccj" else pilot)
+        constants = estimate_constants(summed, float(pilot), rule == "ccj", progress)
         if has_edge and rule == "auto":
-            constants = _at_least_a_planes_bias(constants, pairs, float(pilot), progress)
+            constants = _at_least_a_planes_bias(constants, summed, float(pilot), progress)
         if constants.bandwidth("mse", pairs, pilot) > pilot / 3:
             break
         pilot /= 2

@@ -7,7 +7,7 @@ __all__ = ['Scheme', 'Fit', 'Fitter', 'report_doubts']
 
 # %% ../../nbs/derivatives/fitting.ipynb #32627f91
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from scipy.spatial import KDTree
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
 from .bandwidths import bias_constant
+from .binning import Binning
 from .pairs import Pairs
 from .studentised import Studentised
 from prepivot.derivatives.variances import (
     Draws,
+    Estimated,
     bootstrap_draws,
     estimate_with_variance,
     is_positive,
@@ -84,11 +86,16 @@ class Fitter:
     scheme: Scheme
     units: Floats  # what each standardised derivative is multiplied by
     bandwidth_unit: float = 1.0  # the user's bandwidth that is one standardised unit
+    binning: Binning = field(default_factory=Binning)
 
     def fit(self, bandwidth: float) -> Fit:
         pairs, scheme, units = self.pairs, self.scheme, self.units
         h, everyone = bandwidth / self.bandwidth_unit, np.ones((len(pairs.y), 1))
-        own = estimate_with_variance(pairs, h, scheme.variance, everyone, scheme.progress)
+
+        def estimate(summed: Pairs) -> Estimated:
+            return estimate_with_variance(summed, h, scheme.variance, everyone, scheme.progress)
+
+        own, of_sample, of_resamples = self.binning.for_fit(pairs, h, scheme.n_resamples, estimate)
         if not is_positive(own.covariances).all():
             raise InputError(
                 "The variance is not positive: too few pairs of rows lie within the bandwidth "
@@ -96,8 +103,8 @@ class Fitter:
             )
         bias = np.zeros(len(units))
         if scheme.correct:
-            bias = bias_constant(pairs, 1.2 * h, None, scheme.progress) * h**pairs.order
-        draws = self._draws(h) if scheme.n_resamples else None
+            bias = bias_constant(of_sample, 1.2 * h, None, scheme.progress) * h**pairs.order
+        draws = self._draws(of_resamples, h) if scheme.n_resamples else None
         if (close := _close_pairs(pairs, h)) < 3:
             warn(
                 "Hardly any pairs of rows lie within a bandwidth of each other, so the intervals "
@@ -110,10 +117,10 @@ class Fitter:
         )
         return Fit(law, bool(fell_back))
 
-    def _draws(self, h: float) -> Draws:
+    def _draws(self, pairs: Pairs, h: float) -> Draws:
         scheme, units, rng = self.scheme, self.units, np.random.default_rng(self.scheme.seed)
         found = bootstrap_draws(
-            self.pairs,
+            pairs,
             h,
             scheme.variance,
             scheme.size,

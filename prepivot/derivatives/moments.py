@@ -7,11 +7,14 @@ __all__ = ['Moments', 'pair_moments', 'sample_moments']
 
 # %% ../../nbs/derivatives/moments.ipynb #fe62a8c2
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..core.compiling import Floats, compiled
-from ..core.progress import batches, track
+from ..core.progress import batches
+from ..core.threads import in_threads
+from .grid import Grid
 from .pairs import Pairs
 
 # %% ../../nbs/derivatives/moments.ipynb #72ab0cf8
@@ -38,42 +41,56 @@ def _accumulate(counts: Floats, left: Floats, right: Floats, out: Floats) -> Non
             for b in range(len(out)):
                 out[b] += c[b] * a[b]
 
-# %% ../../nbs/derivatives/moments.ipynb #796182ba
-def pair_moments(
-    pairs: Pairs, bandwidth: float, counts: Floats, quadratic: bool = True, progress: bool = False
-) -> Moments:
-    """The moments of the resamples whose counts are the columns of `counts`."""
-    (n, count), k, m = counts.shape, pairs.components, round(counts[:, 0].sum())
-    sum_r = np.zeros((k, count))  # of c r
-    sum_rr = np.zeros((k, k, count))  # of c r r'
-    sum_uu = np.zeros((k, k, count))  # of c c U U', over the pairs above the diagonal
-    entries, ones = [(a, b) for a in range(k) for b in range(a, k)], np.empty((0, 0))
-
-    blocks = batches(n, max(n, count) * k, min(125 * max(n, count) * k, 1 << 23))
-    for rows in track(blocks, len(blocks), "pairs", progress):
-        band, terms = pairs.block(rows, bandwidth)
-        own, size = counts[rows], rows.stop - rows.start
-        r = (terms.reshape(k * size, -1) @ counts[band]).reshape(k, size, count)
-        for a in range(k):
-            _accumulate(own, r[a], ones, sum_r[a])
-        upper = terms[:, :, rows.start - band.start :]
-        for a, b in entries:
+# %% ../../nbs/derivatives/moments.ipynb #1f5f4339
+def _sums_of_block(
+    pairs: Pairs, bandwidth: float, counts: Floats, quadratic: bool, rows: slice
+) -> Floats:
+    """Some rows' part of the sums of c r, c r r' and c c U U', as [kind, a, b, resample]."""
+    k, count, size = pairs.components, counts.shape[1], rows.stop - rows.start
+    sums, ones = np.zeros((3, k, k, count)), np.empty((0, 0))
+    sum_r, sum_rr, sum_uu = sums
+    (band, terms), own = pairs.block(rows, bandwidth), counts[rows]
+    r = (terms.reshape(k * size, -1) @ counts[band]).reshape(k, size, count)
+    upper = terms[:, :, rows.start - band.start :]
+    for a in range(k):
+        _accumulate(own, r[a], ones, sum_r[a, 0])
+        for b in range(a, k):
             _accumulate(own, r[a], r[b], sum_rr[a, b])
             if quadratic:
                 product = upper[a] * upper[b]
                 product[:, :size] /= 2  # a pair inside the block is met twice
                 _accumulate(own, product @ counts[rows.start : band.stop], ones, sum_uu[a, b])
-    for a, b in entries:
-        sum_rr[b, a], sum_uu[b, a] = sum_rr[a, b], sum_uu[a, b]
+            sum_rr[b, a], sum_uu[b, a] = sum_rr[a, b], sum_uu[a, b]
+    sum_uu *= 2  # for the pairs below the diagonal
+    return sums
 
-    theta = sum_r.T / (m * (m - 1))
+# %% ../../nbs/derivatives/moments.ipynb #03c4aea7
+def _sums(
+    pairs: Pairs, bandwidth: float, counts: Floats, quadratic: bool, progress: bool
+) -> Floats:
+    (n, count), k = counts.shape, pairs.components
+    if pairs.cells:
+        columns = [counts[:, part] for part in batches(count, 1, budget=24)]
+        on_grid = partial(Grid(pairs, bandwidth).sums, quadratic=quadratic)
+        found = in_threads(on_grid, columns, len(columns), "resamples", progress)
+        return np.concatenate(list(found), axis=-1)
+    blocks = batches(n, max(n, count) * k, min(125 * max(n, count) * k, 1 << 23))
+    work = partial(_sums_of_block, pairs, bandwidth, counts, quadratic)
+    return np.asarray(sum(in_threads(work, blocks, len(blocks), "pairs", progress)))
+
+# %% ../../nbs/derivatives/moments.ipynb #796182ba
+def pair_moments(
+    pairs: Pairs, bandwidth: float, counts: Floats, quadratic: bool = True, progress: bool = False
+) -> Moments:
+    """The moments of the resamples whose counts are the columns of `counts`."""
+    sum_r, sum_rr, sum_uu = _sums(pairs, bandwidth, counts, quadratic, progress)
+    m = round(counts[:, 0].sum())
+    theta = sum_r[:, 0].T / (m * (m - 1))
     outer = theta[:, :, None] * theta[:, None]
     sigma = 4 * (sum_rr.T / (m * (m - 1) ** 2) - outer)
     if not quadratic:
         return Moments(m, theta, sigma, np.full(sigma.shape, np.nan))
-    return Moments(
-        m, theta, sigma, 2 * sum_uu.T / (m * (m - 1)) - outer - m * sigma / (2 * (m - 1))
-    )
+    return Moments(m, theta, sigma, sum_uu.T / (m * (m - 1)) - outer - m * sigma / (2 * (m - 1)))
 
 # %% ../../nbs/derivatives/moments.ipynb #c538a654
 def sample_moments(

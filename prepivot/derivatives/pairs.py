@@ -102,21 +102,31 @@ class Pairs:
     order: int
     components: int  # the derivatives wanted, counted from the first
     shapes: tuple[Shape, ...]
+    cells: float = 0.0  # to a bandwidth, if sums over the pairs are taken on a grid
 
     def widths(self, bandwidth: float) -> Floats:
         """Each column's own bandwidth."""
         return np.array([shape.kernel(bandwidth, self.order).width for shape in self.shapes])
 
-    def block(self, rows: slice, bandwidth: float) -> tuple[slice, Floats]:
-        """The rows that `rows` meet, and U[component, row, other]."""
+    def factors(self, bandwidth: float) -> tuple[Floats, Floats, Floats]:
+        """x in its bandwidths, and each column's p and q; q holds all the constants of U."""
         widths = self.widths(bandwidth)
         p = np.array([shape.kernel(bandwidth, self.order).polynomial for shape in self.shapes])
-        u = self.x / widths[:, None]
-        low, high = u[0].searchsorted([u[0, rows.start] - _REACH, u[0, rows.stop - 1] + _REACH])
-        low, high = min(low, rows.start), max(high, rows.stop)
         q = p.copy()
         q[:, :-1] -= 2 * np.arange(1, 4) * p[:, 1:]
         q /= widths[:, None] * widths.prod() * (2 * math.pi) ** (len(widths) / 2)
+        return self.x / widths[:, None], p, q
+
+    def n_near(self, bandwidth: float) -> int:
+        """The number of ordered pairs that `block` visits, about."""
+        u = self.x[0] / self.widths(bandwidth)[0]
+        return int(np.sum(u.searchsorted(u + _REACH) - u.searchsorted(u - _REACH)))
+
+    def block(self, rows: slice, bandwidth: float) -> tuple[slice, Floats]:
+        """The rows that `rows` meet, and U[component, row, other]."""
+        u, p, q = self.factors(bandwidth)
+        low, high = u[0].searchsorted([u[0, rows.start] - _REACH, u[0, rows.stop - 1] + _REACH])
+        low, high = min(low, rows.start), max(high, rows.stop)
         out = np.empty((self.components, rows.stop - rows.start, high - low))
         _fill_pairs(u, self.y, rows.start, int(low), p, q, out)
         return slice(int(low), int(high)), out

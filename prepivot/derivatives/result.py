@@ -55,7 +55,8 @@ class AverageDerivative(Estimates):
     `bandwidth` is in standard deviations if the columns were scaled, and `column_bandwidths` in
     each column's own units. `edges` names the columns that had the kernel for an edge.
     `corrected_estimate` differs from `estimate` only with `bias_correction`. `n_fallback` counts
-    the resamples whose robust variance was not positive.
+    the resamples whose robust variance was not positive. `binned` says that sums over pairs were
+    approximated on a grid.
     """
 
     corrected_estimate: Floats
@@ -68,6 +69,7 @@ class AverageDerivative(Estimates):
     _law: Studentised
     _fitter: Fitter
     edges: tuple[str, ...] = ()
+    binned: bool = False
 
     def _position(self, name: str, term: str | int) -> int:
         if isinstance(term, str):

@@ -12,8 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from ..core.compiling import dot
 from .quantiles import QuantileProblem
-from .windows import TwoSamples, Window, fill_fit_weights, new_work
+from .windows import TwoSamples, Window, fit_weights
 from ..smoothing.quantiles import fit_quantile
 from ..smoothing.ties import Tie, spread_ties, tie_near
 
@@ -58,11 +59,10 @@ def find_tie(window: Window, tau: float) -> Tie | None:
     """The largest tie near either sample's quantile."""
     ties = []
     for label in (0, 1):
-        own = window.labels == label
-        z, mass, w = window.z[own], window.mass[own], np.empty(own.sum())
-        if fill_fit_weights(z, mass, window.target, new_work(window), w):
-            error = math.sqrt(tau * (1 - tau) * w @ w)
-            ties.append(tie_near(window.y[own], mass, tau, error))
+        w = fit_weights(own := window.of_sample(label))
+        if len(w) and not np.isnan(w[0]):
+            error = math.sqrt(tau * (1 - tau) * dot(w, w))
+            ties.append(tie_near(own.y, own.mass, tau, error))
     return max(filter(None, ties), key=lambda tie: tie.size, default=None)
 
 # %% ../../nbs/permutation/quantile_repairs.ipynb #2b945ed4

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled, inlined
+from ..core.compiling import Floats, Integers, inlined, lean
 from ..smoothing.merged_rows import fill_gaps, fit_merged
 from ..smoothing.moments import fill_polynomial, solve
 from ..smoothing.quantiles import fit_quantile, weighted_select
@@ -52,12 +52,14 @@ class Space(NamedTuple):
     spare: Floats
     rows: Integers
     step: Floats
+    beta: Floats
 
 # %% ../../nbs/permutation/quantile_search.ipynb #7df232d2
 def new_space(m: int, size: int) -> Space:
     table, small = np.ones((size + 1, m)), np.empty((size + 2, m + 2))
     residuals, side, spare = np.empty((3, m + 1))
-    return Space(table, small, residuals, side, spare, np.zeros(m + 1, np.int64), np.empty(size))
+    step, beta = np.empty((2, size))
+    return Space(table, small, residuals, side, spare, np.zeros(m + 1, np.int64), step, beta)
 
 # %% ../../nbs/permutation/quantile_search.ipynb #59bbcd76
 @inlined
@@ -86,14 +88,15 @@ def _list_near(space: Space, m: int, leverage: Floats, width: float) -> int:
     fill_polynomial(side, space.table[min(1, len(leverage) - 1)][:m], leverage)
     for i in range(m):
         gap = residuals[i]
-        side[i] = 0.0 if gap * gap <= width * width * side[i] else (1.0 if gap > 0 else -1.0)
+        is_far = gap * gap > width * width * abs(side[i])
+        side[i] = (1.0 if gap > 0 else -1.0) if is_far else 0.0
     for i in range(m):  # write always and advance sometimes
         space.rows[count] = i
         count += np.uint64(side[i] == 0)
     return int(count)
 
 # %% ../../nbs/permutation/quantile_search.ipynb #d41c428d
-@compiled
+@lean
 def fit_from_guess(
     space: Space, k: Floats, factor: Floats, tau: float, guess: Guess, beta: Floats
 ) -> bool:
@@ -101,25 +104,21 @@ def fit_from_guess(
     m, size = len(k), len(beta)
     table, residuals = space.table, space.residuals[:m]
     kept = 4 * size + 0.5 * np.sqrt(m * size)
-    if m > 4 * kept:
-        for j in range(size):
-            beta[j] = guess.beta[j]
-        fill_gaps(table, beta, residuals)
-        for _ in range(3):
+    band = kept * guess.sparsity / (2 * m)
+    for attempt in range(0 if m > 4 * kept else 2, 3):
+        if attempt != 1:  # the second goes on from where the first ended
+            for j in range(size):
+                beta[j] = guess.beta[j]
+            fill_gaps(table, beta, residuals)
+        for _ in range(3 if attempt == 0 else 0):
             _newton_step(space, k, factor, tau, guess.sparsity, beta)
-        for rows in (kept, 3 * kept):
-            count = _list_near(space, m, guess.leverage, rows * guess.sparsity / (2 * m))
-            near = space.rows[:count]
-            if fit_merged(table, k, tau, near, space.side, space.small, residuals, beta):
-                return True
-    for j in range(size):
-        beta[j] = guess.beta[j]
-    is_solved = fit_quantile(table, table[size, :m], k, tau, beta)
-    fill_gaps(table, beta, residuals)
-    return is_solved
+        near = space.rows[: _list_near(space, m, guess.leverage, (band, 3 * band, np.inf)[attempt])]
+        if fit_merged(table, k, tau, near, space.side, space.small, residuals, beta):
+            return True
+    return False
 
 # %% ../../nbs/permutation/quantile_search.ipynb #9d64dcb9
-@compiled
+@lean
 def residual_quantile(space: Space, k: Floats, level: float, margin: float, guess: Guess) -> float:
     """The weighted quantile of the residuals, looked for first within `margin` of its level."""
     residuals, rows, last = space.residuals, space.rows, len(guess.residual_quantiles) - 1

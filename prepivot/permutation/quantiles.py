@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..core.compiling import Floats, compiled, dot, inlined
+from ..core.compiling import Floats, dot, inlined, lean
 from ..core.normal import normal_quantile
 from .engine import Differences, Problem, Statistic
 from .labels import Labels
@@ -31,7 +31,6 @@ from prepivot.permutation.windows import (
     Work,
     deal,
     fill_fit_weights,
-    new_hands,
     new_work,
 )
 from ..smoothing.ties import Tie
@@ -76,8 +75,9 @@ def _variance(space: Space, k: Floats, w: Floats, tau: float, step: float, guess
     a = step * effective_rows ** (-1 / 3)
     low, high = max(tau - a, 0.0), min(tau + a, 1.0)
     margin = 2.5 * np.sqrt(a / effective_rows)  # standard errors of the share within a of the fit
-    width = residual_quantile(space, k, high, margin, guess)
-    width -= residual_quantile(space, k, low, margin, guess)
+    width = 0.0
+    for sign, level in ((1.0, high), (-1.0, low)):  # one call, so that it is compiled in once
+        width += sign * residual_quantile(space, k, level, margin, guess)
     if width <= 1e-11:  # y has unit scale, and less is the rounding of tied outcomes
         return 0.0
     return tau * (1 - tau) * spread * (width / (high - low)) ** 2
@@ -95,7 +95,7 @@ def _load(z: Floats, y: Floats, table: Floats) -> None:
         outcome[i] = y[i]
 
 # %% ../../nbs/permutation/quantiles.ipynb #560ce3d8
-@compiled
+@lean
 def _fit_quantiles(
     z: Floats,
     mass: Floats,
@@ -110,13 +110,13 @@ def _fit_quantiles(
     differences: Floats,
     variances: Floats,
 ) -> None:
-    hands, weights, beta = new_hands(len(z)), np.empty(len(z)), np.empty(len(target))
+    hands, beta = work.hands, space.beta
     for b in range(len(batch)):
         samples = deal(batch[b], z, mass, y, hands)
         for label in range(2):
             own = samples[label]
             own_z, k = hands[0][own], hands[1][own]
-            w = weights[: len(k)]
+            w = work.weights[own]
             _load(own_z, hands[2][own], space.table)
             if not (
                 fill_fit_weights(own_z, k, target, work, w)

@@ -6,7 +6,7 @@
 __all__ = ['fill_gaps', 'fit_merged']
 
 # %% ../../nbs/smoothing/merged_rows.ipynb #93b864c6
-from ..core.compiling import Floats, Integers, compiled, inlined
+from ..core.compiling import Floats, Integers, inlined, lean
 from .quantiles import fit_quantile
 
 # %% ../../nbs/smoothing/merged_rows.ipynb #d6109f8b
@@ -54,7 +54,7 @@ def _reduce(table: Floats, w: Floats, near: Integers, side: Floats, small: Float
     return of_above + (above > 0)
 
 # %% ../../nbs/smoothing/merged_rows.ipynb #73b0d310
-@compiled
+@lean
 def fit_merged(
     table: Floats,
     w: Floats,

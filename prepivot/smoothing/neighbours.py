@@ -40,16 +40,15 @@ def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
         here, own = x[i + 4], y[i + 4]
         l1, l2, l3, l4 = here - x[i + 3], here - x[i + 2], here - x[i + 1], here - x[i]
         r1, r2, r3, r4 = x[i + 5] - here, x[i + 6] - here, x[i + 7] - here, x[i + 8] - here
-        third = _smaller(_smaller(_larger(l2, r1), _larger(l1, r2)), _smaller(l3, r3))
+        third = _larger(_larger(_smaller(l3, r1), _smaller(l2, r2)), _smaller(l1, r3))
         limit = third * _TIED + resolution
 
-        gaps = _if(l1 <= limit, own - y[i + 3]) + _if(r1 <= limit, own - y[i + 5])
-        gaps += _if(l2 <= limit, own - y[i + 2]) + _if(r2 <= limit, own - y[i + 6])
-        gaps += _if(l3 <= limit, own - y[i + 1]) + _if(r3 <= limit, own - y[i + 7])
-        fourth = _smaller(_smaller(_larger(l3, r1), _larger(l1, r3)), _larger(l2, r2))
-        fifth = _smaller(_larger(l3, r2), _larger(l2, r3))
-        factor = _OF_FOUR if fourth <= limit else _OF_THREE
-        out[i + 4] = gaps * (np.nan if _smaller(fifth, _smaller(l4, r4)) <= limit else factor)
+        total = y[i + 5] + _if(l3 < r1, y[i + 1] - y[i + 5])
+        total += y[i + 7] + _if(l1 < r3, y[i + 3] - y[i + 7])
+        total += _if(l2 <= limit, y[i + 2] - own) + _if(r2 <= limit, y[i + 6] - own)
+        factor = _OF_FOUR if (l2 <= limit) & (r2 <= limit) else _OF_THREE
+        others = _smaller(_smaller(_larger(l3, r1), _larger(l1, r3)), _smaller(l4, r4))
+        out[i + 4] = (2 * own - total) * (np.nan if others <= limit else factor)
 
 # %% ../../nbs/smoothing/neighbours.ipynb #3bc19a8d
 _ONE = np.uint64(1)
