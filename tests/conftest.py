@@ -10,6 +10,9 @@ from hypothesis import settings  # noqa: E402
 from matplotlib import pyplot  # noqa: E402
 
 import prepivot as pp  # noqa: E402
+from prepivot.core import compiling  # noqa: E402
+
+compiling._Notice.is_given = True  # it would land in the output of whichever test compiles first
 
 settings.register_profile("fixed", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("fixed")

@@ -44,3 +44,18 @@ def test_threads_on_an_install_that_cannot_be_written(tmp_path):
     expected = pp.rd(*np.random.default_rng(0).normal(size=(2, 20_000))).standard_error
     assert place.startswith(str(package)) and float(error) == pytest.approx(expected, rel=1e-12)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_only_the_first_call_on_a_machine_says_that_it_compiles(tmp_path):
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", PROGRAM],
+            capture_output=True,
+            text=True,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+            check=True,
+        )
+        for _ in range(2)
+    )
+    (line,) = first.stderr.splitlines()
+    assert "compiling" in line and first.stdout == second.stdout and second.stderr == ""

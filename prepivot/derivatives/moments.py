@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.compiling import Floats, compiled
 from ..core.progress import batches
-from ..core.threads import in_threads
+from ..core.threads import in_threads, one_blas_thread
 from .grid import Grid
 from .pairs import Pairs
 
@@ -76,7 +76,8 @@ def _sums(
         return np.concatenate(list(found), axis=-1)
     blocks = batches(n, max(n, count) * k, min(125 * max(n, count) * k, 1 << 23))
     work = partial(_sums_of_block, pairs, bandwidth, counts, quadratic)
-    return np.asarray(sum(in_threads(work, blocks, len(blocks), "pairs", progress)))
+    with one_blas_thread():
+        return np.asarray(sum(in_threads(work, blocks, len(blocks), "pairs", progress)))
 
 # %% ../../nbs/derivatives/moments.ipynb #796182ba
 def pair_moments(

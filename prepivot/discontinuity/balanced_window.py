@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_within', 'nested_windows', 'balance_in', 'choose_window']
 
-# %% ../../nbs/discontinuity/balanced_window.ipynb #b647b11e
+# %% ../../nbs/discontinuity/balanced_window.ipynb #3df7fbb8
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 from ..core.compiling import Flags, Floats
 from ..core.errors import InputError
 from ..core.results import pvalue_text
+from ..core.threads import one_blas_thread
 from ..intervals.variables import Variables
 from ..permutation.decisions import Tails, permutation_pvalue
 from ..permutation.engine import Options, evaluate_all
@@ -49,6 +50,7 @@ def _centred_columns(values: Floats, is_factor: bool) -> Floats:
     return np.asarray((indicators - indicators.mean(axis=0)) / np.sqrt(indicators.sum(axis=0)))
 
 # %% ../../nbs/discontinuity/balanced_window.ipynb #0b1048a9
+@one_blas_thread()
 def balance_in(
     variables: Variables, cutoff: float, window: Pair, options: Options
 ) -> dict[str, Any]:

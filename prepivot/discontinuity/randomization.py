@@ -21,6 +21,7 @@ from ..core.errors import InputError, warn
 from ..core.inputs import check_varies
 from ..core.options import check_choice, check_number
 from ..core.results import keeps_warnings, number, pvalue_text
+from ..core.threads import one_blas_thread
 from prepivot.discontinuity.balanced_window import (
     balance_in,
     choose_window,
@@ -86,6 +87,7 @@ class _Experiment(Problem):
 
         return Statistic(self.labels, evaluate)
 
+    @one_blas_thread()
     def lines(self, estimate: float, error: float, options: Options) -> Lines:
         evaluate = partial(_lines, self._outcome(estimate) / error, self.labels.astype(float))
         found = evaluate_all(evaluate, self.labels, options.permutations(self), options.progress)
@@ -192,6 +194,7 @@ def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, un
 
 # %% ../../nbs/discontinuity/randomization.ipynb #f3bd67a1
 @keeps_warnings
+@one_blas_thread()
 def rd_randomization(
     y: Any,
     x: Any,

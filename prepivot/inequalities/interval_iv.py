@@ -16,6 +16,7 @@ from ..core.errors import InputError
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, look_up
 from ..core.options import check_number
+from ..core.threads import one_blas_thread
 from .design import Design, Smoothing
 from .grid import Defaults
 from .options import check_options, with_shared_options
@@ -135,7 +136,8 @@ def interval_iv_test(
         raise InputError("The test takes from 2 to 50 grid points, and at most 20 thresholds.")
     process, intervals = _process(design, ends, cuts)
     claim = Claim(f"the slope is {slope:g}", names=("G1 less G2",), index=intervals)
-    result = design.test(process, checked, claim, by_cell=False)
+    with one_blas_thread():
+        result = design.test(process, checked, claim, by_cell=False)
     point, other = _pairs_of(points)
     return replace(
         result,

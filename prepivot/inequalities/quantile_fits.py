@@ -15,7 +15,7 @@ from ..core.errors import warn
 from .design import Design
 from .grid import Defaults
 from ..smoothing.merged_rows import fill_gaps, fit_merged
-from ..smoothing.quantiles import fit_quantile
+from ..smoothing.quantiles import fit_quantile, tie_breakers
 from ..smoothing.ties import spread_ties, tie_near
 
 # %% ../../nbs/inequalities/quantile_fits.ipynb #9e733cfe
@@ -81,7 +81,8 @@ class QuantileFits:
         windows, mass = design.windows[group], design.mass()[:, 0]
         self._windows = []
         for g in range(len(windows)):
-            rows, k = windows.rows[windows.part(g)], windows.weights[windows.part(g)]
+            rows = windows.rows[windows.part(g)]
+            k = windows.weights[windows.part(g)] * tie_breakers(len(rows))
             table = np.vstack(
                 [design.monomials(rows, g, degree), (y[rows] - self._origin) / self.unit]
             )

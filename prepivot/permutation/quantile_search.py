@@ -13,7 +13,7 @@ import numpy as np
 from ..core.compiling import Floats, Integers, inlined, lean
 from ..smoothing.merged_rows import fill_gaps, fit_merged
 from ..smoothing.moments import fill_polynomial, solve
-from ..smoothing.quantiles import fit_quantile, weighted_select
+from ..smoothing.quantiles import fit_quantile, tie_breakers, weighted_select
 
 # %% ../../nbs/permutation/quantile_search.ipynb #0ee4ba3c
 class Guess(NamedTuple):
@@ -53,13 +53,16 @@ class Space(NamedTuple):
     rows: Integers
     step: Floats
     beta: Floats
+    tie_breakers: Floats
+    tilted: Floats  # the weights times those
 
 # %% ../../nbs/permutation/quantile_search.ipynb #7df232d2
 def new_space(m: int, size: int) -> Space:
     table, small = np.ones((size + 1, m)), np.empty((size + 2, m + 2))
-    residuals, side, spare = np.empty((3, m + 1))
+    residuals, side, spare, tilted = np.empty((4, m + 1))
     step, beta = np.empty((2, size))
-    return Space(table, small, residuals, side, spare, np.zeros(m + 1, np.int64), step, beta)
+    rows = np.zeros(m + 1, np.int64)
+    return Space(table, small, residuals, side, spare, rows, step, beta, tie_breakers(m), tilted)
 
 # %% ../../nbs/permutation/quantile_search.ipynb #59bbcd76
 @inlined
@@ -102,7 +105,9 @@ def fit_from_guess(
 ) -> bool:
     """Set `beta` to the fit of the loaded sample, and the residuals; False if it is singular."""
     m, size = len(k), len(beta)
-    table, residuals = space.table, space.residuals[:m]
+    table, residuals, tilted = space.table, space.residuals[:m], space.tilted[:m]
+    for i in range(m):
+        tilted[i] = k[i] * space.tie_breakers[i]
     kept = 4 * size + 0.5 * np.sqrt(m * size)
     band = kept * guess.sparsity / (2 * m)
     for attempt in range(0 if m > 4 * kept else 2, 3):
@@ -113,7 +118,7 @@ def fit_from_guess(
         for _ in range(3 if attempt == 0 else 0):
             _newton_step(space, k, factor, tau, guess.sparsity, beta)
         near = space.rows[: _list_near(space, m, guess.leverage, (band, 3 * band, np.inf)[attempt])]
-        if fit_merged(table, k, tau, near, space.side, space.small, residuals, beta):
+        if fit_merged(table, tilted, tau, near, space.side, space.small, residuals, beta):
             return True
     return False
 

@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import prepivot as pp
+from prepivot.core.progress import batches
 from prepivot.core.streams import draw_multipliers
+from prepivot.intervals.wild_sums import wild_sums
 from tests import direct
 
 
@@ -78,3 +80,15 @@ def test_general_recipe_on_normal_draws(ratio):
 def test_general_recipe_refuses(draws, options):
     with pytest.raises(pp.InputError):
         pp.prepivoted_interval(0.0, draws, **{"spread_ratio": 1} | options)
+
+
+@pytest.mark.parametrize("kind", ["rademacher", "mammen", "normal"])
+@pytest.mark.parametrize(("m", "count"), [(1, 70), (32, 9000), (1237, 7001), (140_000, 3)])
+def test_wild_sums_are_products_with_the_multipliers(kind, m, count):
+    scores, rng = np.random.default_rng(0).normal(size=m), np.random.default_rng(1)
+    expected = [
+        draw_multipliers(kind, (part.stop - part.start, m), rng) @ scores
+        for part in batches(count, m, 1 << 17)
+    ]
+    found = wild_sums(scores, count, kind, np.random.default_rng(1), progress=False)
+    assert np.allclose(found, np.concatenate(expected), rtol=0, atol=1e-9)

@@ -106,3 +106,47 @@ def test_density(tied):
         signs = np.pad(2.0 * labels - 1, (0, len(x) - len(labels)))
         terms = signs * np.where((reflected >= 0), boundary, -boundary)
         assert_allclose(fast, [terms.mean(), terms.var() / len(x)], rtol=1e-9)
+
+
+@pytest.mark.parametrize("noise", ["normal", "cauchy", "uneven", "clumps"])
+@pytest.mark.parametrize("tau", [0.5, 0.04])
+def test_quantiles_of_a_large_window(noise, tau):
+    """These are found from guesses, which such noise makes good or poor."""
+    rng = np.random.default_rng(0)
+    x, e = rng.uniform(-1, 1, 1500), rng.normal(size=1500)
+    y = {"normal": e, "cauchy": e / rng.normal(size=1500), "uneven": e * np.exp(3 * abs(x))}.get(
+        noise, e + 40 * (x > 0)
+    )
+    result = pp.rd_permutation_test(y, x, quantile=tau, bandwidth=1, n_resamples=9)
+    rows, y = np.argsort(abs(x)), result._problem.window.y
+    for labels, fast in zip(*relabellings(result, count=3), strict=True):
+        one, two = (
+            quantile_fit(y[own], abs(x)[rows][own], 1, tau) for own in (labels == 1, labels == 0)
+        )
+        assert_allclose(fast, [one[0] - two[0], one[1] + two[1]], rtol=1e-6)
+
+
+def test_among_equally_good_quantile_fits_the_start_has_no_say():
+    rng = np.random.default_rng(0)
+    x, y = rng.choice([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], 1200), rng.normal(size=1200)
+    problem = pp.rd_permutation_test(y, x, quantile=0.5, bandwidth=3, n_resamples=9)._problem
+    evaluate = problem.statistic(0.0).evaluate
+    (batch,) = Permutations(1200, problem.n_first, 50, seed=1).labels(1200, [slice(0, 50)])
+    outcome, unit, guess = evaluate.args
+    from_afar = evaluate.func(outcome, unit, guess._replace(beta=guess.beta + 3), batch)
+    assert_allclose(evaluate(batch), from_afar, rtol=1e-9)
+
+
+def test_labels_are_dealt_by_splitmix():
+    def direct(seed, n, ones):
+        for i in range(n):
+            z = (seed + (i + 1) * 0x9E3779B97F4A7C15) % 2**64
+            z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+            z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+            yield (is_first := ((z ^ z >> 31) >> 12) * (n - i) < ones << 52)
+            ones -= is_first
+
+    parts = [slice(0, 19), slice(19, 37)]
+    drawn = np.vstack(list(Permutations(90, 31, 37, seed=5).labels(90, parts)))
+    seeds = np.random.PCG64(5).random_raw(37).tolist()
+    assert drawn.tolist() == [list(direct(seed, 90, 31)) for seed in seeds]
