@@ -160,3 +160,11 @@ def test_a_users_estimator_stays_on_the_users_thread():
         pp.permutation_test(Y[:1500], Y[1500:], mean, n_resamples=99, rng=0)
         pp.inequality_test(lambda sample: [mean(sample)[0]], Y, n_resamples=99, rng=0)
     assert seen == {threading.get_ident()}
+
+
+def test_the_work_is_done_where_no_thread_can_start(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert run(lambda number: number) == list(range(40))

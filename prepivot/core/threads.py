@@ -9,7 +9,7 @@ __all__ = ['use_threads', 'thread_count', 'one_blas_thread', 'in_threads']
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -99,6 +99,7 @@ class _Queue(Generic[_Task, _Done]):
         self._work, self._tasks, self._lock = work, enumerate(tasks), threading.Lock()
         self._is_open = True
         self.done: dict[int, _Done] = {}
+        self.error: BaseException | None = None  # of a helper
 
     def do_one(self) -> bool:
         """Do the next task; False if there is none."""
@@ -111,12 +112,13 @@ class _Queue(Generic[_Task, _Done]):
             self.done[position] = self._work(task)
         return True
 
-    def do_all(self) -> None:
+    def help(self) -> None:
         try:
             with _blas().limit(limits=1) if _LIMITS_BLAS.get() else nullcontext():
                 while self.do_one():
                     pass
-        finally:
+        except BaseException as error:
+            self.error = error
             self.close()
 
     def close(self) -> None:
@@ -125,20 +127,23 @@ class _Queue(Generic[_Task, _Done]):
 
 # %% ../../nbs/core/threads.ipynb #3d668053
 def _in_order(queue: _Queue[_Task, _Done], count: int) -> Generator[_Done, None, None]:
-    from concurrent.futures import ThreadPoolExecutor
-
-    position = 0
-    with ThreadPoolExecutor(count - 1, thread_name_prefix="prepivot") as pool:
-        try:
-            helpers = [pool.submit(copy_context().run, queue.do_all) for _ in range(count - 1)]
-            while queue.do_one():
-                while position in queue.done:
-                    yield queue.done.pop(position)
-                    position += 1
-        finally:
-            queue.close()
-    for helper in helpers:
-        helper.result()  # raises its error, if it had one
+    helpers, position = [], 0
+    try:
+        with suppress(RuntimeError):  # the system gives no more threads, so we make do with fewer
+            for _ in range(count - 1):
+                helper = threading.Thread(target=copy_context().run, args=[queue.help])
+                helper.start()
+                helpers.append(helper)
+        while queue.do_one():
+            while position in queue.done:
+                yield queue.done.pop(position)
+                position += 1
+    finally:
+        queue.close()
+        for helper in helpers:
+            helper.join()
+    if queue.error is not None:
+        raise queue.error
     yield from (queue.done[later] for later in sorted(queue.done))
 
 # %% ../../nbs/core/threads.ipynb #b7a9abe0
