@@ -57,11 +57,21 @@ def test_callers_on_several_threads_do_not_disturb_each_other():
             return numbers(name)
 
     names = ["exact", "mean", "exact", "dominance"]
-    with threadpool_limits(2):
+
+    def set_blas(limits):
+        """From a thread that then ends: one that lives on would keep the setting to itself."""
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpool_limits, limits).result()
+
+    at_first = threadpool_info()
+    set_blas(2)
+    try:
         before = threadpool_info()
         with ThreadPoolExecutor(4) as pool:
             assert list(pool.map(with_helpers, names)) == [numbers(name) for name in names]
-        assert threadpool_info()[: len(before)] == before
+        assert all(library in threadpool_info() for library in before)
+    finally:
+        set_blas(at_first)
 
 
 def run(work, total=40, threads=3):
