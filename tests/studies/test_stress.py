@@ -11,7 +11,7 @@ from prepivot.studies.stress_study import METHODS, stress_outcomes
 
 NOT_METHODS = {  # these take no sample, or only read, run and print
     "InferenceWarning", "InputError", "datasets", "designs", "efficiency_constants", "monte_carlo",
-    "prepivoted_interval", "read_table", "run_report", "table",
+    "prepivoted_interval", "read_table", "run_report", "table", "use_threads",
 }  # fmt: skip
 
 
