@@ -94,7 +94,9 @@ def _refine(full: Callable[[float], float], scanned: Floats, i: int) -> float:
         low, high = (low, t) if (value > 0) == (slope > 0) else (t, high)
         step = -value / slope
         trusted = abs(t) < 6 or abs(value) < 0.01
-        t = t + step if trusted and low <= t + step <= high else (low + high) / 2
+        # t is one end. A step that lands on the other learns nothing, however it is rounded.
+        is_inside = abs(step) < high - low - 1e-9
+        t = t + step if trusted and is_inside else (low + high) / 2
         if abs(value) < 0.01 or high - low < 0.01:
             break
     return float(t)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import prepivot as pp
+from prepivot.permutation.inversion import invert_by_search
 from prepivot.permutation.labels import Permutations
 from tests.direct import coefficient_weights, kernel_weights, neighbour_residuals, quantile_program
 
@@ -150,3 +151,15 @@ def test_labels_are_dealt_by_splitmix():
     drawn = np.vstack(list(Permutations(90, 31, 37, seed=5).labels(90, parts)))
     seeds = np.random.PCG64(5).random_raw(37).tolist()
     assert drawn.tolist() == [list(direct(seed, 90, 31)) for seed in seeds]
+
+
+def test_rounding_has_no_say_in_the_search_for_an_end():
+    """The margin jumps, so a Newton step from one end of the bracket lands on the other."""
+
+    def confidence_set(rounding):
+        def full(t):
+            return 0.2 if abs(t) < 2.1 else rounding - 0.2
+
+        return invert_by_search(lambda t: 2 - abs(t), full)
+
+    assert_allclose(confidence_set(1e-14), confidence_set(-1e-14), atol=1e-9)
