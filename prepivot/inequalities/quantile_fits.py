@@ -14,8 +14,8 @@ from ..core.compiling import Floats, Integers, compiled
 from ..core.errors import warn
 from .design import Design
 from .grid import Defaults
-from ..smoothing.merged_rows import fill_gaps, fit_merged
-from ..smoothing.quantiles import fit_quantile, tie_breakers
+from ..smoothing.merged_rows import fit_merged
+from ..smoothing.quantiles import fill_gaps, fit_quantile, tie_breakers
 from ..smoothing.ties import spread_ties, tie_near
 
 # %% ../../nbs/inequalities/quantile_fits.ipynb #9e733cfe
@@ -28,7 +28,7 @@ def _refit(
     small, side, gaps = np.empty((size + 2, m + 2)), np.empty(m), np.empty(m)
     everything, no_side = np.arange(m), np.zeros(m)
     for t in range(len(taus)):
-        fill_gaps(table, starts[t], side)
+        fill_gaps(table, table[-1], starts[t], side)
         for i in range(m):
             side[i] = np.sign(side[i])
         for row in near[t]:

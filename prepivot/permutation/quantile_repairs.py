@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 from ..core.compiling import dot
 from .quantiles import QuantileProblem
 from .windows import TwoSamples, Window, fit_weights
-from ..smoothing.quantiles import fit_quantile
+from ..smoothing.quantiles import fit_quantile, tie_breakers
 from ..smoothing.ties import Tie, spread_ties, tie_near
 
 # %% ../../nbs/permutation/quantile_repairs.ipynb #13340d20
@@ -32,7 +32,8 @@ def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
     for label in (0, 1):
         own, beta = window.labels == label, np.zeros(degree + 1)
         design, mass = np.ascontiguousarray(powers[:, own]), window.mass[own]
-        fit_quantile(design, (y[own] - np.median(y)) / unit, mass, problem.tau, beta)
+        standard = (y[own] - np.median(y)) / unit
+        fit_quantile(design, standard, mass * tie_breakers(len(mass)), problem.tau, beta)
         weights = np.linalg.solve(design * mass @ design.T, design * mass)
         slopes[label], noise = beta[1:], noise + weights @ weights.T
     # y is in standard errors of the estimate, so the intercept's variance is 1.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.compiling import Floats, Integers, inlined, lean
-from ..smoothing.merged_rows import fill_gaps, fit_merged
+from ..smoothing.merged_rows import fit_merged
 from ..smoothing.moments import fill_polynomial, solve
-from ..smoothing.quantiles import fit_quantile, tie_breakers, weighted_select
+from ..smoothing.quantiles import fill_gaps, fit_quantile, tie_breakers, weighted_select
 
 # %% ../../nbs/permutation/quantile_search.ipynb #0ee4ba3c
 class Guess(NamedTuple):
@@ -81,7 +81,7 @@ def _newton_step(
     solve(factor, len(beta), step)
     for j in range(len(beta)):
         beta[j] += step[j]
-    fill_gaps(space.table, beta, residuals)
+    fill_gaps(space.table, space.table[-1], beta, residuals)
 
 # %% ../../nbs/permutation/quantile_search.ipynb #dfe1341a
 @inlined
@@ -114,7 +114,7 @@ def fit_from_guess(
         if attempt != 1:  # the second goes on from where the first ended
             for j in range(size):
                 beta[j] = guess.beta[j]
-            fill_gaps(table, beta, residuals)
+            fill_gaps(table, table[-1], beta, residuals)
         for _ in range(3 if attempt == 0 else 0):
             _newton_step(space, k, factor, tau, guess.sparsity, beta)
         near = space.rows[: _list_near(space, m, guess.leverage, (band, 3 * band, np.inf)[attempt])]
