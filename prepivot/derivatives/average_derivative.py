@@ -120,7 +120,7 @@ def average_derivative(
         Up to 12 continuous regressors and 100,000 rows.
     bandwidth : "auto", "mse", "nr", "ccj" or a number
         "auto" is the widest whose bias is small beside the standard error. "mse" and "nr" are
-        for estimation: they leave a bias, and their 95% intervals cover under 90% in simulations.
+        for estimation: they leave a bias, and their 95% intervals cover about 90% in simulations.
         In a column of tied values, no bandwidth is less than their spacing.
     kernel_order : {2, 4, 6}
         Of the Gaussian product kernel.
