@@ -20,6 +20,7 @@ from typing import Any
 
 from .catalogue import list_reports, read_settings, report_path, resolve_parameters
 from .pages import render_page
+from ..core.docstrings import documented
 from ..core.errors import InputError, require
 from ..core.files import check_writable
 from ..core.releases import __version__
@@ -149,6 +150,7 @@ def _publish(staging: Path, folder: Path) -> None:
             path.unlink()
 
 # %% ../../nbs/app/runner.ipynb #b52b8f2e
+@documented()
 def run_report(
     name: str,
     *,
@@ -158,23 +160,34 @@ def run_report(
     settings: str | Path | None = None,
     progress: bool = True,
 ) -> Path:
-    """Run a report, and return the folder that holds its notebook, page, figures and tables.
+    """Run a report, as `prepivot report` does.
+
+    A run that fails leaves earlier outputs as they were.
 
     Parameters
     ----------
     name : str
-        One of those that `prepivot report --list` prints.
+        One of those that `prepivot report --list` prints, such as "rd_examples".
     profile : {"smoke", "standard", "paper"}
-    parameters : mapping, optional
-        Overrides the profile.
-    out : path, optional
-        The report's folder is made inside it. By default, `output` of the settings.
-    settings : path, optional
-        A file like settings.ini, read on top of the shipped one.
+        The sizes: for a trial of seconds, those of the committed figures, or the published ones.
+    parameters : mapping
+        Values for the report's parameters, which `prepivot report NAME --list` prints. By
+        default all are the profile's.
+    out : str or path
+        The report's folder is made inside it. By default, `output` of the settings: "figures".
+    settings : str or path
+        A file like settings.ini, read on top of the shipped one. By default, that one alone.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder that holds the report's page, notebook, figures and tables.
 
     Examples
     --------
-    >>> folder = pp.run_report("rd_examples", out="results")  # doctest: +SKIP
+    >>> folder = pp.run_report("efficiency", profile="smoke", out="results", progress=False)
+    >>> (folder / "efficiency.html").exists()
+    True
     """
     chosen = read_settings(None if settings is None else Path(settings))
     values = resolve_parameters(name, profile, parameters or {}, chosen)

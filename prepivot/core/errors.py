@@ -19,11 +19,36 @@ from types import FrameType, ModuleType
 
 # %% ../../nbs/core/errors.ipynb #bbc125b6
 class InputError(ValueError):
-    """The data or the options do not allow the estimate that was asked for."""
+    """The data or the options do not allow the estimate that was asked for.
+
+    It is a `ValueError`. Its message names the argument, the cause and a remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     pp.rd([1, 2, 3], [-1, 0, 1], confidence_level=95)
+    ... except pp.InputError as error:
+    ...     print(error)
+    confidence_level is a fraction below 1, such as 0.95, not 95.
+    """
 
 # %% ../../nbs/core/errors.ipynb #9d775e56
 class InferenceWarning(UserWarning):
-    """The result was computed, but there is a reason to doubt it."""
+    """The result was computed, but there is a reason to doubt it.
+
+    It is a `UserWarning`, given once for each cause. The result also prints it, and keeps it in
+    its field `warnings`.
+
+    Examples
+    --------
+    In a script that must not go on after a doubt, make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=pp.InferenceWarning):
+    ...     result = pp.rd("voteshare", "margin", data=pp.datasets.load("lee2008"))
+    >>> result.warnings
+    ()
+    """
 
 # %% ../../nbs/core/errors.ipynb #ad1a2f39
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)

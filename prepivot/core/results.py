@@ -122,7 +122,13 @@ class Result(ABC):
 
     @abstractmethod
     def summary(self) -> Summary:
-        """The short table that is printed."""
+        """The short table that is printed.
+
+        Returns
+        -------
+        Summary
+            Its `title`, `rows`, `notes` and `warnings`. It shows as text or as HTML.
+        """
 
     @abstractmethod
     def tidy(self) -> pd.DataFrame:
@@ -133,7 +139,13 @@ class Result(ABC):
         """Draw the result on `ax`, or on a new figure, and return the axes."""
 
     def table_columns(self) -> list[dict[str, str]] | None:
-        """Its columns in a table for a paper, as labels and cells; None to follow `tidy()`."""
+        """What `table` prints of this result.
+
+        Returns
+        -------
+        list of dict, or None
+            For each column, the cells under their labels. With None, the table follows `tidy()`.
+        """
         return None
 
     def _fields(self, *names: str) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from .docstrings import documented
 from .errors import InputError
 from .options import check_choice
 from .results import Result, html_table, interval_text, number, pvalue_text
@@ -88,22 +89,33 @@ def _markdown(rows: list[list[str]]) -> str:
     return "\n".join([header, "|:--" + "|--:" * (len(rows[0]) - 1) + "|", *body])
 
 # %% ../../nbs/core/tables.ipynb #7388a5f6
+@documented()
 def table(
     results: Result | Iterable[Result] | Mapping[Any, Result], format: str = "markdown"
 ) -> str:
-    """Set results side by side.
+    """Set results side by side, for a paper.
 
     Parameters
     ----------
-    results : result, list or dict of results
-        The keys of a dict head the columns; otherwise they are numbered.
+    results : result, or list or dict of results
+        Results of any method. The keys of a dict head the columns; otherwise they are numbered.
     format : {"markdown", "latex", "html"}
-        The LaTeX is a plain `tabular` that needs no package.
+        The language of the table. The LaTeX is a plain `tabular` that needs no package.
+
+    Returns
+    -------
+    str
+        The table's source, to print or to write to a file.
 
     Examples
     --------
     >>> lee = pp.datasets.load("lee2008")
     >>> fits = {m: pp.rd("voteshare", "margin", data=lee, method=m) for m in ("ll", "rbc")}
+    >>> print(pp.table(fits))  # doctest: +ELLIPSIS
+    |  | ll | rbc |
+    |:--|--:|--:|
+    | Conventional estimate | 6.345 | 6.345 |
+    ...
     >>> latex = pp.table(fits, format="latex")
     """
     writers = {"markdown": _markdown, "latex": _latex, "html": html_table}

@@ -35,7 +35,12 @@ def use_threads(count: int) -> Iterator[None]:
     Parameters
     ----------
     count : int
-        At least 1.
+        The number of threads, at least 1.
+
+    Returns
+    -------
+    context manager
+        At the end of its block, the earlier number holds again.
 
     Examples
     --------

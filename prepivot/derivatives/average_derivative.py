@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import check_varies, label_of, read_columns, split_columns
@@ -91,6 +92,7 @@ def _report_kernels(
     return notes
 
 # %% ../../nbs/derivatives/average_derivative.ipynb #1874fbb9
+@documented()
 @keeps_warnings
 def average_derivative(
     y: Any,
@@ -113,29 +115,35 @@ def average_derivative(
 ) -> AverageDerivative:
     """Estimate the density-weighted average derivative of E[y | x] in each regressor.
 
+    The sizes depend on the density of x, so it is the signs and the ratios that are read.
+
     Parameters
     ----------
-    y : array-like, or a column name of `data`
-    x : n by d array or table, or a list of column names
-        Up to 12 continuous regressors and 100,000 rows.
-    bandwidth : "auto", "mse", "nr", "ccj" or a number
-        "auto" is the widest whose bias is small beside the standard error. "mse" and "nr" are
-        for estimation: they leave a bias, and their 95% intervals cover about 90% in simulations.
-        In a column of tied values, no bandwidth is less than their spacing.
+    y : array-like or column name
+        The outcome. It may be binary or censored.
+    x : matrix, table, or list of column names
+        Up to 12 continuous regressors, and 100,000 independent rows.
+    bandwidth : {"auto", "mse", "nr", "ccj"} or float
+        The width of the kernel; see `scale` for its unit. "auto" is the widest whose bias is
+        small beside the standard error. "mse" (Powell and Stoker) and "nr" (Nishiyama and
+        Robinson) are for estimation: they leave a bias, and their 95% intervals cover about 90%
+        in simulations. "ccj" (Cattaneo, Crump and Jansson) is smaller in large samples. In a
+        column of tied values, no bandwidth is less than their spacing.
     kernel_order : {2, 4, 6}
-        Of the Gaussian product kernel.
+        The order of the Gaussian product kernel. A higher one has less bias.
     variance : {"robust", "pss", "rescaled"}
-        V1, V0 and V2 of Cattaneo, Crump and Jansson.
+        V1, V0 and V2 of Cattaneo, Crump and Jansson. Only "robust" is valid with the ordinary
+        bootstrap at small bandwidths. "pss" is the classical one.
     scale : bool
         Measure the bandwidth in each column's standard deviations, not in its units. Far values
         and long tails do not inflate them.
-    edges : bool or list of column names, optional
+    edges : bool or list of column names
         The regressors whose density stops abruptly, as a uniform or an exponential one does.
         They get a kernel that allows for it. By default `bandwidth="auto"` finds them.
     n_resamples : int or None
-        None uses normal quantiles.
-    subsample_size : int, optional
-        Resample only this many rows, at a bandwidth widened to match.
+        The number of bootstrap resamples. None uses normal quantiles.
+    subsample_size : int
+        Resample only this many rows, at a bandwidth widened to match. By default, all of them.
     rescale_bootstrap : bool
         With `variance="pss"`: resample at wider bandwidths, which makes that bootstrap valid.
     bias_correction : bool
@@ -144,9 +152,6 @@ def average_derivative(
     binning : bool
         With over 2,000 rows, allow the sums over pairs to be taken on a grid, where that is much
         faster and passes a test of accuracy. The result then says so. False keeps them exact.
-    confidence_level : float
-    rng : seed or numpy Generator, optional
-    progress : bool
 
     Returns
     -------

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.fonts import draws_names
 from ..core.inputs import as_numbers
+from ..core.old_names import accepts_old_names
 from ..core.options import check_choice, check_integer
 from ..core.style import BLUE, GREY, RED, new_axes
 from .fitting import Fitter
@@ -48,15 +50,32 @@ def _describe(row: Floats, terms: tuple[str, ...]) -> str:
     return " ".join(parts).removeprefix("+ ")
 
 # %% ../../nbs/derivatives/result.ipynb #facbfe43
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class AverageDerivative(Estimates):
     """Density-weighted average derivatives, in the units of the data.
 
-    `bandwidth` is in standard deviations if the columns were scaled, and `column_bandwidths` in
-    each column's own units. `edges` names the columns that had the kernel for an edge.
-    `corrected_estimate` differs from `estimate` only with `bias_correction`. `n_fallback` counts
-    the resamples whose robust variance was not positive. `binned` says that sums over pairs were
-    approximated on a grid.
+    Attributes
+    ----------
+    terms : tuple of str
+        The names of the regressors. The arrays below have one number for each.
+    corrected_estimate : array
+        `estimate` less `bias`. The two estimates differ only with `bias_correction`.
+    covariance : array
+        The covariance matrix of the estimates.
+    bandwidth : float
+        The bandwidth; in standard deviations, if the columns were scaled.
+    column_bandwidths : array
+        The bandwidth of each regressor, in its own units.
+    n_dropped : int
+        The number of rows left out for a missing value.
+    n_fallback : int
+        The number of resamples whose robust variance was not positive, and gave way to the
+        classical one.
+    edges : tuple of str
+        The regressors that had the kernel for an edge.
+    binned : bool
+        Whether the sums over pairs were approximated on a grid.
     """
 
     corrected_estimate: Floats
@@ -77,7 +96,17 @@ class AverageDerivative(Estimates):
         return check_integer(name, term, 0, len(self.terms) - 1)
 
     def linear_combination(self, weights: Any) -> Estimates:
-        """Intervals for weighted sums: a list of weights, a dict by name, or a matrix of rows."""
+        """Intervals for weighted sums of the derivatives.
+
+        Parameters
+        ----------
+        weights : list, dict or matrix
+            A weight for each regressor, in order or by name; or a row of them for each sum.
+
+        Returns
+        -------
+        Estimates
+        """
         matrix, level = _as_matrix(weights, self.terms), self.confidence_level
         low, high, pvalue = self._law.intervals(matrix, level)
         return Estimates(
@@ -93,12 +122,27 @@ class AverageDerivative(Estimates):
             warnings=self.warnings,
         )
 
-    def wald_test(self, weights: Any = None, value: Any = 0.0) -> WaldTest:
-        """Test that the combinations equal `value`; by default, that all derivatives are zero."""
+    @accepts_old_names(value="null_value")
+    def wald_test(self, weights: Any = None, null_value: Any = 0.0) -> WaldTest:
+        """Test that some weighted sums of the derivatives all have given values.
+
+        Parameters
+        ----------
+        weights : list, dict or matrix
+            The sums, as for `linear_combination`. By default, each derivative by itself.
+        null_value : float, or one for each sum
+            Their values under the hypothesis.
+        value : float, or one for each sum
+            The older name of `null_value`.
+
+        Returns
+        -------
+        WaldTest
+        """
         matrix = np.eye(len(self.terms)) if weights is None else _as_matrix(weights, self.terms)
-        values = as_numbers("value", np.ravel(value))
+        values = as_numbers("null_value", np.ravel(null_value))
         if len(values) not in (1, len(matrix)) or not np.isfinite(values).all():
-            raise InputError(f"value must be one finite number, or {len(matrix)} of them.")
+            raise InputError(f"null_value must be one finite number, or {len(matrix)} of them.")
         scaled = matrix * self.standard_error / self._law.errors(matrix)[:, None]
         if np.linalg.matrix_rank(scaled, tol=1e-7) < len(matrix):
             raise InputError("One restriction follows from the others. Leave it out.")
@@ -108,9 +152,17 @@ class AverageDerivative(Estimates):
         return WaldTest(statistic, pvalue, len(matrix), draws, ", ".join(parts), self.warnings)
 
     def index_coefficients(self, reference: str | int = 0) -> Estimates:
-        """If E[y | x] = G(x'b): each other coefficient over that of `reference`.
+        """If E[y | x] = G(x'b), for any G: each other coefficient over that of `reference`.
 
-        The intervals are Fieller's, and unbounded if the reference may have no effect.
+        Parameters
+        ----------
+        reference : str or int
+            The regressor whose coefficient divides the others, by name or by position.
+
+        Returns
+        -------
+        Estimates
+            The intervals are Fieller's, and unbounded if the reference may have no effect.
         """
         r, theta = self._position("reference", reference), self.corrected_estimate
         if not (others := [a for a in range(len(theta)) if a != r]):
@@ -140,7 +192,19 @@ class AverageDerivative(Estimates):
     def plot_bandwidths(
         self, ax: "Axes | None" = None, *, term: str | int = 0, bandwidths: Any = None
     ) -> "Axes":
-        """One derivative and its interval, by default from half to three times the bandwidth."""
+        """One derivative and its interval, against the bandwidth.
+
+        Parameters
+        ----------
+        term : str or int
+            The regressor, by name or by position.
+        bandwidths : array-like
+            Up to 200, in the unit of `bandwidth`. By default, nine from half to three times it.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         a = self._position("term", term)
         given = self.bandwidth * np.geomspace(0.5, 3, 9) if bandwidths is None else bandwidths
         grid = np.sort(as_numbers("bandwidths", given))

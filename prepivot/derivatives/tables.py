@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.fonts import draws_names
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes, plain
@@ -21,12 +22,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/derivatives/tables.ipynb #5b455ba8
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimates(Result):
-    """Estimates with intervals, as arrays over `terms`. `pvalue` tests a true value of zero.
+    """Several estimates, each with its interval.
 
-    `bias` is None unless a bias correction was asked for. The intervals and p-values are then
-    about `estimate - bias`, which is the estimate that is printed and drawn.
+    Attributes
+    ----------
+    terms : tuple of str
+        What each estimate is of. The arrays below have one number for each.
+    estimate : array
+        The estimates, with no correction for their bias.
+    standard_error : array
+        Their standard errors.
+    confidence_interval : (array, array)
+        The lower and the upper ends. A bootstrap interval need not be symmetric.
+    pvalue : array
+        The two-sided p-values for a true value of zero.
+    bias : array or None
+        None unless a bias correction was asked for. The intervals and p-values are then about
+        `estimate - bias`, which is the estimate that is printed and drawn.
     """
 
     terms: tuple[str, ...]
@@ -45,6 +60,14 @@ class Estimates(Result):
         return self.estimate if self.bias is None else self.estimate - self.bias
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table, with a row for each term.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `term`, `estimate`, `standard_error`, the interval from `low` to `high`, `pvalue` and
+            `confidence_level`; with a bias correction, also `corrected_estimate`.
+        """
         return pd.DataFrame(
             {"term": self.terms, "estimate": self.estimate}
             | ({} if self.bias is None else {"corrected_estimate": self._shown})
@@ -66,7 +89,12 @@ class Estimates(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each estimate with its interval."""
+        """Each estimate with its interval.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         label = f"estimate and {100 * self.confidence_level:g}% interval"
         ax, places = new_axes(ax, xlabel=label, title=self.title), np.arange(len(self.terms))
         ax.axvline(0, color=GREY, linewidth=0.8)
@@ -78,9 +106,24 @@ class Estimates(Result):
         return ax
 
 # %% ../../nbs/derivatives/tables.ipynb #acec86d9
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class WaldTest(Result):
-    """A joint test. `null_distribution` is empty if the p-value is from the chi-squared law."""
+    """A joint test of average derivatives.
+
+    Attributes
+    ----------
+    statistic : float
+        The Wald statistic.
+    pvalue : float
+        Its p-value, from the bootstrap, or without resamples from the chi-squared law.
+    degrees_of_freedom : int
+        The number of restrictions.
+    null_distribution : array
+        The resampled statistics. It is empty without resamples.
+    hypothesis : str
+        The restrictions, in words.
+    """
 
     statistic: float
     pvalue: float
@@ -90,6 +133,13 @@ class WaldTest(Result):
     warnings: tuple[str, ...] = ()
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named in `term`, with `statistic`, `pvalue` and `degrees_of_freedom`.
+        """
         row = self._fields("statistic", "pvalue", "degrees_of_freedom")
         return pd.DataFrame([{"term": "Wald"} | row])
 
@@ -103,7 +153,12 @@ class WaldTest(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The null distribution, with the observed statistic."""
+        """The null distribution, with the observed statistic.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from scipy.stats import chi2
 
         ax = new_axes(ax, xlabel="Wald statistic", ylabel="density")

@@ -261,13 +261,30 @@ class Checks:
 # %% ../../nbs/discontinuity/checks.ipynb #17af7dc5
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
-    """The numbers of a `Diagnostics`, which describes them."""
+    """The numbers of a `Diagnostics`.
+
+    Attributes
+    ----------
+    main : RDResult
+        The estimate that is checked.
+    table : pandas.DataFrame
+        A row for each check, with the columns of `tidy()` but for `term`.
+    density : PermutationResult or None
+        The test that the density of x is continuous; None if it could not be run.
+    permutation : PermutationResult or None
+        The permutation test of the jump in y; None if it could not be run.
+    histogram : (array, array)
+        The counts and the edges of a histogram of x near the cutoff. If x holds dates or times,
+        the edges are in days from the cutoff.
+    joint_balance : JointTest or None
+        The test that no covariate jumps, if there are several.
+    """
 
     main: RDResult
     table: pd.DataFrame
     density: PermutationResult | None
     permutation: PermutationResult | None
-    histogram: tuple[Floats, Floats]  # counts and edges near the cutoff
+    histogram: tuple[Floats, Floats]
     _notes: Sequence[list[str]]  # of each row, one by one
     _scans: list[Scan]
     joint_balance: JointTest | None = None

@@ -68,7 +68,15 @@ def _degrees_of_freedom(restrictions: Floats, errors: Floats, overlaps: Floats) 
 
 # %% ../../nbs/discontinuity/comparisons.ipynb #c4dc64d8
 class JointTest(NamedTuple):
-    """A p-value for several restrictions at once, and how it was found."""
+    """A test of several restrictions at once.
+
+    Attributes
+    ----------
+    pvalue : float
+        The p-value of the hypothesis that they all hold.
+    description : str
+        How it was found, such as "Wald test, chi-squared(2)".
+    """
 
     pvalue: float
     description: str

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.axis import Axis, read_running
 from ..core.compiling import Floats
+from ..core.docstrings import documented, shows_options_of
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
 from ..core.inputs import as_codes, as_vector
 from ..core.results import Summary
@@ -23,6 +24,7 @@ from prepivot.discontinuity.rd import (
     fit_rd,
     generator_of,
     plan_of,
+    rd,
     settings_of,
     with_defaults,
 )
@@ -79,15 +81,26 @@ def _fit_pooled(pooled: Variables, plan: Plan, rng: np.random.Generator | None) 
     return result
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #94fa0868
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class CutoffsResult(SubsetsResult):
     """The effect at each of several cutoffs, and overall.
 
-    `results` holds a result of `rd` under each cutoff, in increasing order, and `weights` each
-    one's share of the rows within the bandwidths. `average` is the effects' mean with those
-    weights, and `pooled` the result of `rd` on x less each row's cutoff. `covariance`, `pvalue`
-    (of equal effects) and `contrast(a, b)` are as for groups. `distances` holds x less the cutoff
-    for each row of the data, in days for dates: the x for `rd_diagnostics` of the pooled design.
+    Attributes
+    ----------
+    results : dict
+        A result of `rd` under each cutoff, in increasing order.
+    by : str
+        The name of the variable that holds the cutoffs.
+    weights : array
+        Each cutoff's share of the rows within the bandwidths.
+    average : Inference
+        The mean of the effects, with those weights.
+    pooled : RDResult
+        The result of `rd` on x less each row's cutoff.
+    distances : array
+        x less the cutoff for each row of the data, in days for dates. It is the x for
+        `rd_diagnostics` of the pooled design.
     """
 
     weights: Floats
@@ -110,28 +123,34 @@ class CutoffsResult(SubsetsResult):
         return replace(found, rows=[[*row, w] for row, w in zip(found.rows, shares, strict=True)])
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each cutoff, with its `weight`, and then rows for the average and the pool."""
+        """The numbers as a table: a row for each cutoff, then the average and the pool.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `RDResult.tidy`, and each cutoff's `weight`. `term` names the row.
+        """
         return super().tidy().assign(weight=[*self.weights, np.nan, np.nan])
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #374656b0
+@documented(rd)
+@shows_options_of(rd)
 def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any) -> CutoffsResult:
     """Estimate the effect at each of several cutoffs, their average, and the pooled effect.
 
+    It takes the options of `rd`. A rule selects a bandwidth at each cutoff, and a number serves
+    them all. Clusters may span cutoffs.
+
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-        The outcome and the running variable.
     cutoff : array-like or column name
         The cutoff that each row faces: numbers, or dates or times if x holds those. Rows without
         one are dropped.
-    data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
-    **options
-        Those of `rd`. A rule selects a bandwidth at each cutoff, and a number serves them all.
-        Clusters may span cutoffs.
 
     Returns
     -------
     CutoffsResult
+        The effect at each cutoff in `results`, their `average`, and the `pooled` effect.
 
     Examples
     --------

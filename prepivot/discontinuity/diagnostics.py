@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import documented, shows_options_of
 from ..core.errors import collect_warnings
 from ..core.frames import as_table
-from ..core.options import check_resamples
+from ..core.old_names import accepts_old_names
+from ..core.options import MAX_RESAMPLES, check_integer
 from ..core.progress import track
 from ..core.streams import as_generator
 from .checks import Checks, check_places, run_check
@@ -26,6 +28,9 @@ from ..permutation.density_plot import histogram_near
 _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "pvalue"]
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #a3b87d86
+@documented(rd)
+@accepts_old_names(n_permutations="n_test_resamples")
+@shows_options_of(rd)
 def rd_diagnostics(
     y: Any,
     x: Any,
@@ -33,26 +38,42 @@ def rd_diagnostics(
     multiples: Any = None,
     donuts: Any = None,
     placebos: Any = None,
-    n_permutations: int = 1999,
+    n_test_resamples: int = 1999,
     **options: Any,
 ) -> Diagnostics:
     """Estimate an effect as `rd` does, and run the usual checks on it.
 
+    It takes the options of `rd`. The covariates are adjusted for, and are checked for balance,
+    singly and jointly. A check that cannot be made is listed with the reason.
+
     Parameters
     ----------
-    y, x, **options
-        As for `rd`. The covariates are adjusted for, and checked for balance, singly and jointly.
-    multiples, donuts, placebos : array-like, optional
-        The multiples of the bandwidth, the radii of the holes, and the false cutoffs to try.
+    multiples : array-like
+        The multiples of the bandwidth at which to estimate again. By default 0.5, 0.75, 1, 1.5
+        and 2.
+    donuts : array-like
+        The radii of the holes to try. By default they are 5%, 10% and 20% of the bandwidth
+        beyond `donut`.
+    placebos : array-like
+        The false cutoffs to try. By default, the quartiles of x on each side.
+    n_test_resamples : int
+        The `n_resamples` of the density test and the permutation test. It has a name of its own
+        because `n_resamples` is that of the intervals, as in `rd`.
     n_permutations : int
-        For the density test and the permutation test.
+        The older name of `n_test_resamples`.
+
+    Returns
+    -------
+    Diagnostics
+        `verdict()` sums the checks up, `tidy()` has their numbers, and `plot()` draws them.
 
     Examples
     --------
     >>> checks = pp.rd_diagnostics("voteshare", "margin", data=pp.datasets.load("lee2008"), rng=0)
     >>> table, panels = checks.tidy(), checks.plot()
     """
-    rng, n_permutations = as_generator(options.get("rng")), check_resamples(n_permutations)
+    rng = as_generator(options.get("rng"))
+    n_test_resamples = check_integer("n_test_resamples", n_test_resamples, 2, MAX_RESAMPLES)
     given = {name: as_table(options.get(name)) for name in OPTIONAL_VARIABLES}
     data = as_table(options.get("data"), y, x, *given.values())
     options |= given
@@ -75,7 +96,7 @@ def rd_diagnostics(
         *checks.placebos(placebos),
         *checks.second_jumps(),
         *checks.balance(),
-        *checks.tests(n_permutations),
+        *checks.tests(n_test_resamples),
     ]
     steps = track(listed, len(listed), "diagnostics", main.settings.progress)
     outcomes = [run_check(check) for check in steps]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import documented
 from ..core.errors import cause_of
 from ..core.fonts import draws_names
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
@@ -79,20 +80,34 @@ def _footnotes(notes_by_row: Sequence[list[str]]) -> tuple[list[str], list[str]]
     return marks, footnotes
 
 # %% ../../nbs/discontinuity/diagnostics_result.ipynb #c1cf2ffa
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics(Findings, Result):
-    """The main estimate, a table of checks, and the two tests where they could be run.
-
-    `joint_balance` has the p-value for all the covariates at once, if there are several.
-    If x holds dates or times, the `value` of a check and the histogram are in days from the cutoff.
-    """
+    """The main estimate, a table of checks, and the two tests where they could be run."""
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table, with a row for each check.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `check` is the kind, `setting` says which one in words, and `term` joins the two.
+            `value` is the multiple, radius or place; for dates, in days from the cutoff.
+            `estimate`, `corrected_estimate`, `standard_error`, `low`, `high` and `pvalue` are as
+            for `rd`, and are missing where a check has none. `note` holds its warnings, or why it
+            was not computed.
+        """
         terms = (self.table["check"] + " " + self.table["setting"]).str.strip()
         return pd.concat([terms.rename("term"), self.table], axis=1)
 
     def verdict(self) -> list[str]:
-        """What the checks add up to, in a few sentences."""
+        """What the checks add up to.
+
+        Returns
+        -------
+        list of str
+            A few sentences.
+        """
         table, found = self.tidy().dropna(subset="pvalue"), []
         for name, opening in (("bandwidth", "Across bandwidths"), ("donut", "With a donut hole")):
             if len(rows := table[table["check"] == name]):
@@ -132,7 +147,17 @@ class Diagnostics(Findings, Result):
 
     @draws_names
     def plot(self, ax: Any = None) -> Any:
-        """Six panels, on a new figure, on six given axes, or inside one. Returns the axes."""
+        """The checks, in six panels.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, or six of them
+            Six axes to draw on, or one to divide into six. By default, a new figure.
+
+        Returns
+        -------
+        array of matplotlib.axes.Axes
+        """
         panels = plot_diagnostics(self, ax)
         if ax is None:
             return np.array(panels)

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.axis import Axis
+from ..core.docstrings import documented
 from ..core.errors import collect_warnings
 from ..core.options import check_level
 from .bandwidths import Chosen
@@ -22,6 +23,7 @@ from .design import Discontinuity
 from .effect import AndersonRubin, Effect, estimate_effect
 from .honest import curvature_by_thumb
 from ..intervals.bias_bound import unit_bias
+from ..intervals.help import INTERVAL_FIELDS
 from ..intervals.inference import Inference, critical_value
 from ..intervals.methods import METHODS
 from ..intervals.settings import Curvature, Settings, check_curvature, match_curvature
@@ -32,9 +34,50 @@ from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/discontinuity/estimate.ipynb #3c45bc73
+@documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
 class RDEstimate:
-    """The numbers of an `RDResult`, which describes them."""
+    """The numbers of an `RDResult`.
+
+    Attributes
+    ----------
+    first_stage : Inference or None
+        In a fuzzy design, the jump in the treatment. None in a sharp one.
+    reduced_form : Inference or None
+        In a fuzzy design, the jump in the outcome. None in a sharp one.
+    cutoff : float, date or time
+        The cutoff, in the kind of x.
+    treated : str
+        The side that is assigned to treatment: "above" or "below".
+    bandwidth : (left, right)
+        The half-widths of the windows, in the units of x, or in days for dates.
+    pilot_bandwidth : (left, right)
+        The bandwidths at which the bias was measured.
+    bandwidth_rule : str or None
+        The rule that selected the bandwidth; None if it was given.
+    reach : (left, right)
+        The least and the greatest x that have any weight. The correction reaches past the
+        bandwidth, and no other rule may change in this range.
+    method : (left, right)
+        The method used on each side. "auto" has become "ll" or "lq".
+    bias_ratio : (left, right)
+        Q: the true bias over the bootstrap's, by which the correction was scaled.
+    n_effective : (left, right)
+        The numbers of rows within the bandwidth.
+    n_clusters : (left, right) or None
+        The numbers of clusters within it; with two-way clusters, of the coarser kind. None
+        without clusters.
+    cluster_counts : dict
+        Those numbers for each kind of cluster, under its name.
+    n_donut : int
+        The number of rows in the donut's hole.
+    n_set_aside : int
+        The number of rows beyond the bandwidth that the correction left out, because their
+        covariates have no match within it.
+    curvature : float, (float, float) or None
+        For an honest interval, the bound that it assumes; in a fuzzy design, the outcome's and
+        the treatment's. Otherwise None.
+    """
 
     estimate: float
     corrected_estimate: float
@@ -83,11 +126,22 @@ class RDEstimate:
     def confidence_set(
         self, confidence_level: float | None = None, *, curvature: Any = None
     ) -> list[Pair]:
-        """The Anderson-Rubin set, which stays valid with a weak first stage, as (low, high) pieces.
+        """The Anderson-Rubin set, which stays valid with a weak first stage.
 
-        It may be unbounded. In a sharp design it is the closed-form interval. Given a `curvature`,
-        it allows for the largest bias that this result's weights can have under it. An honest
-        result allows for its own curvature by default.
+        In a sharp design it is the closed-form interval.
+
+        Parameters
+        ----------
+        confidence_level : float
+            The level. By default, the result's own.
+        curvature : float, or (float, float) in a fuzzy design
+            Allow for the largest bias that this result's weights can have under this bound. By
+            default an honest result allows for its own curvature, and any other for none.
+
+        Returns
+        -------
+        list of (low, high)
+            The pieces of the set. An end may be infinite.
         """
         level = self._level(confidence_level)
         bound = self.curvature if curvature is None else self._checked(curvature)
@@ -100,14 +154,33 @@ class RDEstimate:
         return [(self.corrected_estimate - margin, self.corrected_estimate + margin)]
 
     def bias_bound(self, curvature: Any) -> float:
-        """The largest bias that `corrected_estimate` can have under a curvature."""
+        """The largest bias that `corrected_estimate` can have under a curvature.
+
+        Parameters
+        ----------
+        curvature : float, or (float, float) in a fuzzy design
+            A bound on the size of the second derivative of the mean of y, and of the treatment.
+
+        Returns
+        -------
+        float
+        """
         return self._bias_aware.max_bias(self._checked(curvature))
 
     def breakdown(self, confidence_level: float | None = None) -> float:
         """The least curvature of y at which the interval, allowing for it, holds zero.
 
-        The bandwidth and the weights are held as they are. It is 0 if the interval holds zero with
-        no allowance at all.
+        The bandwidth and the weights are held as they are.
+
+        Parameters
+        ----------
+        confidence_level : float
+            The level. By default, the result's own.
+
+        Returns
+        -------
+        float
+            It is 0 if the interval holds zero with no allowance at all.
         """
         return self._bias_aware.breakdown(self._level(confidence_level))
 
@@ -185,11 +258,25 @@ class RDEstimate:
         return f"{left} (left), {right.removeprefix('prepivoted ')} (right)"
 
     def tidy(self) -> pd.DataFrame:
-        """One row of numbers.
+        """The numbers as a table.
 
-        `standard_error`, `low`, `high` and `pvalue` belong to `corrected_estimate`. Those that
-        belong to `estimate` are named `conventional_...`. `first_stage` and `reduced_form` are
-        corrected, and their conventional values, whose ratio is `estimate`, stand beside them.
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named in `term`. `standard_error`, `low`, `high` and `pvalue` belong to
+            `corrected_estimate`, and `conventional_standard_error`, `conventional_low`,
+            `conventional_high` and `conventional_pvalue` to `estimate`. `confidence_level`,
+            `method`, `n`, `n_dropped` and `mean_below` are the fields.
+
+            Each pair has two columns: `bandwidth_left` and `bandwidth_right`,
+            `pilot_bandwidth_left` and `pilot_bandwidth_right`, `n_left` and `n_right` for the rows
+            within the bandwidth, and `reach_low` and `reach_high`.
+
+            A fuzzy design adds the corrected `first_stage` and `reduced_form`, with
+            `first_stage_error` and `reduced_form_error`. `estimate` is
+            `conventional_reduced_form` over `conventional_first_stage`. Where they apply, there
+            are also `clusters_left`, `clusters_right`, `degrees_of_freedom`, `max_bias`,
+            `curvature` and `treatment_curvature`.
         """
         row: dict[str, Any] = {"term": "effect", "estimate": self.estimate}
         row["corrected_estimate"] = self.corrected_estimate

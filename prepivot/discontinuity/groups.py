@@ -12,21 +12,18 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.docstrings import documented, shows_options_of
 from ..core.errors import gather_warnings
 from ..core.inputs import as_codes
-from .rd import generator_of, plan_of, settings_of, with_defaults
+from .rd import generator_of, plan_of, rd, settings_of, with_defaults
 from .subsets import Subset, divide, fit_subsets, read_with_label
 from .subsets_result import SubsetsResult, shared_fields
 
 # %% ../../nbs/discontinuity/groups.ipynb #c6ff850b
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class GroupsResult(SubsetsResult):
-    """The effect in each group.
-
-    `results` holds a result of `rd` under each label, in sorted order. `covariance` is the matrix
-    for their corrected estimates, in that order. `pvalue` tests that all the effects are equal, and
-    `contrast(a, b)` estimates the difference of two.
-    """
+    """The effect in each group, and the test that the effects are equal."""
 
 # %% ../../nbs/discontinuity/groups.ipynb #b9af6a80
 def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
@@ -38,29 +35,31 @@ def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
     return [str(each) for each in (names if still_fit else labels)]
 
 # %% ../../nbs/discontinuity/groups.ipynb #37f324ce
+@documented(rd)
+@shows_options_of(rd)
 def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -> GroupsResult:
     """Estimate the effect at a cutoff in each group, and test whether the effects are equal.
 
+    It takes the options of `rd`. A rule selects a bandwidth in each group, and a number serves
+    them all. Clusters may span groups.
+
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-        The outcome and the running variable.
     group : array-like or column name
         Labels of any kind, fixed before treatment. Rows without one are dropped. If
         `read_table` found a value label for every code, those are printed.
-    data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
-    **options
-        Those of `rd`. A rule selects a bandwidth in each group, and a number serves them all.
-        Clusters may span groups.
 
     Returns
     -------
     GroupsResult
+        Each group's effect in `results`, the `pvalue` of equal effects, and `contrast(a, b)`.
 
     Examples
     --------
-    >>> counties = pp.datasets.load("head_start")
+    >>> counties = pp.datasets.load("head_start").dropna(subset="urban")
     >>> found = pp.rd_groups("mortHS", "povrate", counties["urban"] > 0, data=counties)
+    >>> round(found.pvalue, 2)
+    0.87
     >>> difference = found.contrast(True, False)
     """
     options = with_defaults("rd_groups", options) | {"data": data}

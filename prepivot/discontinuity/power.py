@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import documented
 from ..core.errors import InputError, gather_warnings, warn
 from ..core.fonts import draws_names
 from ..core.normal import normal_cdf, normal_quantile
@@ -96,14 +97,30 @@ def _half_a_deviation(result: RDResult) -> float:
     return 0.0 if is_rounding else float(nearby.std() / 2)
 
 # %% ../../nbs/discontinuity/power.ipynb #1fa1c05c
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerResult(Result):
     """What a design can detect.
 
-    `power` is the chance that the interval excludes zero when the true effect is `effect`.
-    `detectable_effect` is the least effect that has the power `target`. `sample_size` is the number
-    of rows in all, in place of the result's `n`, that gives `effect` that power with the bandwidth
-    held. `sample_size_reselected` lets the bandwidth change with them. Either may be infinite.
+    Attributes
+    ----------
+    power : float
+        The chance that the interval excludes zero when the true effect is `effect`.
+    detectable_effect : float
+        The least effect against which the power is `target`.
+    sample_size : int or float
+        The number of rows in all, in place of `n`, that gives `effect` that power with the
+        bandwidth held. It is infinite if none does.
+    sample_size_reselected : int or float
+        The same, if the bandwidth changes with the rows.
+    effect : float
+        The true effect that was asked about.
+    target : float
+        The power that was asked for.
+    standard_error : float
+        The standard error on which all of this rests.
+    n : int
+        The number of rows of the estimate.
     """
 
     power: float
@@ -120,6 +137,14 @@ class PowerResult(Result):
     _test: _Test
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named in `term`, with the fields `effect`, `power`, `target`,
+            `detectable_effect`, `sample_size`, `sample_size_reselected`, `standard_error` and `n`.
+        """
         names = ("effect", "power", "target", "detectable_effect", "sample_size")
         fields = self._fields(*names, "sample_size_reselected", "standard_error", "n")
         return pd.DataFrame([{"term": "power"} | fields])
@@ -140,7 +165,12 @@ class PowerResult(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The power against each size of effect, with the present sample."""
+        """The power against each size of effect, with the present sample.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         title = f"Least effect with {100 * self.target:g}% power: {number(self.detectable_effect)}"
         ax = new_axes(ax, xlabel="size of the true effect", ylabel="power", title=title)
         effects = np.linspace(0, max(1.5 * self.detectable_effect, 1.1 * abs(self.effect)), 121)
@@ -156,6 +186,7 @@ def _rows(count: float) -> int | float:
     return max(math.ceil(count * (1 - 1e-10)), 1) if math.isfinite(count) else math.inf
 
 # %% ../../nbs/discontinuity/power.ipynb #6514c8f0
+@documented()
 def rd_power(result: RDResult, *, effect: Any = None, power: float = 0.8) -> PowerResult:
     """Find the power of an RD estimate, the least effect it can detect, and the rows it needs.
 
@@ -163,15 +194,16 @@ def rd_power(result: RDResult, *, effect: Any = None, power: float = 0.8) -> Pow
     ----------
     result : RDResult
         Of `rd`, with any options. Its own standard error and critical value are used.
-    effect : float, optional
-        The true effect to detect. By default, half a standard deviation of y on the untreated side
-        within the bandwidth; for a kink, or if y is constant there, the detectable effect.
+    effect : float
+        The true effect to detect. By default, half a standard deviation of y on the untreated
+        side within the bandwidth; for a kink, or if y is constant there, the detectable effect.
     power : float
-        The target for the detectable effect and the sample size.
+        The target for the detectable effect and the sample size, between the test's size and 1.
 
     Returns
     -------
     PowerResult
+        The `power` against `effect`, the `detectable_effect` and the `sample_size`.
 
     Examples
     --------

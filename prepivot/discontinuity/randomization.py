@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..core.axis import check_cutoff, warn_if_rounded_below
 from ..core.compiling import Flags, Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.inputs import check_varies
 from ..core.options import check_choice, check_number
@@ -29,6 +30,7 @@ from prepivot.discontinuity.balanced_window import (
     nested_windows,
 )
 from .bandwidths import as_pair
+from .rd import rd
 from ..intervals.inference import upper_tail
 from ..intervals.variables import Variables, read_variables
 from prepivot.permutation.engine import (
@@ -40,6 +42,7 @@ from prepivot.permutation.engine import (
     check_options,
     evaluate_all,
 )
+from ..permutation.help import PERMUTATION_ARGUMENTS
 from ..permutation.labels import Labels
 from ..permutation.result import PermutationResult, run_test
 from ..smoothing.bandwidths import Pair
@@ -158,20 +161,40 @@ def _settle_window(
     return (chosen, chosen), table
 
 # %% ../../nbs/discontinuity/randomization.ipynb #34b72275
+@documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class RandomizationResult(PermutationResult):
     """A difference in means within a window, tested by permuting the sides.
 
-    `estimate` is the treated mean less the other, and `confidence_set()` holds the constant effects
-    that the test does not reject. `window` is the greatest distance from the cutoff, or a
-    (left, right) pair if they differ, and `n_effective` counts its rows on the left and the right.
-    `balance` has a row for each window that was tested, with its least balanced covariate.
+    `confidence_set()` holds the constant effects that the test does not reject.
+
+    Attributes
+    ----------
+    estimate : float
+        The mean of the treated rows less that of the others.
+    bandwidth : None
+        No curve is fitted; see `window`.
+    n_effective : (int, int)
+        The numbers of rows in the window, on the left and on the right.
+    window : float or (left, right)
+        The greatest distance from the cutoff; a pair if the sides differ.
+    balance : pandas.DataFrame or None
+        A row for each `window` that was tested, with its `n_left` and `n_right` rows, its least
+        balanced `covariate`, and that one's `pvalue`. None without covariates.
     """
 
     window: float | Pair
     balance: pd.DataFrame | None
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with the columns of `PermutationResult.tidy`. In place of the bandwidth there
+            are `window_left` and `window_right`, which hold `n_left` and `n_right` rows.
+        """
         table = super().tidy().drop(columns="bandwidth")
         table["window_left"], table["window_right"] = np.broadcast_to(self.window, 2)
         table["n_left"], table["n_right"] = self.n_effective
@@ -193,6 +216,7 @@ def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, un
     return f"{note}, chosen by balance. In the next, {number(last['window'])}{unit}, {worst}."
 
 # %% ../../nbs/discontinuity/randomization.ipynb #f3bd67a1
+@documented(PERMUTATION_ARGUMENTS, rd)
 @keeps_warnings
 @one_blas_thread()
 def rd_randomization(
@@ -217,37 +241,28 @@ def rd_randomization(
 
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-        The outcome and the running variable. x may hold dates or times, as for `rd`.
-    data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
-    cutoff : float, or a date or time if x holds those
-        Rows at the cutoff are on its right.
-    window : float or (left, right) pair, optional
+    window : float or (left, right)
         Use the rows at most this far from the cutoff. By default, the widest of `windows` such
         that the covariates are balanced in it and in every narrower one.
-    covariates : table, matrix or column names, optional
-        Variables fixed before treatment. They choose or check the window, and are not adjusted for.
-    windows : array-like, optional
+    covariates : table, matrix or column names
+        Variables fixed before treatment. They choose or check the window, and are not adjusted
+        for. By default there are none, and then `window` must be given.
+    windows : array-like
         The distances to choose from. By default they hold 10, 15, 20, ... rows on each side.
     balance_level : float
         A window is balanced if no covariate's p-value is below this.
-    treated : {"above", "below"}
-        The effect is that side less the other.
     null_value : float
         The constant effect under the hypothesis.
-    alternative : {"two-sided", "less", "greater"}
     studentize : bool
-        Divide the difference by its standard error. The test is then also valid, in large windows,
-        for the average of effects that vary. The default is Fisher's plain difference.
-    n_resamples : int
-        If there are no more assignments than this, all are listed.
-    rng : seed or numpy Generator, optional
-    progress : bool
-        Show a progress bar for work that takes over two seconds.
+        Divide the difference by its standard error. The test is then also valid, in large
+        windows, for the average of effects that vary. It is not the default, because the
+        hypothesis here is of one constant effect, for which Fisher's plain difference is exact,
+        and is what rdlocrand reports.
 
     Returns
     -------
     RandomizationResult
+        The difference in means, its `pvalue`, the `window`, and `confidence_set()`.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.axis import Axis
+from ..core.docstrings import documented
 from ..core.errors import gather_warnings
 from ..core.options import check_choice
 from ..core.streams import as_generator
@@ -30,6 +31,7 @@ from .donut import outside_donut
 from .doubts import clusters_within, warn_at_cutoff
 from .effect import Effect, estimate_effect
 from .result import RDResult
+from ..intervals.help import INTERVAL_ARGUMENTS
 from ..intervals.settings import Settings, check_settings
 from ..intervals.variables import OPTIONAL_VARIABLES, Variables, read_variables
 from ..smoothing.bandwidths import Pair
@@ -168,6 +170,7 @@ def plan_of(settings: Settings, options: Mapping[str, Any], axis: Axis) -> Plan:
     return Plan(settings, request, cutoff, options["treated"], donut)
 
 # %% ../../nbs/discontinuity/rd.ipynb #e7492045
+@documented(INTERVAL_ARGUMENTS)
 def rd(
     y: Any,
     x: Any,
@@ -199,73 +202,59 @@ def rd(
 
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-        The outcome and the running variable. Rows with a missing value are dropped. x may hold
-        dates, times of day or durations; distances are then in days, or are given as durations.
-    data : table of pandas, polars (eager or lazy) or Arrow, or a mapping, optional
-    cutoff : float, or a date or time if x holds those, such as "2010-03-01"
-        Rows with x equal to the cutoff, in the precision of x, are on its right.
-    method : {"auto", "ll", "lq", "rbc", "honest", "conventional"}
-        "ll" and "lq" prepivot the local linear and the local quadratic bootstrap. "auto" is "ll",
-        but "lq" on a side where that has the smaller weights. "rbc" is robust bias correction
-        as in rdrobust. "honest" allows for the largest bias under `curvature`, as RDHonest does,
-        and is the one for an x with few values. "conventional" ignores the bias.
-    curvature : float, optional
-        For "honest", a bound on the size of the second derivative of the mean of y. In a fuzzy
-        design it is a pair: that, and the treatment's. By default it is the largest that a quartic
-        on each side has.
-    bandwidth : "mse", "mse-two", "coverage", "length", "ik", a number or a (left, right) pair
-        The first three are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter interval.
-        For "honest", "mse" and "length" minimise its largest squared error, and its length.
-    pilot_bandwidth : number or pair, optional
+    x : array-like or column name
+        The running variable. It may hold dates, times of day or durations; distances are then
+        in days, or are given as durations.
+    cutoff : float, date or time
+        Where the treatment changes; such as "2010-03-01" if x holds dates. Rows with x equal to
+        it, in the precision of x, are on its right.
+    curvature : float or (float, float)
+        For the method "honest", a bound on the size of the second derivative of the mean of y.
+        In a fuzzy design it is a pair: that, and the treatment's. By default it is the largest
+        that a quartic on each side has.
+    bandwidth : {"mse", "mse-two", "coverage", "length", "ik"}, float or (left, right)
+        The half-width of the window, in the units of x, or a rule that selects it. "mse" gives
+        the most accurate estimate, "mse-two" does so with one for each side, and "coverage" is
+        smaller; they are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter
+        interval, and "ik" is Imbens and Kalyanaraman's. For "honest", "mse" and "length"
+        minimise its largest squared error, and its length.
+    pilot_bandwidth : float or (left, right)
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
         but when that is selected, "rbc" and a donut select a wider one.
-    kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}
-        Or a (left, right) pair of them.
-    degree : int, optional
-        Of the local polynomial; `derivative + 1` by default.
+    kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}, or (left, right)
+        How a row's weight falls with its distance from the cutoff, to zero at one bandwidth.
     derivative : int
         0 for a jump, 1 for a kink.
-    residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3", "studentized", "jackknife"}, optional
-        Leave-one-out, nearest-neighbour, or from one polynomial at the cutoff. The last two allow
-        for the leverage of the whole model, and "jackknife" leaves out each cluster. The default
-        is "jackknife" with clusters, "studentized" with covariates alone, and otherwise "loo",
-        or "nn" for "honest".
-    treatment : array-like or column name, optional
-        The treatment received, 0/1, boolean or a dose. It makes the design fuzzy.
+    treatment : array-like or column name
+        The treatment received: 0 and 1, booleans or a dose. It makes the design fuzzy. By
+        default the design is sharp.
     treated : {"above", "below"}
         The side that is assigned to treatment. The effect is that side less the other.
-    covariates : table, matrix or column names, optional
-        Text and categorical columns are factors, with any number of levels. Collinear covariates
-        are dropped, with a warning. Those that determine the side of the cutoff are refused.
-    clusters : array-like or column name, or a list of two, optional
-        Labels of any kind; two give two-way clusters. With `n_resamples`, each cluster draws one
-        multiplier.
-    weights : array-like or column name, optional
-        Sampling weights.
+    covariates : table, matrix or column names
+        Variables fixed before treatment, to adjust for; by default, none. Text and categorical
+        columns are factors, with any number of levels. Collinear covariates are dropped, with a
+        warning. Those that determine the side of the cutoff are refused.
     donut : float
         Leave out the rows that are less than this from the cutoff.
-    confidence_level : float
-    critical : {"normal", "t"}, optional
-        "t" allows for the noise in the standard error. It is the default with clusters or
-        covariates, unless the method is "rbc". The bandwidth "length" takes it too, unless the
-        method is "honest".
-    n_resamples : int, optional
-        Run the wild bootstrap itself. By default its closed form is used, which is not random.
-    multiplier : {"rademacher", "mammen", "normal"}
-    rng : seed or numpy Generator, optional
-    progress : bool
-        Show a progress bar for work that takes over two seconds.
 
     Returns
     -------
     RDResult
+        Report its `estimate` with its `confidence_interval`. `plot()` draws the jump.
 
     Examples
     --------
-    >>> result = pp.rd("voteshare", "margin", data=pp.datasets.load("lee2008"))
-    >>> round(result.estimate, 2)
-    6.35
+    >>> elections = pp.datasets.load("lee2008")
+    >>> result = pp.rd("voteshare", "margin", data=elections)
+    >>> round(result.estimate, 2), [round(end, 2) for end in result.confidence_interval]
+    (6.35, [2.9, 8.3])
+
+    A fuzzy design, whose x comes in whole years:
+
+    >>> households = pp.datasets.load("retirement")
+    >>> spending = np.log(households["cn"])
+    >>> fuzzy = pp.rd(spending, "elig_year", data=households, treatment="retired", method="honest")
+    >>> pieces = fuzzy.confidence_set()
     """
     options = locals()  # each argument under its name
     settings, generator = settings_of(options), generator_of(options)

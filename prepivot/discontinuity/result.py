@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..core.docstrings import documented
 from ..core.fonts import draws_names
 from ..core.options import check_flag
 from ..core.results import Result, Summary
@@ -23,28 +24,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/discontinuity/result.ipynb #c017b02e
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class RDResult(RDEstimate, Result):
     """An effect at a cutoff.
 
-    `estimate` is the conventional one; `conventional` holds its own error and interval.
-    `corrected_estimate` is the centre of `confidence_interval`, and `standard_error` is its own.
-    In a fuzzy design, `first_stage` and `reduced_form` hold the same numbers for the jumps in the
-    treatment and in the outcome.
-
-    Pairs are (left, right): `method` holds the one used on each side, `bias_ratio` its Q,
-    `n_effective` the rows within the bandwidth, and `reach` the least and greatest x that have
-    weight. `n_clusters` counts the clusters within the bandwidth; with two-way clusters it counts
-    the coarser kind, and `cluster_counts` each kind. If x holds dates or times, so do `cutoff` and
-    `reach`, and bandwidths are in days.
-
-    `n` counts the rows used, `n_dropped` the incomplete ones and `n_donut` those in the hole.
-    `n_set_aside` counts rows beyond the bandwidth that the bias correction left out, because their
-    covariates have no match within it. `warnings` holds the doubts that were raised.
-
-    With method="honest" nothing is corrected, and the interval is wider instead. `curvature` is the
-    bound that it assumes, and `max_bias` the largest bias under that. For other methods both are
-    None. Any result can say how much curvature it survives, with `breakdown()`.
+    Report `estimate` as the best guess, and `confidence_interval` as its uncertainty. That is built
+    around `corrected_estimate`, so it need not be symmetric about `estimate`. With the method
+    "honest" nothing is corrected, and the interval is wider instead.
     """
 
     def summary(self) -> Summary:
@@ -61,16 +48,32 @@ class RDResult(RDEstimate, Result):
         span: float | None = 3.0,
         first_stage: bool = False,
     ) -> pd.DataFrame:
-        """The dots of the plot, which describes the arguments, with a row for each bin.
+        """The dots of the plot, as a table. Covariates are held at their local means.
 
-        A bin has `n` rows from `x_low` to `x_high`, whose mean is `x`. `mean` is that of the
-        outcome, with its `standard_error` and its interval from `low` to `high`.
+        Parameters
+        ----------
+        bins : int
+            The most bins on each side. By default a number is chosen from the data.
+        spacing : {"even", "quantile"}
+            Whether the bins have equal widths, or equal numbers of rows.
+        span : float or None
+            How many bandwidths to cover on each side. None covers all the data.
+        first_stage : bool
+            In a fuzzy design, show the treatment and not the outcome.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bin, on its `side`. It has `n` rows from `x_low` to `x_high`, whose mean
+            is `x`. `mean` is that of the outcome, with its `standard_error` and its interval from
+            `low` to `high`.
         """
         table = bins_of(self, span, bins, spacing, bool(first_stage))
         for name in ("x_low", "x_high", "x"):
             table[name] = self._axis.restore(table[name].to_numpy() + self._design.cutoff)
         return table
 
+    @documented(bins)
     @draws_names
     def plot(
         self,
@@ -84,15 +87,30 @@ class RDResult(RDEstimate, Result):
     ) -> "Axes":
         """Binned means, the local fits, the cutoff and the interval.
 
-        The plot covers `span` bandwidths on each side, or all the data if that is None. Each side
-        has up to `bins` bins, by default a number chosen from the data. Their `spacing` is "even"
-        or "quantile", and `intervals` draws each one's own. With `first_stage` the plot shows the
-        treatment. Covariates are held at their local means.
+        Parameters
+        ----------
+        intervals : bool
+            Draw each bin's own interval.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         dots = bins_of(self, span, bins, spacing, bool(first_stage))
         return plot_jump(self, ax, dots, check_flag("intervals", intervals), bool(first_stage))
 
     @draws_names
     def plot_curvature(self, ax: "Axes | None" = None, *, up_to: float | None = None) -> "Axes":
-        """The interval when it allows for each curvature from zero `up_to` a bound."""
+        """The interval when it allows for each curvature from zero up.
+
+        Parameters
+        ----------
+        up_to : float
+            The largest curvature to show. By default, somewhat past the breakdown and the rule of
+            thumb.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plot_against_curvature(self, ax, up_to)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, suggest
 from ..core.fonts import draws_names
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
@@ -37,13 +38,21 @@ class Line(NamedTuple):
     result: RDResult | None
 
 # %% ../../nbs/discontinuity/subsets_result.ipynb #dfac96d1
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class SubsetsResult(Result):
     """Several effects.
 
-    `results` holds a result of `rd` under each label, in sorted order. `covariance` is the matrix
-    for their corrected estimates, in that order, and `pvalue` tests that all the effects are equal.
-    `n` counts the rows used, and `n_dropped` the incomplete ones.
+    Attributes
+    ----------
+    results : dict
+        A result of `rd` under each label, in sorted order.
+    covariance : array
+        The covariance matrix of their corrected estimates, in that order.
+    pvalue : float
+        The p-value of the hypothesis that all the effects are equal.
+    by : str
+        The name of the variable that holds the labels.
     """
 
     results: dict[Any, RDResult]
@@ -58,7 +67,19 @@ class SubsetsResult(Result):
     _test: JointTest
 
     def contrast(self, a: Any, b: Any) -> Inference:
-        """The effect for the label `a` less that for `b`, with its error, interval and p-value."""
+        """The difference of two effects, with its error, interval and p-value.
+
+        Parameters
+        ----------
+        a : label
+            A key of `results`.
+        b : label
+            Another key, whose effect is subtracted.
+
+        Returns
+        -------
+        Inference
+        """
         first, second = self._place(a), self._place(b)
         if first == second:
             raise InputError(f"A contrast needs two different labels, not {a!r} twice.")
@@ -130,7 +151,13 @@ class SubsetsResult(Result):
         return Summary(self._title(), rows, self._notes(), longest=60, warnings=self.warnings)
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each effect, with the columns of `rd`'s own table. `term` names it."""
+        """The numbers as a table, with a row for each effect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `RDResult.tidy`. `term` names the row.
+        """
         rows = []
         for name, found, result in self._lines():
             if result is not None:
@@ -165,7 +192,12 @@ class SubsetsResult(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each effect with its interval. `results[label].plot()` shows the data behind one."""
+        """Each effect with its interval. `results[label].plot()` shows the data behind one.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         lines, first = self._lines(), self._first
         estimate = "corrected estimate" if first.settings.traits.removes_bias else "estimate"
         ax = new_axes(

@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.dates import as_times, parse_times
+from ..core.docstrings import documented
 from ..core.errors import InputError, suggest
 from ..core.options import check_choice, check_flag, check_integer
 from .archives import PACKED, find_source
@@ -109,6 +110,7 @@ def _check_path(path: Any) -> Path:
     return path
 
 # %% ../../nbs/files/reader.ipynb #7360df34
+@documented()
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -130,28 +132,39 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        It may be packed as .gz, .bz2, .xz or .zip.
-    columns : list of str, optional
-        Read only these, under these names. Letter case, spaces and underscores may differ.
-    numeric, text : lists of str, optional
-        Columns that must be numbers, and columns to keep as labels. Others are told by content.
-    dates : list of str, optional
+        The file. It may be packed as .gz, .bz2, .xz or .zip.
+    columns : list of str
+        Read only these, under these names. Letter case, spaces and underscores may differ. By
+        default all are read.
+    numeric : list of str
+        Columns that must be numbers. Those named neither here nor in `text` are told by content.
+    text : list of str
+        Columns to keep as labels, even if they look like numbers.
+    dates : list of str
         Columns to read as dates or times.
-    sheet : str, optional
-        A sheet of a workbook, a data frame of an R workspace, or a file in a zip archive.
-    encoding, separator, decimal, header_row : optional
-        Found from the file unless given. `header_row` counts from 1.
-    missing : list, or dict from columns to lists, optional
+    sheet : str
+        A sheet of a workbook, a data frame of an R workspace, or a file in a zip archive. By
+        default, the only one that holds a table.
+    encoding : str
+        The encoding of the text, such as "cp1251". By default it is found from the file.
+    separator : str
+        What parts the cells of a text file: one character, "tab" or "space". By default it is
+        found from the file.
+    decimal : {".", ","}
+        The decimal mark. By default it is found from the file, and a doubtful number is refused.
+    header_row : int
+        The row of the column names, counted from 1. By default it is found from the file.
+    missing : list, or dict from columns to lists
         The codes for a missing value besides an empty cell, such as [-99, "n.d."]. A number is
         matched by value. A list holds for every column; among labels it replaces the usual codes,
-        such as NA. A dict adds codes to single columns, and its key "*" stands for the list.
+        such as NA. A dict adds codes to single columns, and its key "*" stands for the list. By
+        default only the usual codes are missing, and no number is.
     check_totals : bool
         Refuse a table in which a row is the sum or the mean of others.
-    progress : bool
 
     Returns
     -------
-    DataFrame
+    pandas.DataFrame
         A percentage is its fraction. `attrs["units"]` names the columns that were written with a
         percent or currency sign, and `attrs["value_labels"]` holds a file's value labels.
 
@@ -162,7 +175,12 @@ def read_table(
 
     Examples
     --------
-    >>> table = pp.read_table("study.dta", columns=["vote", "margin"])  # doctest: +SKIP
+    >>> with open("study.csv", "w") as file:
+    ...     print("Vote Share;Margin", "51,5;-0,3", "-99;2,5", sep="\\n", file=file)
+    >>> pp.read_table("study.csv", columns=["vote_share", "margin"], missing=[-99])
+       vote_share  margin
+    0        51.5    -0.3
+    1         NaN     2.5
     """
     path, codes = _check_path(path), _check_missing(missing)
     request = Request(

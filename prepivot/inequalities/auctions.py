@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import as_codes, look_up
+from ..core.old_names import accepts_old_names
 from ..core.options import check_choice, check_integer, check_number
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
@@ -109,6 +112,8 @@ def _warn_if_sales_repeat(design: Design) -> None:
     )
 
 # %% ../../nbs/inequalities/auctions.ipynb #643e9420
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
+@accepts_old_names(by="of")
 @with_shared_options
 def auction_test(
     bid: Any,
@@ -117,7 +122,7 @@ def auction_test(
     *,
     data: Any = None,
     bidders: tuple[int, int] | None = None,
-    by: str = "quantile",
+    of: str = "quantile",
     quantiles: Any = None,
     thresholds: Any = None,
     lowest_bid: float | None = None,
@@ -134,22 +139,37 @@ def auction_test(
 
     Parameters
     ----------
-    bid, x, auction : array-like, or column names of `data`, with one row for each bid
-        The bids are in money, not logs. `auction` labels the sale; its rows are its bidders.
-    bidders : pair of int, optional
+    bid : array-like or column name
+        The bids, with a row for each. They are in money, not logs.
+    auction : array-like or column name
+        The label of each bid's sale. The rows of a sale are its bidders.
+    bidders : (int, int)
         The numbers of bidders to compare. By default the two smallest from 2 up.
-    by : {"quantile", "distribution"}
-    quantiles, thresholds : array-like, optional
-        The levels or the bids at which to compare.
-    lowest_bid : float, optional
+    of : {"quantile", "distribution"}
+        Whether the bounds are tested on the quantiles of the bids, or on their distribution
+        functions.
+    quantiles : array-like
+        For "quantile", levels between 0 and 1. By default, the deciles.
+    thresholds : array-like
+        For "distribution", the bids at which to compare. By default, 19 of their quantiles.
+    lowest_bid : float
         The least that a serious bidder would offer, such as the reserve price. By default the
         least bid, passing over any that lie far below the rest.
     degree : int
-        Of the local fits. The paper's distribution functions have degree 0.
-    clusters : array-like, optional
-        Groups of auctions to resample, in place of single auctions.
+        The degree of the local fits, from 0 to 3. The paper's distribution functions have 0.
+    clusters : array-like or column name
+        Groups of auctions to resample. By default, single auctions.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is the default, though
+        not the paper's, because otherwise the noisy top quantiles set the critical value for
+        all, and a plain fall in the bids goes unseen.
+    by : {"quantile", "distribution"}
+        The older name of `of`.
 
-    The other options are those of `polarization_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------
@@ -158,9 +178,9 @@ def auction_test(
     >>> found = pp.auction_test(bid, x, timber.auctionid, n_resamples=99)
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
-    fitted = check_choice("by", by, ("quantile", "distribution")) == "quantile"
+    fitted = check_choice("of", of, ("quantile", "distribution")) == "quantile"
     if (thresholds if fitted else quantiles) is not None:
-        raise InputError(f"by={by!r} does not use {'thresholds' if fitted else 'quantiles'}.")
+        raise InputError(f"of={of!r} does not use {'thresholds' if fitted else 'quantiles'}.")
     data = as_table(data, bid, x, auction, weights, clusters)
     numbers = {"bid": bid, "auction": _count_bidders(auction, data)}
     units = auction if clusters is None else clusters

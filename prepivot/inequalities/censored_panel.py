@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, split_columns
 from .design import Design, Smoothing
 from .grid import Defaults
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
@@ -79,6 +81,7 @@ def _warn_of_a_code(values: Floats, status: Floats) -> None:
         )
 
 # %% ../../nbs/inequalities/censored_panel.ipynb #92a11108
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def censored_panel_test(
     y: Any,
@@ -98,17 +101,30 @@ def censored_panel_test(
 ) -> InequalityResult:
     """Test a slope in a fixed-effects panel whose outcomes are censored from below in any way.
 
+    Pass it to `confidence_region` for the slopes that the data allow.
+
     Parameters
     ----------
-    y, observed : one row for each unit and one column for each period, or names in `data`
-        `observed` is true where y is not censored. Where it is, y holds the censoring point, or
-        a missing value if that is not known.
-    x : one column for each period and regressor, the first period's first; six at most
-    slope : one number for each regressor
-    thresholds : array-like, optional
-        The values of the error at which to compare; its deciles by default.
+    y : matrix, table, or column names
+        The outcomes, with a row for each unit and a column for each period. A censored cell
+        holds the censoring point, or a missing value if that is not known.
+    observed : matrix, table, or column names
+        Of the same shape: true where y is not censored.
+    x : matrix, table, or column names
+        A column for each period and regressor, the first period's first; six at most.
+    slope : float, or one for each regressor
+        The slopes under the hypothesis.
+    thresholds : array-like
+        The values of the error at which to compare. By default, its deciles.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is the default, because
+        the estimate is a sum over a window: unscaled, the few units whose x changed much would
+        have little say, and they tell the most about the slope.
 
-    The other options are those of `moment_inequality_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

@@ -128,7 +128,7 @@ def _warn_of_failing_cells(test: ContactTest, options: Options, cells: Cells, gr
         warn(
             f"Taken alone, the rows with {'; '.join(failing[:3])} clearly violate the hypothesis, "
             "but they are too small a part of the average to reject it. Test them separately, or "
-            "use power=2, which gives more weight to a large violation in one place."
+            "use exponent=2, which gives more weight to a large violation in one place."
         )
 
 # %% ../../nbs/inequalities/design.ipynb #7a256f81

@@ -9,16 +9,19 @@ __all__ = ['dominance_test']
 from typing import Any
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.inputs import label_of
 from ..core.options import check_integer
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from .sample import choose_thresholds, read_sample
 
 # %% ../../nbs/inequalities/dominance.ipynb #ff3caa85
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def dominance_test(
     y: Any,
@@ -41,15 +44,27 @@ def dominance_test(
 
     Parameters
     ----------
-    y, x, group : array-like, or column names of `data`; x may have several columns
-    groups : pair of labels, optional
-        The hypothesis is that the first dominates. By default, the label that sorts last does.
-    thresholds : array-like, optional
-        The values of y at which the distributions are compared; 19 quantiles by default.
+    y : array-like or column name
+        The outcome.
+    group : array-like or column name
+        Each row's group, as labels of any kind.
+    groups : (label, label)
+        The two groups to compare: the hypothesis is that the first dominates. By default there
+        must be just two, and the label that sorts last is first.
+    thresholds : array-like
+        The values of y at which the distributions are compared. By default, 19 of its quantiles.
     degree : int
-        Of the local fits. 0 is the paper's, and is biased if the groups differ in x.
+        The degree of the local fits, from 0 to 3. 0 is the paper's, and is biased if the groups
+        differ in x.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is not the default,
+        because far in the tails both distribution functions are 0 or 1 with almost no noise, and
+        dividing by that would give the tails all the say.
 
-    The other options are those of `moment_inequality_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, present, read_weighted
 from ..core.options import check_flag
 from ..core.user_samples import as_array, as_pandas, incomplete_rows
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Units, resample
 from .result import Claim, InequalityResult, Scope, conclude
@@ -73,6 +75,7 @@ def _as_table(data: Any) -> Any:
     return as_array("data", data)
 
 # %% ../../nbs/inequalities/general.ipynb #2fa0a099
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def inequality_test(
     estimator: Callable[..., Any],
@@ -94,34 +97,28 @@ def inequality_test(
     estimator : callable
         `estimator(sample)` returns v[x], v[tau, x] or v[j, tau, x], with NaN where there is no
         estimate, or a tuple (v, scale). With `weights` it is called as `estimator(sample, w)`.
-    data : table or array, one row for each observation
-        Rows that miss a value which the estimator reads are dropped. A table reaches the
-        estimator as a pandas one.
-    grid, index : array-like, optional
-        The points x and the values of tau, for the plot. Each point has the same weight.
-    weights, clusters, samples : array-like, or column names of `data`, optional
-        Sampling weights; the units to resample; the independent samples to resample within.
-    has_scale : bool, optional
+    data : table or array
+        The sample, with a row for each observation. Rows that miss a value which the estimator
+        reads are dropped. A table reaches the estimator as a pandas one.
+    grid : array-like
+        The points x, for the plot; by default they are numbered. Each has the same weight.
+    index : array-like
+        The values of tau, for the plot; by default they are numbered.
+    samples : array-like or column name
+        Labels of independent samples, each of which is resampled within itself. By default
+        there is one sample.
+    has_scale : bool
         Whether a tuple of two is (v, scale), and not two functions. By default it is, unless its
         second part is negative somewhere.
     studentize : bool
-        Divide by the estimator's scale, or else by the bootstrap's standard deviation.
-    power : float
-        p, from 1.
-    combine : {"max", "sum"}
-        Over the inequalities.
-    contact_constant : float
-        C_cs. The result's `sensitivity()` tries others on the same resamples.
-    contact_rule : {"one-sided", "two-sided"}
-        Whether a point far above zero stays in the contact set. The paper's is "two-sided".
-    critical : {"contact", "least-favorable"}
-    eta : float
-        The margin that keeps a degenerate statistic from rejecting.
-    confidence_level : float
-        `reject` and `critical_value` are those of the test of size 1 - `confidence_level`.
-    n_resamples : int
-    rng : seed or numpy Generator, optional
-    progress : bool
+        Divide by the estimator's scale, or else by the bootstrap's standard deviation. It is not
+        the default, because only you know whether some points have almost no noise, and would
+        then have all the say.
+
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

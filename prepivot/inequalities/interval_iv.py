@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Floats, Integers
+from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.frames import as_table
 from ..core.inputs import as_numbers, look_up
@@ -19,6 +20,7 @@ from ..core.options import check_number
 from ..core.threads import one_blas_thread
 from .design import Design, Smoothing
 from .grid import Defaults
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
@@ -73,6 +75,7 @@ def _read_brackets(low: Any, high: Any, data: Any) -> dict[str, Floats]:
     }
 
 # %% ../../nbs/inequalities/interval_iv.ipynb #c912c38e
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def interval_iv_test(
     y: Any,
@@ -97,13 +100,30 @@ def interval_iv_test(
 
     Parameters
     ----------
-    y, low, high, instrument : array-like, or column names of `data`
-        An open bracket has an infinite or a missing end.
+    y : array-like or column name
+        The outcome.
+    low : array-like or column name
+        The lower end of the bracket that holds the regressor w; infinite or missing if it is open.
+    high : array-like or column name
+        Its upper end; infinite or missing if it is open.
+    instrument : array-like, table, or column names
+        One or more instruments. One that holds labels, or only a few values, is not smoothed.
     slope : float
-    thresholds : array-like, optional
-        Up to 20 values of the error that bound the intervals compared; its quintiles by default.
+        The slope under the hypothesis.
+    thresholds : array-like
+        Up to 20 values of the error that bound the intervals compared. By default, its quintiles.
+    grid : array-like
+        From 2 to 50 values of the instrument, with a row for each; every pair is compared. By
+        default a few are taken from the data.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is not the default,
+        because the estimates are differences of probabilities, on one scale already, and some
+        are of events that hardly any row has, with almost no noise to divide by.
 
-    The other options are those of `moment_inequality_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..core.compiling import Flags, Floats
+from ..core.docstrings import documented
 from ..core.errors import warn
 from ..core.frames import as_table
 from ..core.inputs import split_columns
 from .design import Design, Smoothing
 from .grid import Defaults
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
@@ -77,6 +79,7 @@ def _process(design: Design, outcomes: dict[str, Floats], studentize: bool) -> P
     return Process(evaluate)
 
 # %% ../../nbs/inequalities/moments.ipynb #3fb32809
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def moment_inequality_test(
     y: Any,
@@ -95,15 +98,17 @@ def moment_inequality_test(
 
     Parameters
     ----------
-    y, x : one or more columns each, as arrays, tables or names in `data`
-        A column of x that holds labels or only a few values is not smoothed: the test is made
-        within each of its values.
-    grid : array-like, optional
-        The points, one row each. By default they follow the data, trimmed at the ends.
-    bandwidth : "auto", a number, or one for each regressor
-        The half-width of the kernel, in the units of x.
+    y : array-like, table, or column names
+        One or more moments. Each column is an inequality.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is the default, because
+        the estimate is a sum over a window: unscaled, sparse regions would have little say, and
+        a column in small units none.
 
-    The other options are those of `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.inputs import check_varies, label_of
 from ..core.options import check_choice, check_integer
 from .design import Design, Smoothing
 from .grid import Defaults
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from prepivot.inequalities.pair_sums import (
     distribution_process,
@@ -93,6 +95,7 @@ _SHOWN = {
 }
 
 # %% ../../nbs/inequalities/monotonicity.ipynb #85579de2
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def monotonicity_test(
     y: Any,
@@ -116,18 +119,30 @@ def monotonicity_test(
 
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
+    y : array-like or column name
+        The outcome.
+    x : array-like or column name
+        One regressor, of numbers. It may come in steps.
     of : {"mean", "rank", "distribution", "quantile", "spread"}
+        The feature: the mean of y, its local rank correlation with x, its whole distribution,
+        each of some quantiles, or the distance between two quantiles.
     direction : {"increasing", "decreasing"}
-        Both include "constant".
-    quantiles : array-like, optional
-        For "quantile", the deciles by default; for "spread", two levels, the quartiles by default.
-    thresholds : array-like, optional
-        For "distribution": values of y.
+        The hypothesis. Both include "constant".
+    quantiles : array-like
+        Levels between 0 and 1. For "quantile", the deciles by default; for "spread", two levels,
+        the quartiles by default.
+    thresholds : array-like
+        For "distribution", the values of y at which to look. By default, 19 of its quantiles.
     degree : int
-        Of the local quantile fits.
+        For "quantile" and "spread", the degree of the local fits, from 1 to 3.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is the default, though
+        not the paper's, so that sparse and dense regions of x count alike.
 
-    The other options are those of `moment_inequality_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

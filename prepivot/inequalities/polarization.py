@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import label_of, look_up
 from ..core.options import check_integer
 from .design import Design, Smoothing
+from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
 from .options import check_options, with_shared_options
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
@@ -68,6 +70,7 @@ def in_time_order(labels: list[Any], is_ordered: bool = False) -> list[Any]:
     return labels
 
 # %% ../../nbs/inequalities/polarization.ipynb #5d4fc364
+@documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def polarization_test(
     y: Any,
@@ -90,16 +93,26 @@ def polarization_test(
 
     Parameters
     ----------
-    y, x, period : array-like, or column names of `data`
-        For growth in percent, y is a logarithm.
-    periods : (earlier, later), optional
-        By default the two periods present, in the order that their labels tell.
-    quantiles : array-like, optional
-        The deciles by default.
+    y : array-like or column name
+        The outcome, such as a wage. For growth in percent, it is a logarithm.
+    period : array-like or column name
+        Each row's period, as numbers, dates or labels.
+    periods : (earlier, later)
+        The two to compare. By default there must be just two, and they are taken in the order
+        that their labels tell.
+    quantiles : array-like
+        Levels between 0 and 1. By default, the deciles.
     degree : int
-        Of the local quantile fits.
+        The degree of the local quantile fits, from 0 to 3.
+    studentize : bool
+        Divide the estimate at each point by its standard error. It is not the default, nor
+        the paper's, because all the estimates are in the units of y already, and that at the
+        median has no noise to divide by.
 
-    The other options are those of `moment_inequality_test` and `inequality_test`.
+    Returns
+    -------
+    InequalityResult
+        Its `pvalue` and `reject`. `plot()` shows where the claim fails.
 
     Examples
     --------

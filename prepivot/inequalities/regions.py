@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Flags, Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.options import check_flag, check_level
 from ..core.progress import track
@@ -25,9 +26,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/inequalities/regions.ipynb #d4dbc400
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class ConfidenceRegion(Result):
-    """The candidates, one row or number each, with their p-values and whether each is kept."""
+    """The values of a parameter that a test does not reject.
+
+    Attributes
+    ----------
+    candidates : array
+        The values that were tried, one row or number each.
+    pvalues : array
+        The p-value of each.
+    accepted : array of bool
+        Whether each is kept.
+    confidence_level : float
+        The level of the region, such as 0.95.
+    """
 
     candidates: Floats
     pvalues: Floats
@@ -47,6 +61,14 @@ class ConfidenceRegion(Result):
         return kept.min(axis=0), kept.max(axis=0)
 
     def tidy(self) -> pd.DataFrame:
+        """The bounds as a table, with a row for each parameter.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `term` numbers the parameter, whose kept values go from `low` to `high` at the
+            `confidence_level`.
+        """
         low, high = map(np.atleast_1d, self.bounds)
         terms = [f"parameter {k + 1}" for k in range(len(low))]
         columns = {"term": terms, "low": low, "high": high}
@@ -62,7 +84,12 @@ class ConfidenceRegion(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The p-value against the candidate, or a map of the first two parameters."""
+        """The p-value against the candidate, or a map of the first two parameters.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         points = self.candidates.reshape(len(self.pvalues), -1)
         x, kept = points[:, 0], self.accepted
         if points.shape[1] > 1:
@@ -76,6 +103,7 @@ class ConfidenceRegion(Result):
         return ax
 
 # %% ../../nbs/inequalities/regions.ipynb #75d181ce
+@documented()
 @keeps_warnings
 def confidence_region(
     test: Callable[[Any], Any],
@@ -92,7 +120,14 @@ def confidence_region(
         `test(candidate)` returns a result with a `pvalue`, or the p-value. Give it a fixed seed,
         so that all candidates meet the same resamples.
     candidates : array-like
-        Numbers, or one row for each vector of parameters.
+        The values to try: numbers, or a row for each vector of parameters.
+    confidence_level : float
+        A candidate is kept if its p-value is above one less this.
+
+    Returns
+    -------
+    ConfidenceRegion
+        The candidates that are kept in `region`, and their range in `bounds`.
 
     Examples
     --------

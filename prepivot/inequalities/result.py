@@ -14,26 +14,68 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Flags, Floats
+from ..core.docstrings import documented
 from ..core.fonts import draws_names
+from ..core.old_names import accepts_old_names
 from ..core.options import check_integer, check_number
 from ..core.results import Result, Summary, number, pvalue_text
 from .contact import ContactTest
-from .options import Options, check_power
+from .options import Options, check_exponent
 from .plot import Picture, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/inequalities/result.ipynb #5a686ee8
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class InequalityResult(Result):
     """A test that every function is at most zero.
 
-    `estimate` and `contact_set` have the axes (inequality, index, grid point), which `names`,
-    `index` and the rows of `grid` describe. `violated` marks where the scaled estimate is above
-    the contact threshold. `null_distribution` holds the resampled statistics. `cells` names the
-    values of each discrete covariate in `grid`, `notes` says what was tested and how, and
-    `warnings` holds the doubts that were raised.
+    Attributes
+    ----------
+    statistic : float
+        The average violation, on the scale of the noise.
+    critical_value : float
+        The statistic above which the test rejects.
+    pvalue : float
+        The least size at which it would reject. It is 1 if the statistic is no more than the
+        mean of the resampled ones.
+    reject : bool
+        Whether it rejects at the size 1 - `confidence_level`.
+    estimate : array
+        The estimated functions, with the axes (inequality, index, grid point). Values above
+        zero go against the hypothesis.
+    contact_set : array of bool
+        Of the same shape: where a function may be zero, so that its noise counts.
+    violated : array of bool
+        Of the same shape: where the scaled estimate is clearly above zero.
+    threshold : float
+        c_n: how far below zero a scaled estimate may be and still be in contact.
+    null_distribution : array
+        The resampled statistics.
+    confidence_level : float
+        One less the size of the test.
+    contact_constant : float
+        C_cs. It is infinite for the least favourable test.
+    grid : array
+        The points that were tested, with a row for each and a column for each of `labels`.
+    index : array or None
+        The quantiles or thresholds along the second axis; None if there are none.
+    bandwidth : array or None
+        The half-width of the kernel for each regressor; None for an estimator of your own.
+    hypothesis : str
+        The hypothesis, in words.
+    names : tuple of str
+        The name of each inequality.
+    labels : tuple of str
+        The name of each column of `grid`.
+    index_label : str
+        What `index` holds, such as "quantile".
+    cells : dict
+        For each discrete regressor, the label that each of its codes in `grid` stands for.
+    notes : tuple of str
+        Where the test looked, and what was done about ties, cells and the like.
     """
 
     statistic: float
@@ -61,11 +103,30 @@ class InequalityResult(Result):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @accepts_old_names(power="exponent")
     def sensitivity(
-        self, constants: Iterable[float] = (0.5, 1.0, 1.5), *, power: float | None = None
+        self, constants: Iterable[float] = (0.5, 1.0, 1.5), *, exponent: float | None = None
     ) -> pd.DataFrame:
-        """The test at other contact constants, and last the least favourable one."""
-        test = self._test if power is None else replace(self._test, power=check_power(power))
+        """The test at other contact constants, on the same resamples.
+
+        Parameters
+        ----------
+        constants : list of float
+            The values of C_cs to try. The least favourable test comes after them.
+        exponent : float
+            Another p for the statistic, from 1 to 50. By default, the test's own.
+        power : float
+            The older name of `exponent`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `contact_constant`, with its `critical_value`, `pvalue` and `reject`,
+            and `contact_share`, the share of the grid that is in contact.
+        """
+        test = self._test
+        if exponent is not None:
+            test = replace(test, power=check_exponent(exponent))
         finite = [check_number("constants", constant, above=0) for constant in constants]
         rows = []
         for constant in [*finite, np.inf]:
@@ -83,6 +144,14 @@ class InequalityResult(Result):
         return pd.DataFrame(rows)
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with the hypothesis in `term`, and the fields `statistic`, `critical_value`,
+            `pvalue`, `reject`, `contact_constant`, `n` and `n_dropped`.
+        """
         row = self._fields("statistic", "critical_value", "pvalue", "reject", "contact_constant")
         return pd.DataFrame([{"term": self.hypothesis} | row | self._fields("n", "n_dropped")])
 
@@ -93,7 +162,7 @@ class InequalityResult(Result):
         else:
             how = "Least favourable critical value"
         test = self._test
-        return f"{how}; power {test.power:g}, {test.combine}; {len(test.s):,} resamples."
+        return f"{how}; exponent {test.power:g}, {test.combine}; {len(test.s):,} resamples."
 
     def _grid_note(self) -> str:
         grid = f"{len(self.grid):,} grid points"
@@ -125,6 +194,15 @@ class InequalityResult(Result):
 
         There is a curve for each index and cell. With several smoothed regressors it is a map of
         the worst violation over the first two.
+
+        Parameters
+        ----------
+        inequality : int
+            The position in `names` of the one to draw. By default, all of them.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         chosen = list(range(len(self.names)))
         if inequality is not None:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.kernels import KERNELS, get_kernel
 
@@ -50,6 +51,7 @@ def _limit_weights(kernel: _Function, boundary: bool) -> _Limit:
     return _Limit(grid, ll=_STEPS * (w - ratio * b), lq=_STEPS * lq, bias_ratio=ratio)
 
 # %% ../../nbs/intervals/efficiency.ipynb #f93dbac7
+@documented()
 def efficiency_constants(
     kernel: str | _Function | Sequence[str | _Function] = tuple(KERNELS),
 ) -> pd.DataFrame:
@@ -57,17 +59,21 @@ def efficiency_constants(
 
     Parameters
     ----------
-    kernel : name, function or a list of them
-        A function takes an array of u in [-1, 1]; it need not integrate to one.
+    kernel : name, function, or a list of them
+        A name is one of the five in the default. A function takes an array of u in [-1, 1]; it
+        need not integrate to one.
 
     Returns
     -------
-    DataFrame
-        One row for each kernel: the constant of each method in the interior and at a boundary,
-        and the boundary's Q.
+    pandas.DataFrame
+        A row for each kernel. `ll_interior`, `lq_interior`, `ll_boundary` and `lq_boundary` are
+        the constants, whose square roots are proportional to the intervals' lengths.
+        `bias_ratio` is Q at a boundary.
 
     Examples
     --------
+    >>> print(pp.efficiency_constants("triangular")["ll_boundary"].round(2).item())
+    7.17
     >>> cosine = pp.efficiency_constants(lambda u: np.cos(np.pi * u / 2))
     """
     rows = []

@@ -13,18 +13,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.compiling import dot
+from ..core.docstrings import documented
 from ..core.errors import warn
 from ..core.normal import normal_cdf, normal_pvalue, normal_quantile
 from ..core.results import common_format, interval_text, pvalue_text
+from .help import INTERVAL_FIELDS
 from .prepivoting import prepivoted_limits, two_sided_pvalue
 from .scores import Scored
 from .settings import Settings
 from .wild_sums import wild_sums
 
 # %% ../../nbs/intervals/inference.ipynb #7d7b5e16
+@documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, slots=True)
 class Inference:
-    """The numbers that every interval reports. Only an honest one has a `max_bias`."""
+    """One estimate with its error, interval and p-value.
+
+    It is a part of a larger result, such as a first stage, a contrast or an average.
+    """
 
     estimate: float
     corrected_estimate: float

@@ -16,12 +16,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.inputs import as_numbers
 from ..core.normal import normal_cdf, normal_pvalue, normal_quantile
 from ..core.options import check_level, check_number
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes
+from .help import INTERVAL_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,9 +57,20 @@ def two_sided_pvalue(estimate: float, draws: Floats, spread_ratio: float) -> flo
     return max(normal_pvalue(normal_quantile(tail) / spread_ratio), math.ulp(0.0))
 
 # %% ../../nbs/intervals/prepivoting.ipynb #eb8cde5a
+@documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
 class PrepivotedInterval(Result):
-    """A prepivoted bootstrap interval. It unpacks as (low, high)."""
+    """A prepivoted bootstrap interval. It unpacks as (low, high).
+
+    Attributes
+    ----------
+    corrected_estimate : float
+        `estimate` less the mean of `draws`.
+    draws : array
+        The draws that were given, times the bias ratio.
+    n_dropped : int
+        The number of draws left out because they were missing.
+    """
 
     estimate: float
     corrected_estimate: float
@@ -75,6 +88,14 @@ class PrepivotedInterval(Result):
         return self.confidence_interval[index]
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named in `term`, with `estimate`, `corrected_estimate`, `standard_error`, the
+            interval from `low` to `high`, `pvalue` and `confidence_level`.
+        """
         row = self._fields("estimate", "corrected_estimate", "standard_error")
         row |= dict(zip(("low", "high"), self.confidence_interval, strict=True))
         return pd.DataFrame(
@@ -93,6 +114,12 @@ class PrepivotedInterval(Result):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The bootstrap distribution, with the interval.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax = new_axes(ax, xlabel="estimate less the bootstrap statistic", ylabel="draws")
         ax.hist(self.estimate - self.draws, bins=40, color=BLUE, alpha=0.7)
         ax.axvspan(*self.confidence_interval, color=GREY, alpha=0.15, label="prepivoted interval")
@@ -101,6 +128,7 @@ class PrepivotedInterval(Result):
         return ax
 
 # %% ../../nbs/intervals/prepivoting.ipynb #a148abd3
+@documented()
 def prepivoted_interval(
     estimate: float,
     draws: ArrayLike,
@@ -114,6 +142,7 @@ def prepivoted_interval(
     Parameters
     ----------
     estimate : float
+        The estimate in the sample, with no correction.
     draws : array-like
         Draws of T*: each bootstrap estimate less the true value of the bootstrap's world
         (usually `estimate`), in the units of `estimate`. Do not centre them at their mean.
@@ -122,12 +151,18 @@ def prepivoted_interval(
         over that of `Q * draws`. With 1, the interval is the basic bootstrap interval.
     bias_ratio : float
         Q: the true bias over the expected bootstrap bias.
-    confidence_level : float
+
+    Returns
+    -------
+    PrepivotedInterval
+        The interval and its p-value. It unpacks as (low, high).
 
     Examples
     --------
     >>> draws = np.random.default_rng(0).normal(0.1, 0.5, 9999)
     >>> low, high = pp.prepivoted_interval(2.0, draws, spread_ratio=1.2)
+    >>> round(low, 1), round(high, 1)
+    (0.7, 3.1)
     """
     estimate, level = check_number("estimate", estimate), check_level(confidence_level)
     spread_ratio = check_number("spread_ratio", spread_ratio, above=0)

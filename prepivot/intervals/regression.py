@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..core.axis import Axis
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, gather_warnings, warn
 from ..core.inputs import as_numbers, check_varies
 from ..core.options import MAX_GRID, check_choice
@@ -24,6 +25,7 @@ from .curvature import FOR_THE_THUMB, rule_of_thumb
 from .curve import Curve, Point
 from .doubts import doubts_at_point, warn_if_repeated, warn_of_covariates
 from .grid import Grid, default_grid
+from .help import INTERVAL_ARGUMENTS
 from .honest import allow_for_bias
 from .honest_bandwidth import HONEST_RULES, bandwidths_at_points
 from .inference import Inference, infer
@@ -180,6 +182,7 @@ def _estimate(curve: Curve, variables: Variables, rng: np.random.Generator) -> l
     return kept
 
 # %% ../../nbs/intervals/regression.ipynb #9e7f7bb1
+@documented(INTERVAL_ARGUMENTS)
 def local_regression(
     y: Any,
     x: Any,
@@ -208,20 +211,26 @@ def local_regression(
 
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-        x may hold dates or times. So does `at` then, and bandwidths and slopes are in days.
-    at : number or array-like, optional
-        The points. By default, 50 spread evenly over the stretches of x that have data.
-    curvature : float, optional
-        For method="honest", a bound on the size of the curve's second derivative. By default it
-        is the largest that a quartic through all the rows has.
-    bandwidth : "mse", "coverage", a number, or one number for each point
-        The rules select a bandwidth at each point. method="honest" also takes "length".
-    pilot_bandwidth : number, or one for each point, optional
-    covariates : table, matrix or column names, optional
-        They enter linearly at each point, and the curve holds them at their means.
-
-    The other options are those of `rd`.
+    x : array-like or column name
+        The regressor. It may hold dates or times; bandwidths and slopes are then in days.
+    at : float or array-like
+        The points at which to estimate; dates or times if x holds those. By default, 50 spread
+        evenly over the stretches of x that have data.
+    curvature : float
+        For the method "honest", a bound on the size of the curve's second derivative. By default
+        it is the largest that a quartic through all the rows has.
+    bandwidth : {"mse", "coverage", "length"}, float, or one float for each point
+        The half-width of the window, in the units of x. The rules select one at each point:
+        "mse" for the most accurate estimate, and "coverage" a smaller one. "length" is only for
+        the method "honest", whose interval it makes shortest.
+    pilot_bandwidth : float, or one for each point
+        The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
+        but when that is selected, "rbc" selects a wider one.
+    derivative : int
+        0 for the curve, 1 for its slope, and so on up to 5.
+    covariates : table, matrix or column names
+        They enter linearly at each point, and the curve holds them at their means. Text and
+        categorical columns are factors. By default there are none.
 
     Returns
     -------
@@ -232,7 +241,10 @@ def local_regression(
     --------
     >>> crash = pp.datasets.load("motorcycle")
     >>> curve = pp.local_regression("accel", "times", data=crash, at=[15, 20, 30])
+    >>> curve.estimate.shape
+    (3,)
     >>> low, high = curve.confidence_interval
+    >>> band_low, band_high = curve.band()
     """
     settings = check_settings(
         method=method,

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats, Integers
+from ..core.docstrings import documented
 from ..core.errors import collect_warnings
 from ..core.fonts import draws_names
 from ..core.normal import normal_pvalue
@@ -26,6 +27,7 @@ from .band import MAX_BAND, band_quantile, score_correlation
 from .bias_bound import unit_bias
 from .curvature import curvature_in_words
 from .curve import Curve
+from .help import INTERVAL_FIELDS
 from .honest import curvature_to_reach_zero
 from prepivot.intervals.inference import (
     Inference,
@@ -42,18 +44,44 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/intervals/regression_result.ipynb #610e726c
+@documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
 class RegressionResult(Result):
     """Estimates and intervals at each point of `at`.
 
-    `estimate` is the conventional one; `conventional` holds its own errors and intervals.
-    `corrected_estimate` is the centre of the interval, and `standard_error` is its own. `method`
-    holds the one used at each point, `bias_ratio` its Q, `n_effective` the rows within the
-    bandwidth and `n_clusters` their clusters. `pvalue` tests a true value of zero. `warnings`
-    holds the doubts that were raised.
-
-    With method="honest" nothing is corrected. `curvature` is the bound on the second derivative,
-    and `max_bias` the largest bias that it allows at each point. For other methods both are None.
+    Attributes
+    ----------
+    at : array
+        The points. The arrays below have one number for each.
+    estimate : array
+        The conventional estimates, with no correction for their bias.
+    corrected_estimate : array
+        The estimates less their estimated bias. They equal `estimate` under the methods
+        "honest" and "conventional".
+    standard_error : array
+        The standard errors of `corrected_estimate`.
+    confidence_interval : (array, array)
+        The lower and the upper ends. Each interval holds at its own point; see also `band()`.
+    pvalue : array
+        The two-sided p-values for a true value of zero.
+    degrees_of_freedom : array
+        The effective degrees of freedom of the t quantiles; infinite with normal quantiles.
+    bandwidth : array
+        The half-widths of the windows, in the units of x, or in days for dates.
+    pilot_bandwidth : array
+        The bandwidths at which the bias was measured.
+    method : tuple of str
+        The method used at each point. "auto" has become "ll" or "lq".
+    bias_ratio : array
+        Q: the true bias over the bootstrap's, by which the correction was scaled.
+    n_effective : array of int
+        The numbers of rows within the bandwidths.
+    n_clusters : array of int, or None
+        The numbers of clusters within them; None without clusters.
+    max_bias : array or None
+        For the method "honest", the largest bias that each interval allows for. Otherwise None.
+    curvature : float or None
+        For the method "honest", the bound on the second derivative. Otherwise None.
     """
 
     at: Any  # numbers, or a pandas index if x holds dates or times
@@ -107,7 +135,13 @@ class RegressionResult(Result):
         ]
 
     def breakdown(self) -> Floats:
-        """At each point, the least curvature at which the interval, allowing for it, holds zero."""
+        """At each point, the least curvature at which the interval, allowing for it, holds zero.
+
+        Returns
+        -------
+        array
+            Bounds on the second derivative; 0 where the interval holds zero with no allowance.
+        """
         self.settings.check_bias_is_bounded()
         with collect_warnings():  # the estimates have given them
             biases = [unit_bias(point.parts) for point in self._curve.estimates()]
@@ -124,10 +158,23 @@ class RegressionResult(Result):
     def band(
         self, confidence_level: float | None = None, *, n_resamples: int = 9999, rng: Any = 0
     ) -> tuple[Floats, Floats]:
-        """Lower and upper ends that hold the curve at all the points of `at` at once.
+        """A band that holds the curve at all the points of `at` at once.
 
-        The seed is fixed by default, so that each call and the plot give the same band. An honest
-        band is wider by the largest bias at each point.
+        An honest band is wider by the largest bias at each point.
+
+        Parameters
+        ----------
+        confidence_level : float
+            The band's level. By default, the result's own.
+        n_resamples : int
+            The number of normal draws from which its critical value is found.
+        rng : int or numpy.random.Generator
+            Their seed. It is fixed by default, so that each call and the plot give one band.
+
+        Returns
+        -------
+        (array, array)
+            The lower and the upper ends.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
         q = band_quantile(self._correlation, level, check_resamples(n_resamples), as_generator(rng))
@@ -145,10 +192,17 @@ class RegressionResult(Result):
         return f"derivative {order} of {self.labels['y']}" if order else self.labels["y"]
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each point.
+        """The numbers as a table, with a row for each point.
 
-        `standard_error`, `low`, `high` and `pvalue` belong to `corrected_estimate`. Those that
-        belong to `estimate` are named `conventional_...`.
+        Returns
+        -------
+        pandas.DataFrame
+            `term` names the point, and `at`, `estimate`, `corrected_estimate`, `confidence_level`,
+            `method`, `bandwidth`, `pilot_bandwidth` and `n_effective` are the fields.
+            `standard_error`, `low`, `high` and `pvalue` belong to `corrected_estimate`, and
+            `conventional_standard_error`, `conventional_low`, `conventional_high` and
+            `conventional_pvalue` to `estimate`. Where they apply, there are also `n_clusters`,
+            `degrees_of_freedom`, `max_bias` and `curvature`.
         """
         curve, plain = self._curve, self.conventional
         table = pd.DataFrame(
@@ -247,7 +301,17 @@ class RegressionResult(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
-        """The data, binned if there are many, both estimates, the intervals and the band."""
+        """The data, binned if there are many, both estimates, the intervals and the band.
+
+        Parameters
+        ----------
+        band : bool
+            Draw the uniform band.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         curve, order = self._curve, np.argsort(self._curve.points)
         ax = new_axes(ax, xlabel=curve.axis.label(self.labels["x"]), ylabel=self._target())
         if not self.settings.derivative:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
 from ..core.compiling import Flags, Floats, compiled
+from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.inputs import label_of
 from ..core.kernels import Kernel, get_kernel
@@ -23,6 +24,7 @@ from .density_checks import check_for_holes, density_bandwidth, examine_window
 from .density_plot import DensityPicture, histogram_near
 from .engine import Differences, Problem, Statistic, check_options
 from .heaps import without_heaps
+from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
 from .labels import Labels
 from .lattice import cell_weights, find_lattice
 from .result import PermutationResult, run_test
@@ -105,6 +107,7 @@ class DensityProblem(Problem):
         return np.exp(np.where(np.isfinite(logs), np.clip(logs, -12, 12), logs))
 
 # %% ../../nbs/permutation/density.ipynb #77ca33c3
+@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @keeps_warnings
 def density_test(
     x: Any,
@@ -124,19 +127,26 @@ def density_test(
 ) -> PermutationResult:
     """Test that the density of x is continuous at a cutoff.
 
-    `estimate` is the jump in the density, right less left. `null_value` and `confidence_set()`
-    are about the ratio, right over left, which is 1 when there is no jump.
-
     Parameters
     ----------
-    x : array-like, or a column name of `data`
-        It may be discrete, such as whole months or rounded scores.
-    cutoff : float, or a date or time if x holds those
-    bandwidth : "mse" or a number
+    x : array-like or column name
+        The running variable. It may be discrete, such as whole months or rounded scores, and may
+        hold dates or times.
+    bandwidth : "mse" or float
+        The half-width of the window, in the units of x. "mse" is a plug-in rule.
     degree : int
-        Of the boundary kernel.
+        The degree of the boundary kernel, from 0 to 6. A higher one has less bias and more noise.
+    studentize : bool
+        Divide the jump by its standard error. It is the default so that `statistic` reads like
+        that of the other tests. The p-value for no jump does not depend on it.
+    null_value : float
+        The ratio of the densities, right over left, under the hypothesis. 1 means no jump.
 
-    The other options are those of `permutation_test`.
+    Returns
+    -------
+    PermutationResult
+        Its `estimate` is the jump in the density, right less left. Its `confidence_set()` is for
+        the ratio, right over left. `plot()` draws the distribution of x.
 
     Examples
     --------

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
 from ..core.normal import quartile_spread
@@ -39,6 +40,7 @@ from prepivot.permutation.engine import (
     check_options,
     permute,
 )
+from .help import PERMUTATION_ARGUMENTS
 from .labels import Labels
 from .result import PermutationResult, run_test
 from ..smoothing.user_columns import examine_columns
@@ -195,6 +197,7 @@ def _check_spread(draws: Floats) -> None:
         )
 
 # %% ../../nbs/permutation/general.ipynb #061df388
+@documented(PERMUTATION_ARGUMENTS)
 @keeps_warnings
 def permutation_test(
     sample1: Any,
@@ -214,23 +217,23 @@ def permutation_test(
 
     Parameters
     ----------
-    sample1, sample2 : arrays or tables, one row for each observation
-        Rows that miss a value which the estimator reads are dropped.
+    sample1 : array or table
+        The first sample, with a row for each observation. Rows that miss a value which the
+        estimator reads are dropped.
+    sample2 : array or table
+        The second, of the same kind and with the same columns.
     estimator : callable
         `estimator(sample)` returns the estimate and its variance (the squared standard error).
         With `studentize=False` the estimate alone will do, but then there is no confidence set.
-    transform : callable, optional
-        `transform(sample, delta)` returns the sample changed so that its parameter falls by delta.
-    n_resamples : int
-        All labellings are listed if there are no more than this.
-    studentize : bool
-        Without it the test is valid only if the two distributions are equal.
-    null_value : float
-    alternative : {"two-sided", "less", "greater"}
-    two_sided : {"absolute", "equal-tailed"}
-        Compare absolute values, or double the smaller one-sided p-value.
-    rng : seed or numpy Generator, optional
-    progress : bool
+    transform : callable
+        `transform(sample, delta)` returns the sample changed so that its parameter falls by
+        delta. It can make the test exact at a `null_value` other than zero. By default the
+        samples are permuted as they are, and such a test is valid in large samples.
+
+    Returns
+    -------
+    PermutationResult
+        The `estimate` of the difference, its `pvalue`, and `confidence_set()`.
 
     Examples
     --------

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..core.axis import SIDES, Axis, check_cutoff, read_along, warn_if_rounded_below
+from ..core.docstrings import documented
 from ..core.inputs import Columns, label_of
 from ..core.options import check_number
 from ..core.results import keeps_warnings
 from .engine import Options, check_options
 from .fitting import Fitting, run_local_test
+from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
 from .result import PermutationResult
 from .windows import TwoSamples
 from ..smoothing.sample import resolution_of
@@ -34,6 +36,7 @@ def sides_of(columns: Columns, cutoff: float, axis: Axis | None = None) -> TwoSa
     )
 
 # %% ../../nbs/permutation/local.ipynb #60973a73
+@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @keeps_warnings
 def rd_permutation_test(
     y: Any,
@@ -57,17 +60,18 @@ def rd_permutation_test(
 
     Parameters
     ----------
-    y, x : array-like, or column names of `data`
-    cutoff : float, or a date or time if x holds those
-    quantile : float, optional
-        By default the test is of the mean. If y is tied, as a rating or a count is, the quantile
-        is interpolated between its values.
-    bandwidth : "mse", "ik" or a number
-        A rule selects for `degree - 1`, so that the fit has no leading bias.
-    kernel : str
-    degree : int
+    x : array-like or column name
+        The running variable. It may hold dates or times; bandwidths are then in days.
+    quantile : float
+        The level of the quantile, between 0 and 1. By default the test is of the mean. If y is
+        tied, as a rating or a count is, the quantile is interpolated between its values.
+    null_value : float
+        The jump under the hypothesis.
 
-    The other options are those of `permutation_test`.
+    Returns
+    -------
+    PermutationResult
+        The `estimate` of the jump, its `pvalue`, and `confidence_set()`.
 
     Examples
     --------
@@ -118,6 +122,7 @@ def _compare(
     return run_local_test(samples, source, fitting, options, title)
 
 # %% ../../nbs/permutation/local.ipynb #c524cb81
+@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @keeps_warnings
 def compare_means(
     y: Any,
@@ -140,15 +145,10 @@ def compare_means(
 ) -> PermutationResult:
     """Test the difference between two groups in the mean of y at x = `at`.
 
-    Parameters
-    ----------
-    y, x, group : array-like, or column names of `data`
-    at : float, or a date or time if x holds those
-    groups : pair of labels, optional
-        The difference is the first less the second. By default, the one that sorts last is first.
-    bandwidth : "mse", "ik" or a number
-
-    The other options are those of `rd_permutation_test` and `permutation_test`.
+    Returns
+    -------
+    PermutationResult
+        The `estimate` of the difference, its `pvalue`, and `confidence_set()`.
 
     Examples
     --------
@@ -162,6 +162,7 @@ def compare_means(
     return _compare("the mean", {"y": y, "x": x}, group, data, at, groups, fitting, options)
 
 # %% ../../nbs/permutation/local.ipynb #318e379e
+@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @keeps_warnings
 def compare_quantiles(
     y: Any,
@@ -185,7 +186,16 @@ def compare_quantiles(
 ) -> PermutationResult:
     """Test the difference between two groups in a quantile of y at x = `at`.
 
-    The options are those of `compare_means`.
+    Parameters
+    ----------
+    quantile : float
+        The level of the quantile, between 0 and 1. If y is tied, as a rating or a count is, the
+        quantile is interpolated between its values.
+
+    Returns
+    -------
+    PermutationResult
+        The `estimate` of the difference, its `pvalue`, and `confidence_set()`.
 
     Examples
     --------
@@ -201,6 +211,7 @@ def compare_quantiles(
     )
 
 # %% ../../nbs/permutation/local.ipynb #4cf098ec
+@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @keeps_warnings
 def compare_ratios(
     y: Any,
@@ -224,7 +235,17 @@ def compare_ratios(
 ) -> PermutationResult:
     """Test the difference between two groups in E[y | x] / E[denominator | x] at x = `at`.
 
-    The options are those of `compare_means`.
+    Parameters
+    ----------
+    y : array-like or column name
+        The variable whose mean is divided.
+    denominator : array-like or column name
+        The variable whose mean divides it. That mean must be clearly away from zero.
+
+    Returns
+    -------
+    PermutationResult
+        The `estimate` of the difference, its `pvalue`, and `confidence_set()`.
 
     Examples
     --------

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.fonts import draws_names
 from ..core.normal import normal_cdf
@@ -29,14 +30,44 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/permutation/result.ipynb #aeda2982
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class PermutationResult(Result):
     """A two-sample permutation test.
 
-    `null_distribution` holds the statistic of each usable permutation, and `n_unusable` counts
-    those that left a sample too thin to fit. `exact` says that all labellings were listed.
-    `normal_pvalue` is that of the t-test. `n_effective` counts each sample's rows in the window.
-    `notes` says what was done about the data, and `warnings` holds the doubts that were raised.
+    Attributes
+    ----------
+    estimate : float
+        The first sample's parameter less the second's; at a cutoff, the right less the left.
+    standard_error : float
+        Its standard error. It is NaN if an estimator of your own gives no variance.
+    statistic : float
+        The observed statistic for `null_value`, studentised unless that was turned off.
+    pvalue : float
+        The permutation p-value. It counts the observed statistic, so it is never 0.
+    normal_pvalue : float
+        The p-value of the t-test, for comparison.
+    null_distribution : array
+        The statistic of each usable permutation.
+    null_value : float
+        The value of `parameter` under the hypothesis.
+    alternative : str
+        "two-sided", "less" or "greater".
+    exact : bool
+        Whether all the labellings were listed, so that the p-value has no Monte Carlo error.
+    n_unusable : int
+        The number of permutations left out because they made a sample too thin to fit.
+    bandwidth : float or None
+        The half-width of the window; None for an estimator of your own.
+    n_effective : (int, int)
+        The numbers of rows in the window: of the first sample and the second, or at a cutoff,
+        on the left and on the right.
+    n_dropped : int
+        The number of rows left out for a missing value.
+    parameter : str
+        What the hypothesis is about, such as "jump" or "density ratio".
+    notes : tuple of str
+        What was done about ties, steps and the like.
     """
 
     estimate: float
@@ -61,9 +92,22 @@ class PermutationResult(Result):
     warnings: tuple[str, ...] = ()
 
     def test_function(self, alpha: float = 0.05, *, randomized: bool = True) -> float:
-        """The probability of rejecting at level `alpha`; without randomising, ties do not reject.
+        """The probability with which the test rejects.
 
         With `two_sided="equal-tailed"` this is the test (2.8) of Bertanha and Chung.
+
+        Parameters
+        ----------
+        alpha : float
+            The size of the test, between 0 and 1.
+        randomized : bool
+            Reject a tie with the chance that makes the size exactly `alpha`. Otherwise ties do not
+            reject.
+
+        Returns
+        -------
+        float
+            From 0 to 1; without randomising, one or the other.
         """
         alpha, reference = check_number("alpha", alpha, above=0, below=1), self.null_distribution
         if not self.exact:
@@ -72,10 +116,18 @@ class PermutationResult(Result):
         return chance if check_flag("randomized", randomized) else float(chance >= 1)
 
     def confidence_set(self, confidence_level: float = 0.95, *, uniform: float = 1.0) -> Pieces:
-        """The values that the test does not reject, as a list of (low, high).
+        """The values that the test does not reject.
 
-        The set may be unbounded or in pieces. Pass a draw from (0, 1) as `uniform` for the
-        randomised set, whose coverage is exact and not merely at least the level.
+        Parameters
+        ----------
+        uniform : float
+            Pass a draw from (0, 1) for the randomised set, whose coverage is exact and not merely
+            at least the level.
+
+        Returns
+        -------
+        list of (low, high)
+            The pieces of the set; usually there is one. An end may be infinite.
         """
         uniform = check_number("uniform", uniform, above=0, below=1 + 1e-12)
         problem, error = self._problem, self.standard_error
@@ -104,6 +156,15 @@ class PermutationResult(Result):
         return margin(own, standardise(values, options.studentize), rule) / unit
 
     def tidy(self) -> pd.DataFrame:
+        """The numbers as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, named in `term`, with the fields `estimate`, `standard_error`, `statistic`,
+            `pvalue`, `null_value`, `alternative`, `bandwidth` and `n_dropped`. `n_resamples`
+            counts the usable permutations.
+        """
         names = ("estimate", "standard_error", "statistic", "pvalue", "null_value", "alternative")
         row = {"term": self.parameter} | self._fields(*names, "bandwidth", "n_dropped")
         return pd.DataFrame([row | {"n_resamples": len(self.null_distribution)}])
@@ -135,7 +196,14 @@ class PermutationResult(Result):
     def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
         """The permutation distribution, with the observed statistic.
 
-        A density test shows the distribution of x instead, unless `permutations` is true.
+        Parameters
+        ----------
+        permutations : bool
+            A density test shows the distribution of x instead, unless this is true.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         if self._picture is not None and not permutations:
             return self._picture.draw(ax, f"Density test, p-value {pvalue_text(self.pvalue)}")

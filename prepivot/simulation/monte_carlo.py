@@ -16,6 +16,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.files import check_writable
 from ..core.options import check_integer
@@ -113,6 +114,7 @@ def _collect(
     return result
 
 # %% ../../nbs/simulation/monte_carlo.ipynb #fb020f14
+@documented()
 def monte_carlo(
     replicate: Callable[..., Mapping[str, Any]],
     designs: Mapping[Any, Any] | Iterable[Any],
@@ -133,24 +135,27 @@ def monte_carlo(
     replicate : callable
         `replicate(design, rng, **parameters)` returns a dict of numbers or booleans. It must take
         all its randomness from `rng`.
-    designs : dict from labels to designs, or a list, which is labelled by position
-        A design is whatever `replicate` understands. Its label fixes its random streams.
+    designs : dict or list
+        The designs under their labels; a list is labelled by position. A design is whatever
+        `replicate` understands. Its label fixes its random streams.
     replications : int
-        For each design.
-    parameters : dict, optional
+        The number of samples of each design.
+    parameters : dict
+        Keyword arguments for `replicate`. By default there are none.
     rng : int
         The seed. It cannot be a generator, since a study must be able to start again.
     n_jobs : int
-        Local processes; -1 uses every core.
-    cluster : Dask client or scheduler address, optional
-        Run there instead.
-    checkpoints : folder, optional
-        Keep finished replications there. A rerun continues, and more replications extend it.
-        Some stored ones are first recomputed. If they differ, there is a warning, the design
-        starts afresh, and the old replications move to the subfolder `earlier`.
-    batch_size : int, optional
-        Replications in a task, and so in a checkpoint file. It does not affect the results.
-    progress : bool
+        The number of local processes; -1 uses every core. It does not affect the results.
+    cluster : Dask client or scheduler address
+        Run there. By default the study runs on this machine.
+    checkpoints : str or path
+        Keep finished replications in this folder; by default none are kept. A rerun continues,
+        and more replications extend it. Some stored ones are first recomputed. If they differ,
+        there is a warning, the design starts afresh, and the old replications move to the
+        subfolder `earlier`.
+    batch_size : int
+        The replications in a task, and so in a checkpoint file; by default a fiftieth of them,
+        up to 100. It does not affect the results.
 
     Returns
     -------

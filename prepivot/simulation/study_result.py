@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import documented
 from ..core.fonts import draws_names
 from ..core.options import check_choice
 from ..core.results import Result, Summary, number
@@ -21,13 +22,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/simulation/study_result.ipynb #797a1850
+@documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class StudyResult(Result):
     """The outcomes of a simulation.
 
-    `draws` maps each design's label to a DataFrame with one row for each replication that
-    succeeded. `failures` lists the others, with their errors. `n_warned` counts replications
-    that raised an `InferenceWarning`, and `n_reused` those read from checkpoints.
+    Attributes
+    ----------
+    draws : dict
+        Under each design's label, a DataFrame with a row for each replication that succeeded,
+        and a column for each outcome.
+    failures : pandas.DataFrame
+        The others, each with its `design`, `replication` and `error`.
+    replications : int
+        The number that was asked for, of each design.
+    seed : int
+        The study's `rng`.
+    n_warned : int
+        The number of replications that raised an `InferenceWarning`.
+    n_reused : int
+        The number that were read from checkpoints.
     """
 
     draws: dict[Any, pd.DataFrame]
@@ -39,6 +53,7 @@ class StudyResult(Result):
 
     @property
     def n_failed(self) -> int:
+        """The number of replications that raised an error."""
         return len(self.failures)
 
     @property
@@ -56,6 +71,14 @@ class StudyResult(Result):
         return pd.DataFrame(rows, index=pd.Index(list(self.draws)))
 
     def tidy(self) -> pd.DataFrame:
+        """The means as a table, with a row for each design and outcome.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `design` and `outcome`, which `term` joins; the mean in `estimate`, with its Monte Carlo
+            `standard_error`; the `replications` behind it, and the design's `n_failed`.
+        """
         means, errors = self.means, self.standard_errors
         return pd.DataFrame(
             {
@@ -79,7 +102,13 @@ class StudyResult(Result):
         return Summary("Monte Carlo study", rows, [self.account()])
 
     def account(self) -> str:
-        """A sentence on how many replications ran, warned and failed."""
+        """How many replications ran, warned and failed.
+
+        Returns
+        -------
+        str
+            One sentence.
+        """
         first = f" The first failure: {self.failures['error'].iloc[0]}" if self.n_failed else ""
         return (
             f"{self.replications:,} replications of each of {len(self.draws)} designs, seed "
@@ -88,7 +117,17 @@ class StudyResult(Result):
 
     @draws_names
     def plot(self, ax: "Axes | None" = None, *, outcome: str | None = None) -> "Axes":
-        """One outcome, by default the first, in each design, with two standard errors."""
+        """One outcome's mean in each design, with two standard errors.
+
+        Parameters
+        ----------
+        outcome : str
+            Its name. By default, the first.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         means = self.means
         outcome = check_choice("outcome", outcome or means.columns[0], list(means.columns))
         ax = new_axes(ax, xlabel=f"{outcome}, ± 2 Monte Carlo s.e.", ylabel="design")

@@ -14,15 +14,32 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from ..core.compiling import Floats
+from ..core.docstrings import documented
 from ..core.kernels import get_kernel
 
 # %% ../../nbs/studies/designs.ipynb #a4b21d81
 _QUINTIC = (0.52, 0.84, -0.3, -2.397, -0.901, 3.56)
 
 # %% ../../nbs/studies/designs.ipynb #c30d2ea1
+@documented()
 @dataclass(frozen=True)
 class CurveDesign:
-    """The paper's DGP1 or DGP2, with uniform x, at its "interior" or "boundary" point."""
+    """A curve of the prepivoting paper, with uniform x and normal noise.
+
+    Attributes
+    ----------
+    dgp : int
+        1 for its DGP1, a damped sine, or 2 for its DGP2, a quintic.
+    place : str
+        The point of the estimate: "interior" or "boundary".
+    n : int
+        The number of rows in a sample.
+
+    Examples
+    --------
+    >>> design = pp.designs.CurveDesign(1, "interior", n=500)
+    >>> curve = pp.local_regression(*design.draw(np.random.default_rng(0)), at=design.at)
+    """
 
     dgp: int
     place: str
@@ -30,44 +47,100 @@ class CurveDesign:
 
     @property
     def sigma(self) -> float:
+        """The standard deviation of the noise."""
         return 1.0 if self.dgp == 1 else 0.1295
 
     @property
     def start(self) -> float:
+        """The least x; the greatest is 1."""
         return -1.0 if self.dgp == 1 else 0.0
 
     @property
     def at(self) -> float:
+        """The point of the estimate."""
         if self.place == "boundary":
             return self.start
         return -1 / 3 if self.dgp == 1 else 0.5
 
     @property
     def truth(self) -> float:
+        """The true mean there."""
         return float(self.mean(self.at))
 
     def mean(self, x: ArrayLike) -> Floats:
+        """The true mean of y.
+
+        Parameters
+        ----------
+        x : array
+            The points.
+
+        Returns
+        -------
+        array
+        """
         x = np.asarray(x)
         if self.dgp == 1:
             return np.sin(1.5 * np.pi * x) / (1 + 18 * x**2 * (np.sign(x) + 1))
         return polyval(x, _QUINTIC)
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A sample (y, x)."""
+        """Draw a sample.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        (array, array)
+            y and x.
+        """
         x = rng.uniform(self.start, 1, self.n)
         return self.mean(x) + self.sigma * rng.standard_normal(self.n), x
 
     def best_bandwidth(self, kernel: str = "epanechnikov") -> float:
-        """Equation (1)."""
+        """The bandwidth that minimises the mean squared error of a local line, in large samples.
+
+        Returns
+        -------
+        float
+            It is equation (1) of the notebook on the designs.
+        """
         shape, step = get_kernel(kernel), 1e-4
         second = np.diff(self.mean(self.at + step * np.arange(-1, 2)), 2)[0] / step**2
         ratio = shape.interior_constant() if self.place == "interior" else shape.boundary_constant()
         return float(ratio * (self.sigma**2 * (1 - self.start) / (self.n * second**2)) ** 0.2)
 
 # %% ../../nbs/studies/designs.ipynb #2355c40b
+@documented()
 @dataclass(frozen=True)
 class JumpDesign:
-    """A sharp design with a polynomial, constant first, on each side of zero."""
+    """A sharp design with a polynomial on each side of zero, and normal noise.
+
+    `JUMP_DESIGNS` holds four, under the names "lee", "ludwig-miller", "curved" and "noise".
+
+    Attributes
+    ----------
+    left : tuple of float
+        The coefficients below zero, constant first.
+    right : tuple of float
+        Those from zero up.
+    n : int
+        The number of rows in a sample; 500 by default.
+    sigma : float
+        The standard deviation of the noise; 0.1295 by default.
+    beta : (float, float)
+        x is a beta variable with these parameters, stretched to [-1, 1]; (2, 4) by default.
+
+    Examples
+    --------
+    >>> design = pp.designs.JumpDesign(left=(0, 1), right=(0.5, 1, -2), n=1000)
+    >>> design.truth
+    0.5
+    >>> result = pp.rd(*design.draw(np.random.default_rng(0)))
+    """
 
     left: tuple[float, ...]
     right: tuple[float, ...]
@@ -77,13 +150,36 @@ class JumpDesign:
 
     @property
     def truth(self) -> float:
+        """The true jump."""
         return self.right[0] - self.left[0]
 
     def mean(self, x: Floats) -> Floats:
+        """The true mean of y.
+
+        Parameters
+        ----------
+        x : array
+            The points.
+
+        Returns
+        -------
+        array
+        """
         return np.where(x < 0, polyval(x, self.left), polyval(x, self.right))
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A sample (y, x)."""
+        """Draw a sample.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        (array, array)
+            y and x.
+        """
         a, b = self.beta
         x = 2 * rng.beta(a, b, self.n) - 1
         return self.mean(x) + self.sigma * rng.standard_normal(self.n), x
@@ -99,10 +195,31 @@ JUMP_DESIGNS = {
 }
 
 # %% ../../nbs/studies/designs.ipynb #6387247d
+@documented()
 def score_intervals(
     intervals: Mapping[str, tuple[float, float]], truth: float, length: str = "length"
 ) -> dict[str, float]:
-    """The outcomes of some named intervals. `length` is what their lengths are called."""
+    """Turn some intervals into the outcomes of one replication.
+
+    Parameters
+    ----------
+    intervals : dict
+        A (low, high) under each name.
+    truth : float
+        What they should hold.
+    length : str
+        What their lengths are called.
+
+    Returns
+    -------
+    dict
+        For each interval, whether it covers and how long it is.
+
+    Examples
+    --------
+    >>> pp.designs.score_intervals({"ours": (0.5, 2.0)}, truth=1.0)
+    {'coverage: ours': 1.0, 'length: ours': 1.5}
+    """
     outcomes = {}
     for name, (low, high) in intervals.items():
         outcomes[f"coverage: {name}"] = float(low <= truth <= high)

@@ -90,7 +90,7 @@ def _diagnostics(trial: Trial) -> bool:
         trial.x,
         cutoff=data.cutoff,
         covariates=data.noise() + 2 * trial.effect * above,
-        n_permutations=trial.resampling["n_resamples"],
+        n_test_resamples=trial.resampling["n_resamples"],
         rng=data.rng,
         progress=False,
     )
@@ -208,12 +208,12 @@ def _polarization(trial: Trial) -> bool:
     return polarization_test(data.recorded(y), trial.x, data.group, **trial.resampling).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #693c136f
-def _auction(trial: Trial, by: str) -> bool:
+def _auction(trial: Trial, of: str) -> bool:
     data = trial.data
     sale = np.repeat(np.arange(data.n // 2), 2 + data.group[: data.n // 2])
     noise = 0.6 * data.noise()[sale] + 0.8 * data.independent_noise(len(sale))
     bids = 20 + (trial.true_x - 0.5 * trial.effect * data.group)[sale] + data.scale()[sale] * noise
-    return auction_test(data.recorded(bids), trial.x[sale], sale, by=by, **trial.resampling).reject
+    return auction_test(data.recorded(bids), trial.x[sale], sale, of=of, **trial.resampling).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #a86f2190
 def _instrument(trial: Trial) -> bool:
@@ -283,8 +283,8 @@ METHODS: dict[str, Callable[[Trial], bool]] = {
     },
     "dominance_test": _dominance,
     "polarization_test": _polarization,
-    "auction_test, quantile": partial(_auction, by="quantile"),
-    "auction_test, distribution": partial(_auction, by="distribution"),
+    "auction_test, quantile": partial(_auction, of="quantile"),
+    "auction_test, distribution": partial(_auction, of="distribution"),
     "interval_iv_test": _instrument,
     "censored_panel_test": _panel,
     "inequality_test": _own_inequality,
