@@ -9,7 +9,7 @@ import pytest
 import prepivot as pp
 from prepivot.app.catalogue import list_reports
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 LINK = r"\]\(([\w./]+[./]\w*)\)"
 CHAPTERS = [path.parent.name for path in sorted((ROOT / "prepivot").glob("*/__init__.py"))]
