@@ -175,7 +175,7 @@ def auction_test(
     --------
     >>> timber = pp.datasets.load("timber").query("year == 79")
     >>> bid, x = timber.actual_bid / timber.adv_value, np.log(timber.adv_value)
-    >>> found = pp.auction_test(bid, x, timber.auctionid, n_resamples=99)
+    >>> found = pp.auction_test(bid, x, timber.auctionid, lowest_bid=0.9, n_resamples=99)
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     fitted = check_choice("of", of, ("quantile", "distribution")) == "quantile"
