@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint exported notebooks pytest slow export same figures
+.PHONY: demo site test lint exported notebooks pytest slow browser export same figures
 
 demo: .venv/reports.installed
 	$(BIN)/prepivot report rd_examples --out build/demo
+
+site: .venv/site.installed
+	$(BIN)/python nbs/_sphinx/make_site.py build/site
 
 test: lint exported notebooks pytest
 
@@ -27,10 +30,16 @@ notebooks: .venv/dev.installed
 pytest: .venv/dev.installed
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
-# The simulations, installs, restarts of studies and a run of every report would take `make test`
-# past ten minutes.
-slow: .venv/dev.installed
-	$(BIN)/pytest -q -n 2 -m slow
+# The simulations, installs, restarts of studies, the site and a run of every report would take
+# `make test` past ten minutes.
+slow: .venv/dev.installed browser
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
+
+# The site is tested in Chromium or Chrome. On a fresh CI machine, where we are root, it is installed.
+browser: .venv/dev.installed
+	@$(BIN)/python -m tests.manual.browser 2>/dev/null || [ "$$(id -u)" != 0 ] \
+		|| (apt-get update -qq && apt-get install -y -qq --no-install-recommends chromium)
+	@$(BIN)/python -m tests.manual.browser
 
 # Numba does not notice a change in a function that a cached one calls, so its cache goes too.
 export: .venv/dev.installed

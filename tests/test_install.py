@@ -1,6 +1,7 @@
 """The package works away from its checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -38,7 +39,10 @@ def test_installed_elsewhere(source, tmp_path):
 
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import prepivot; print(prepivot)", **away)
-    name = {"wheel": "rd_examples", "git": "efficiency"}[source]  # one slow compilation is enough
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = (re.search(rf"```{k}\n(.*?)```", readme, re.S)[1] for k in ("python", "text"))
+    assert run(sys.executable, "-c", code, **away) == shown
+    name = {"wheel": "rd_examples", "git": "efficiency"}[source]
     printed = run(site / "bin" / "prepivot", "report", name, "--profile", "smoke", **away)
     assert source == "git" or "6.345" in printed
     assert (tmp_path / "figures" / name / f"{name}.html").exists()

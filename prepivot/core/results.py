@@ -87,12 +87,26 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
 # %% ../../nbs/core/results.ipynb #019a4162
 @dataclass(frozen=True)
 class Summary:
-    """A title, a table whose first row is its header, notes, and any warnings."""
+    """A table with its title and notes, which prints as text or as HTML.
+
+    Attributes
+    ----------
+    title : str
+        What was estimated or tested.
+    rows : list of lists of str
+        The cells of the table. The first row is its header.
+    notes : list of str
+        The lines printed under it.
+    longest : int
+        A table with more rows than this shows only its ends.
+    warnings : list of str
+        The doubts that were raised, which are printed last.
+    """
 
     title: str
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
-    longest: int = 25  # a table with more rows shows only its ends
+    longest: int = 25
     warnings: Sequence[str] = ()
 
     def _shown(self) -> Sequence[Sequence[str]]:

@@ -1,5 +1,6 @@
 """The README's example runs, and the manual's links lead somewhere."""
 
+import inspect
 import json
 import re
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 import prepivot as pp
 from prepivot.app.catalogue import list_reports
+from tests.manual.public import FUNCTIONS
 
 ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -54,6 +56,29 @@ def test_the_tour_lists_every_chapter_guide_and_report():
     pages = {book / chapter / "index.ipynb" for chapter in CHAPTERS}
     pages |= {*book.glob("guide/*.ipynb"), *book.glob("reports/*.ipynb")}
     assert len(CHAPTERS) > 10 and pages - links_of(book / "index.ipynb") == set()
+
+
+NAME = r"(?:van der |Santos )?[A-Z][\w-]+"
+CITATION = rf"{NAME}(?:(?:, | and ){NAME})* \(\d{{4}}\)"
+
+
+def test_every_cited_work_is_in_the_bibliography():
+    bibliography = ROOT / "nbs/guide/bibliography.ipynb"
+    works = re.findall(rf"^- ({CITATION})", markdown(bibliography), re.M)
+    texts = [markdown(path) for path in (ROOT / "nbs").rglob("*.ipynb") if path != bibliography]
+    texts += [pp.datasets.describe(name).notes[0] for name in pp.datasets.NAMES]
+    cited = set(re.findall(CITATION, "\n".join(texts)))
+    assert len(cited) > 50 and len(works) == len(set(works))
+    assert cited - set(works) == set()
+
+
+def test_the_glossary_gives_each_default_of_studentize():
+    rows = re.findall(
+        r"^\| (`.*`) \| (on|off) \|", markdown(ROOT / "nbs/guide/glossary.ipynb"), re.M
+    )
+    listed = {name: word == "on" for names, word in rows for name in re.findall(r"\w+", names)}
+    arguments = {name: inspect.signature(each).parameters for name, each in FUNCTIONS.items()}
+    assert listed == {n: a["studentize"].default for n, a in arguments.items() if "studentize" in a}
 
 
 def test_no_committed_output_holds_an_error_or_a_path():

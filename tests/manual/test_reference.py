@@ -97,11 +97,9 @@ def test_every_field_and_property_has_an_entry(name):
     listed = entries(CLASSES[name], "Attributes")
     assert list(listed) == fields_of(CLASSES[name])
     assert [field for field, (kind, text) in listed.items() if not (kind and text)] == []
-    assert [n for n, member in members_of(CLASSES[name]).items() if not member.__doc__] in (
-        [],
-        ["summary"],  # these two inherit theirs, and are checked as methods
-        ["summary", "table_columns"],
-    )
+    assert [
+        n for n, member in members_of(CLASSES[name]).items() if not inspect.getdoc(member)
+    ] == []
 
 
 WORDS = [
