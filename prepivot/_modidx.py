@@ -3183,6 +3183,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'prepivot/studies/timing.py'),
                                          'prepivot.studies.timing.copy_of_commit': ( 'studies/timing.html#copy_of_commit',
                                                                                      'prepivot/studies/timing.py'),
+                                         'prepivot.studies.timing.duration': ('studies/timing.html#duration', 'prepivot/studies/timing.py'),
                                          'prepivot.studies.timing.in_fresh_process': ( 'studies/timing.html#in_fresh_process',
                                                                                        'prepivot/studies/timing.py'),
                                          'prepivot.studies.timing.race': ('studies/timing.html#race', 'prepivot/studies/timing.py')}}}

@@ -130,7 +130,7 @@ def test_search_finds_rd(site, page, screen):
     assert urlsplit(page.url).path.endswith("/reference/rd.html")
 
 
-# Mathematics that is unset or wrong, TeX left in the prose (a price is none), and a sideways scroll.
+# Mathematics that is unset or wrong, TeX (but not a price) in the prose, and a sideways scroll.
 FAULTS = """async () => {
     await window.MathJax?.startup?.promise;
     const article = document.querySelector("article");
