@@ -81,13 +81,18 @@ def test_the_glossary_gives_each_default_of_studentize():
     assert listed == {n: a["studentize"].default for n, a in arguments.items() if "studentize" in a}
 
 
-def test_no_committed_output_holds_an_error_or_a_path():
+# What pandas says of our code, or the runner of one machine's checkpoints, is not for a reader.
+STRAY_WARNING = r"Warning: .*(future version|deprecated|impact performance|checkpoints/earlier)"
+
+
+def test_no_committed_output_holds_an_error_a_path_or_a_stray_warning():
     for path in (ROOT / "nbs").rglob("*.ipynb"):
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
             for output in cell.get("outputs", []):
                 text = "".join(output.get("text") or output.get("data", {}).get("text/plain", ""))
                 assert output["output_type"] != "error" and output.get("name") != "stderr", path
                 assert not re.search(r"(?<![\w.])/(tmp|home|work|Users|usr)/", text), path
+                assert path.parent.name != "reports" or not re.match(STRAY_WARNING, text), path
 
 
 @pytest.mark.parametrize("name", list_reports())
