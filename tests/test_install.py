@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.manual.readme import EXAMPLE, PRINTED, README
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -22,7 +24,6 @@ def run(*command, **options):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_elsewhere(source, tmp_path):
     clone, site = tmp_path / "clone", tmp_path / "site"
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for name in ("prepivot", "nbs"):
         shutil.copytree(ROOT / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "settings.ini", "README.md", "LICENSE", ".gitignore"):
@@ -35,15 +36,14 @@ def test_installed_elsewhere(source, tmp_path):
         for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "A copy"]):
             run(*git, *step)
         # As the README spells it. pip 23, which comes with Python 3.11, refuses a URL with no host.
-        spelt = re.search(r'"(prepivot\S* @ git\+\S*)/path/to/clone"', readme)[1]
+        spelt = re.search(r'"(prepivot\S* @ git\+\S*)/path/to/clone"', README)[1]
         target = spelt + clone.as_uri().removeprefix("file://")
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, target)
     shutil.rmtree(clone, ignore_errors=True)
 
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import prepivot; print(prepivot)", **away)
-    code, shown = (re.search(rf"```{k}\n(.*?)```", readme, re.S)[1] for k in ("python", "text"))
-    assert run(sys.executable, "-c", code, **away) == shown
+    assert run(sys.executable, "-c", EXAMPLE, **away) == PRINTED
     name = {"wheel": "rd_examples", "git": "efficiency"}[source]
     printed = run(site / "bin" / "prepivot", "report", name, "--profile", "smoke", **away)
     assert source == "git" or "6.345" in printed

@@ -10,20 +10,17 @@ import pytest
 import prepivot as pp
 from prepivot.app.catalogue import list_reports
 from tests.manual.public import FUNCTIONS
+from tests.manual.readme import EXAMPLE, PRINTED, README
 
 ROOT = Path(__file__).parents[2]
-README = (ROOT / "README.md").read_text(encoding="utf-8")
 LINK = r"\]\(([\w./]+[./]\w*)\)"
 CHAPTERS = [path.parent.name for path in sorted((ROOT / "prepivot").glob("*/__init__.py"))]
 
 
 def test_the_readme_prints_what_it_shows(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code, shown = (
-        re.search(rf"```{kind}\n(.*?)```", README, re.S)[1] for kind in ("python", "text")
-    )
-    exec(code, {})
-    assert capsys.readouterr().out == shown and (tmp_path / "rd.png").exists()
+    exec(EXAMPLE, {})
+    assert capsys.readouterr().out == PRINTED and (tmp_path / "rd.png").exists()
 
 
 def markdown(path):
