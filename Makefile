@@ -41,10 +41,8 @@ browser: .venv/dev.installed
 		|| (apt-get update -qq && apt-get install -y -qq --no-install-recommends chromium)
 	@$(BIN)/python -m tests.manual.browser
 
-# Numba does not notice a change in a function that a cached one calls, so its cache goes too.
 export: .venv/dev.installed
 	$(BIN)/nbdev-export
-	find prepivot -name '*.nb[ic]' -delete
 
 # `make same AS=<commit>` checks that a change leaves every result as it was at that commit.
 AS ?= HEAD

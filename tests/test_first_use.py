@@ -1,4 +1,4 @@
-"""The first call of a process: from several threads, and with nowhere to keep a cache."""
+"""The first call of a process: from several threads, with no cache, and with a stale one."""
 
 import os
 import shutil
@@ -59,3 +59,20 @@ def test_only_the_first_call_on_a_machine_says_that_it_compiles(tmp_path):
     )
     (line,) = first.stderr.splitlines()
     assert "compiling" in line and first.stdout == second.stdout and second.stderr == ""
+
+
+def test_a_change_to_a_called_function_is_seen_under_a_warm_cache(tmp_path):
+    package = tmp_path / "prepivot"
+    shutil.copytree(Path(pp.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    header = "from prepivot.core.compiling import inlined, lean\n"
+    caller = "from prepivot.callee import step\n@lean\ndef walk(x): return step(x)"
+    (package / "caller.py").write_text(header + caller)
+    command = [sys.executable, "-B", "-c", "from prepivot.caller import walk; print(walk(10))"]
+
+    def result_and_whether_compiled(length):
+        (package / "callee.py").write_text(f"{header}@inlined\ndef step(x): return x + {length}")
+        done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
+        return int(done.stdout), "compiling" in done.stderr
+
+    found = [result_and_whether_compiled(length) for length in (1, 1, 2, 2)]
+    assert found == [(11, True), (11, False), (12, True), (12, False)]

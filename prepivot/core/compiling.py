@@ -16,6 +16,8 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
+from .releases import hash_of_library
+
 # %% ../../nbs/core/compiling.ipynb #f3b17db9
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -30,13 +32,16 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-# %% ../../nbs/core/compiling.ipynb #20a5fa1a
+# %% ../../nbs/core/compiling.ipynb #40a723d7
 def compiled(function: _Function, **more: Any) -> _Function:
     """Compile a function that Python calls, with a cache wherever one can be written."""
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **more)(function))
-    except RuntimeError:  # a read-only install and no writable home: compile in each process
-        return cast(_Function, numba.njit(**_OPTIONS, **more)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **more)(function)
+        index = dispatcher._cache._cache_file
+        index._source_stamp = (index._source_stamp, hash_of_library())
+    except (RuntimeError, AttributeError):  # nowhere to write a cache, or no stamp to extend
+        dispatcher = numba.njit(**_OPTIONS, **more)(function)
+    return cast(_Function, dispatcher)
 
 # %% ../../nbs/core/compiling.ipynb #92539993
 def lean(function: _Function) -> _Function:

@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 
-from ..core.releases import package_folder
+from ..core.releases import hash_of_library, package_folder
 
 # %% ../../nbs/simulation/sources.ipynb #eaa46ec5
 @functools.lru_cache(maxsize=4096)
@@ -30,12 +30,6 @@ def _hash_of(path: str) -> str:
         return _hash(path, status.st_mtime_ns, status.st_size)
     except OSError:
         return ""
-
-# %% ../../nbs/simulation/sources.ipynb #3002a29b
-@functools.cache
-def _hash_of_library() -> str:
-    paths = sorted(map(str, package_folder().rglob("*.py")))
-    return hashlib.sha256("".join(map(_hash_of, paths)).encode()).hexdigest()[:16]
 
 # %% ../../nbs/simulation/sources.ipynb #823f28da
 @functools.cache
@@ -62,7 +56,7 @@ def hash_sources(libraries: bool = True) -> dict[str, str]:
             found[name] = _hash_of(path)
         elif libraries and "." not in name and isinstance(version := about.get("__version__"), str):
             found[name] = version
-    return found | {"prepivot": _hash_of_library()}
+    return found | {"prepivot": hash_of_library()}
 
 # %% ../../nbs/simulation/sources.ipynb #a7da83bd
 def is_same_code(before: Mapping[str, str], now: Mapping[str, str]) -> bool:
