@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from .comparing import honest_changes, options_of_rd
+from .comparing import cutoffs_of, honest_changes, options_of_rd
 from ..core.errors import InputError, warn
 from ..discontinuity.cutoffs import CutoffsResult
 from ..discontinuity.result import RDResult
@@ -38,7 +38,8 @@ def columns_needed(
         *([options["group"]] if "group" in options else []),
     ]
     columns = list(dict.fromkeys([*numeric, *by_content, *text]))
-    dates = scale if has_dates or isinstance(options.get("cutoff"), str) else []
+    cutoffs = [options.get("cutoff"), *options.get("cutoffs", ())]
+    dates = scale if has_dates or any(isinstance(each, str) for each in cutoffs) else []
     needed = {
         "columns": columns,
         "numeric": [name for name in numeric if name not in dates],
@@ -119,13 +120,15 @@ def as_record(result: RDResult) -> dict[str, Any]:
         "confidence_set": result.confidence_set(),
         "kernels": [kernel.name for kernel in settings.kernels],
         "critical": settings.critical,
+        "serial": settings.serial,
         "conventional": result.conventional,
         "mean_below": result.mean_below,
     }
-    try:
-        record["rbc"] = result.rbc
-    except InputError:
-        record["rbc"] = None
+    for name in ("rbc", "rdrobust"):
+        try:
+            record[name] = getattr(result, name)
+        except InputError:
+            record[name] = None
     try:
         record["breakdown"] = result.breakdown()
     except InputError:
@@ -146,6 +149,7 @@ def subsets_record(found: SubsetsResult) -> dict[str, Any]:
     if isinstance(found, CutoffsResult):
         record |= {"weights": found.weights.tolist(), "average": found.average}
         record["pooled"] = as_record(found.pooled)
+        record["left_out"] = [{"label": at, "reason": why} for at, why in found.left_out.items()]
     return dict(_plain(record))
 
 # %% ../../nbs/app/analysis.ipynb #7e84a23d
@@ -176,10 +180,12 @@ def script(
     ]
     if "group" in options:
         lines.append(f"print(pp.rd_groups({y!r}, {x!r}, {options['group']!r}, **options))")
-    if column := options.get("cutoff_column"):
+    if column := cutoffs_of(options):
         lines.append(f"several = pp.rd_cutoffs({y!r}, {x!r}, {column!r}, **options)")
         lines.append("print(several)")
         lines.append(f"data[{x!r}] = several.distances")
+        if "support" in options:
+            lines.append("del options['support']  # the distances are missing beyond it")
     lines.append(f"result = pp.rd({y!r}, {x!r}, **options)")
     lines.append(f"checks = pp.rd_diagnostics({y!r}, {x!r}, **options)")
     lines.append("print(result, checks, pp.table(result, format='latex'), sep='\\n\\n')")

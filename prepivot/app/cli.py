@@ -17,6 +17,7 @@ from .catalogue import PROFILES, list_reports, read_settings, resolve_parameters
 from .rd_command import add_rd_arguments
 from .runner import ReportError, run_report
 from ..core.errors import InputError
+from ..core.peer_names import advice_for
 from ..core.releases import __version__
 
 # %% ../../nbs/app/cli.ipynb #a4116f15
@@ -80,6 +81,11 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-\.?\d")  # so that -1e-3 is not a flag
 
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized"):  # perhaps an argument of rdrobust
+            ours = _parser().parse_args(["rd", "--y", "y", "--x", "x"])
+            for name in re.findall(r"--(\w+)", message):
+                if advice := advice_for(name, vars(ours)):
+                    message += f". On --{name}: {advice.removesuffix('.')}"
         self.exit(2, f"prepivot: error: {message}. See {self.prog} --help.\n")
 
 # %% ../../nbs/app/cli.ipynb #74f8bc51

@@ -12,6 +12,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ class _Flag(NamedTuple):
     type: Any = str
     is_list: bool = False  # it takes one or more words
     adds_up: bool = False  # and may be given again, for more
+    n_words: int | None = None  # it takes just so many
 
 # %% ../../nbs/app/rd_command.ipynb #882e53c7
 def _list_of(metavar: str, text: str) -> _Flag:
@@ -37,23 +39,28 @@ _DESIGN = {
         "C",
         "where treatment changes: a number, or a date such as 2010-03-01 if x holds dates, whose "
         "distances are then in days; or a column, if each row has its own; a row at the cutoff is "
-        "above it (0)",
+        "above it, unless --at-cutoff says otherwise (0)",
     ),
     "cutoff_column": _Flag("COLUMN", "the same, for a column whose name looks like a cutoff"),
+    "cutoffs": _list_of("C", "several cutoffs that everyone faces; each row goes to its nearest"),
     "group": _Flag("COLUMN", "estimate the effect in each group, and test that they are equal"),
     "treatment": _Flag("COLUMN", "the treatment received, for a fuzzy design"),
     "treated": _Flag("SIDE", "above or below (above)"),
+    "at_cutoff": _Flag("STATUS", "treated or untreated: what a row exactly at the cutoff is"),
     "covariates": _list_of("COLUMN", "variables fixed before treatment; text is a factor"),
     "factors": _list_of("COLUMN", "covariates whose numbers are category codes"),
     "clusters": _list_of("COLUMN", "cluster labels; two columns for two-way clusters"),
     "weights": _Flag("COLUMN", "sampling weights"),
     "donut": _Flag("R", "leave out rows less than R from the cutoff", float),
+    "support": _Flag(
+        "END", "the least and the greatest x that may have weight; none for an open end", n_words=2
+    ),
     "derivative": _Flag("N", "0 for a jump, 1 for a kink (0)", int),
 }
 
 # %% ../../nbs/app/rd_command.ipynb #c2c703ca
 _METHOD = {
-    "method": _Flag("NAME", "auto, ll, lq, rbc, honest or conventional (auto)"),
+    "method": _Flag("NAME", "auto, ll, lq, rbc, rdrobust, honest or conventional (auto)"),
     "curvature": _Flag(
         "M",
         "for the honest interval, which is shown beside any other: a bound on the second "
@@ -73,10 +80,10 @@ _METHOD = {
     "residuals": _Flag(
         "NAME",
         "loo, nn, hc0 to hc3, studentized or jackknife (jackknife with clusters, studentized with "
-        "covariates, else loo, or nn for honest)",
+        "covariates, else loo, or nn for honest and rdrobust)",
     ),
     "confidence_level": _Flag("LEVEL", "a fraction (0.95)", float),
-    "critical": _Flag("NAME", "normal or t (t with clusters, covariates or the bandwidth length)"),
+    "critical": _Flag("NAME", "normal or t (t with --serial, clusters, covariates or length)"),
     "n_resamples": _Flag("N", "run the wild bootstrap itself, not its closed form", int),
     "multiplier": _Flag("NAME", "rademacher, mammen or normal (rademacher)"),
     "rng": _Flag("SEED", "the seed of all resampling (0)", int),
@@ -104,7 +111,7 @@ def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, _Fl
             metavar=flag.metavar,
             help=flag.help,
             type=flag.type,
-            nargs="+" if flag.is_list else None,
+            nargs="+" if flag.is_list else flag.n_words,
             action="extend" if flag.adds_up else "store",
         )
     return group
@@ -120,7 +127,10 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object, not a table")
     add("--report", type=Path, metavar="OUT.html", help="write the whole analysis, and OUT.ipynb")
     add("--no-progress", action="store_true", help="show no progress bar")
-    _add_group(parser, "the design", _DESIGN)
+    text = "x is time, and the errors may be serially correlated"
+    _add_group(parser, "the design", _DESIGN).add_argument(
+        "--serial", action="store_const", const=True, help=text
+    )
     _add_group(parser, "the method", _METHOD)
     reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
     text = "read a row even though it is the sum or the mean of others"
@@ -160,6 +170,15 @@ def _cutoff(word: str) -> dict[str, Any]:
             ) from None
         return {"cutoff" if _DATE.match(word) else "cutoff_column": word}
 
+# %% ../../nbs/app/rd_command.ipynb #a2672d04
+def _place(name: str, word: str) -> float | str | None:
+    """A value of x: a number or a date. The end of a support may be open."""
+    if name == "support" and word.lower() in ("none", "inf"):
+        return None
+    with suppress(InputError, KeyError):
+        return _cutoff(word)["cutoff"]  # type: ignore[no-any-return]
+    raise InputError(f"--{name} takes numbers or dates with spaces between, not {word!r}.")
+
 # %% ../../nbs/app/rd_command.ipynb #8fffa4c5
 def _missing(words: list[str]) -> Any:
     codes: dict[str, list[str]] = {}
@@ -183,15 +202,21 @@ def _given(given: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 # %% ../../nbs/app/rd_command.ipynb #b1cefda7
 def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
-    options = _given(given, _DESIGN | _METHOD)
+    options = _given(given, [*_DESIGN, "serial", *_METHOD])
     for name in ("clusters", "kernel"):
         if len(options.get(name, ())) == 1:
             (options[name],) = options[name]
-    if "cutoff" in options and "cutoff_column" in options:
-        raise InputError("Give --cutoff or --cutoff-column, but not both.")
+    if (
+        len(cutoffs := [name for name in ("cutoff", "cutoff_column", "cutoffs") if name in options])
+        > 1
+    ):
+        first, second, *_ = (f"--{name.replace('_', '-')}" for name in cutoffs)
+        raise InputError(f"Give {first} or {second}, but not both.")
+    for name in {"cutoffs", "support"} & options.keys():
+        options[name] = [_place(name, word) for word in options[name]]
     if "cutoff" in options:
         options |= _cutoff(options.pop("cutoff"))
-    if "cutoff_column" in options and "group" in options:
+    if {"cutoff_column", "cutoffs"} & options.keys() and "group" in options:
         raise InputError("--group needs one cutoff. Subtract each row's own from x first.")
     for name in (*_WIDTHS, "curvature"):
         if name in options:
@@ -261,7 +286,7 @@ def _run(given: argparse.Namespace) -> None:
     factors, progress = given.factors or [], not given.no_progress
     settings_of(with_defaults("rd", options_of_rd(options)))
     check_curvature(options.get("curvature", 0.0))
-    is_several = "group" in options or "cutoff_column" in options
+    is_several = {"group", "cutoff_column", "cutoffs"} & options.keys()
     if is_several and "curvature" in options and given.method != "honest" and not given.report:
         raise InputError("With groups or several cutoffs, --curvature needs --method honest.")
     if given.report:

@@ -22,6 +22,7 @@ from .errors import InputError, warn
 from .frames import as_table
 from .inputs import Columns, as_numbers, as_vector, look_up, read_columns
 from .options import check_number
+from .packed_dates import warn_if_packed
 
 # %% ../../nbs/core/axis.ipynb #37b11063
 _DAY = pd.Timedelta(days=1)
@@ -194,6 +195,7 @@ def read_running(
         numbers = axis.days(times)
     else:
         axis, numbers = Axis(), _as_typed("x", stored)
+        warn_if_packed(numbers)
         if cutoff is not None and (own := _own_type(stored, numbers)):
             centre = axis.point(option, cutoff)
             steps = [axis.radius("donut", radius) for radius in radii]
@@ -224,27 +226,36 @@ def read_along(
 SIDES = ("below the cutoff", "above the cutoff")  # what every message calls them
 
 # %% ../../nbs/core/axis.ipynb #3673e77b
-def check_cutoff(x: Floats, cutoff: float, axis: Axis | None = None) -> None:
-    """Refuse a cutoff with no data on one side. A value at the cutoff is above it."""
-    if not x.min() < cutoff <= x.max():
-        at, low, high = ((axis or Axis()).show(each, 6) for each in (cutoff, x.min(), x.max()))
+def check_cutoff(
+    x: Floats, cutoff: float, axis: Axis | None = None, ties_left: bool = False
+) -> None:
+    """Refuse a cutoff with no data on one side. A value at it is above it, unless `ties_left`."""
+    least, most = x.min(), x.max()
+    has_below, has_above = (
+        (least <= cutoff, cutoff < most) if ties_left else (least < cutoff, cutoff <= most)
+    )
+    if not (has_below and has_above):
+        at, low, high = ((axis or Axis()).show(each, 6) for each in (cutoff, least, most))
         raise InputError(
-            f"cutoff={at} has no observations {'above' if cutoff > x[0] else 'below'} it: "
+            f"cutoff={at} has no observations {'above' if has_below else 'below'} it: "
             f"x runs from {low} to {high}. Set the cutoff inside."
         )
 
 # %% ../../nbs/core/axis.ipynb #69018726
-def warn_if_rounded_below(ordered: Floats, cutoff: float) -> None:
+def warn_if_rounded_below(ordered: Floats, cutoff: float, ties_left: bool = False) -> None:
     """Warn of rows that rounding may have moved across; `ordered` is sorted x less the cutoff."""
+    sign, found, belongs = 1, "below", "above"
+    if ties_left:  # the mirror image
+        sign, found, belongs, ordered = -1, "above", "below", -ordered[::-1]
     split = int(ordered.searchsorted(0.0))
     if split < 3 or ordered[split - 1] != ordered[split - 2]:
         return
     gap = ordered.item(split - 1)
-    start, value = int(ordered.searchsorted(gap)), cutoff + gap
+    start, value = int(ordered.searchsorted(gap)), cutoff + sign * gap
     is_short = value.is_integer() or float(f"{value:.6g}") == value
     if start and -gap < 1e-4 * (gap - ordered[start - 1]) and not is_short:
         warn(
-            f"{split - start:,} rows have x = {value!r}, just below the cutoff {cutoff!r}. That is "
-            "how rounding, as in single precision (Stata's floats), leaves a value that was at the "
-            "cutoff. If they belong above it, round x."
+            f"{split - start:,} rows have x = {value!r}, just {found} the cutoff {cutoff!r}. That "
+            "is how rounding, as in single precision (Stata's floats), leaves a value that was at "
+            f"the cutoff. If they belong {belongs} it, round x."
         )

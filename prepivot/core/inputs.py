@@ -7,8 +7,8 @@ __all__ = ['look_up', 'label_of', 'as_vector', 'as_numbers', 'as_codes', 'TwoGro
            'read_weighted', 'split_columns', 'check_varies']
 
 # %% ../../nbs/core/inputs.ipynb #ddcd27a4
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -134,6 +134,7 @@ class Columns:
     levels: dict[str, list[Any]]  # for coded variables, the label of each code
     n_dropped: int
     positions: Integers | None = None  # of the rows in the user's data; None if they are all here
+    everyone: "Columns | None" = None  # these rows and the dropped ones; None if there are none
 
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
@@ -144,7 +145,34 @@ class Columns:
     def take(self, rows: Any) -> "Columns":
         """Some of the rows, or the rows in another order."""
         values = {name: column[rows] for name, column in self.values.items()}
-        return Columns(values, self.levels, self.n_dropped, self.locate(rows))
+        return Columns(values, self.levels, self.n_dropped, self.locate(rows), self.everyone)
+
+    def among(self, choose: "Callable[[Columns], Flags]") -> "Columns":
+        """The rows that meet a condition, which is applied to the dropped rows too."""
+        everyone = self.everyone and self.everyone.take(choose(self.everyone))
+        return replace(self.take(choose(self)), everyone=everyone)
+
+    def with_given(self, name: str, column: Floats) -> "Columns":
+        """The same with one more column, which has a value for each of the user's rows."""
+        values = self.values | {name: column[self.locate(slice(None))]}
+        everyone = self.everyone and self.everyone.with_given(name, column)
+        return replace(self, values=values, everyone=everyone)
+
+    def is_complete(self) -> Flags:
+        """Which rows have a finite value in every column."""
+        return np.asarray(np.all([np.isfinite(each) for each in self.values.values()], axis=0))
+
+    def complete(self) -> "Columns":
+        """The complete rows, with the others counted as dropped."""
+        if (is_complete := self.is_complete()).all():
+            return self
+        return replace(self.take(is_complete), n_dropped=int(np.sum(~is_complete)), everyone=self)
+
+    def counted(self) -> "Columns":
+        """The complete rows and the dropped ones, but for those with a sampling weight of zero."""
+        everyone = self.everyone or self
+        weights = everyone.get("weights")
+        return everyone if weights is None else everyone.take(~(weights <= 0))
 
     def locate(self, rows: Any) -> Integers:
         """Where some of the rows stand in the user's data."""
@@ -198,7 +226,7 @@ def read_columns(
     _check_alignment(found, values)
 
     n = kept = len(next(iter(values.values())))
-    positions = None
+    positions = everyone = None
     suspect = {name: column for name, column in values.items() if not np.isfinite(column).all()}
     if suspect:
         complete = ~np.any([np.isnan(column) for column in suspect.values()], axis=0)
@@ -208,12 +236,13 @@ def read_columns(
                     f"{name} is infinite in {infinite.size} of its rows, first at position "
                     f"{infinite[0]}. Drop those rows, or set them to NaN."
                 )
+        everyone = Columns(values, levels, 0)
         values = {name: column[complete] for name, column in values.items()}
         positions = np.flatnonzero(complete)
         kept = len(positions)
     if kept == 0:
         raise InputError(f"No row has a value for all of {', '.join(values)}.")
-    return Columns(values, levels, n - kept, positions)
+    return Columns(values, levels, n - kept, positions, everyone)
 
 # %% ../../nbs/core/inputs.ipynb #62158432
 def present(**variables: Any) -> dict[str, Any]:
@@ -232,10 +261,12 @@ def read_weighted(
     given = columns["weights"]
     if given.min() < 0 or given.max() == 0:
         raise InputError(f"weights must be positive or zero, but the least is {given.min():g}.")
-    kept = columns if given.min() > 0 else columns.take(given > 0)
+    kept = columns
+    if given.min() == 0:
+        kept = replace(columns.take(given > 0), everyone=columns.everyone or columns)
     values = kept.values | {"weights": kept["weights"] / kept["weights"].mean()}
     n_dropped = kept.n_dropped + len(given) - len(kept["weights"])
-    return Columns(values, kept.levels, n_dropped, kept.positions)
+    return replace(kept, values=values, n_dropped=n_dropped)
 
 # %% ../../nbs/core/inputs.ipynb #68d03704
 def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:

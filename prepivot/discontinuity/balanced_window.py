@@ -21,6 +21,7 @@ from ..permutation.decisions import Tails, permutation_pvalue
 from ..permutation.engine import Options, evaluate_all
 from ..permutation.labels import Labels, Permutations
 from ..smoothing.bandwidths import Pair
+from ..smoothing.ties import undo_single_precision
 
 # %% ../../nbs/discontinuity/balanced_window.ipynb #bcf4b96e
 def is_within(x: Floats, cutoff: float, window: Pair) -> Flags:
@@ -29,9 +30,10 @@ def is_within(x: Floats, cutoff: float, window: Pair) -> Flags:
     return (-left <= x - cutoff) & (x - cutoff <= right)
 
 # %% ../../nbs/discontinuity/balanced_window.ipynb #702a0a7a
-def nested_windows(distances: Floats) -> list[float]:
+def nested_windows(distances: Floats, ties_left: bool = False) -> list[float]:
     """The default half-widths to try, for rows at these signed distances from the cutoff."""
-    left, right = np.sort(-distances[distances < 0]), np.sort(distances[distances >= 0])
+    is_right = distances > 0 if ties_left else distances >= 0
+    left, right = np.sort(-distances[~is_right]), np.sort(distances[is_right])
     most, counts = min(len(left), len(right)), [10]
     while len(counts) < 40:
         counts.append(counts[-1] + max(5, counts[-1] // 10))
@@ -42,6 +44,7 @@ def nested_windows(distances: Floats) -> list[float]:
 def _centred_columns(values: Floats, is_factor: bool) -> Floats:
     """The columns of (1), side by side."""
     if not is_factor:
+        values = undo_single_precision(values)
         shifted = values - values[0]  # a constant is then exactly zero
         return (shifted - shifted.mean())[:, None]
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -52,12 +55,13 @@ def _centred_columns(values: Floats, is_factor: bool) -> Floats:
 # %% ../../nbs/discontinuity/balanced_window.ipynb #0b1048a9
 @one_blas_thread()
 def balance_in(
-    variables: Variables, cutoff: float, window: Pair, options: Options
+    variables: Variables, cutoff: float, window: Pair, options: Options, ties_left: bool = False
 ) -> dict[str, Any]:
     """A window's row of the balance table: its sizes, and its least balanced covariate."""
     columns = variables.columns
     rows = np.flatnonzero(is_within(columns["x"], cutoff, window))
-    above: Labels = (columns["x"][rows] >= cutoff).astype(np.uint8)
+    x = columns["x"][rows]
+    above: Labels = (x > cutoff if ties_left else x >= cutoff).astype(np.uint8)
     n_above = int(above.sum())
     found = {"window": max(window), "n_left": len(rows) - n_above, "n_right": n_above}
     if n_above in (0, len(rows)):
@@ -84,12 +88,17 @@ def balance_in(
 
 # %% ../../nbs/discontinuity/balanced_window.ipynb #c83f8819
 def choose_window(
-    variables: Variables, cutoff: float, widths: Sequence[float], level: float, options: Options
+    variables: Variables,
+    cutoff: float,
+    widths: Sequence[float],
+    level: float,
+    options: Options,
+    ties_left: bool = False,
 ) -> tuple[float, pd.DataFrame]:
     """The widest balanced one of increasing `widths`, and the table of those that were tried."""
     rows = []
     for width in widths:
-        rows.append(balance_in(variables, cutoff, (width, width), options))
+        rows.append(balance_in(variables, cutoff, (width, width), options, ties_left))
         if rows[-1]["pvalue"] < level:
             break
     passed = [row["window"] for row in rows if row["pvalue"] >= level]

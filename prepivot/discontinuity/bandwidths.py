@@ -15,14 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.axis import Axis
-from ..core.errors import InputError
+from ..core.errors import InputError, collect_warnings
 from ..core.options import check_choice, check_number
 from .design import Discontinuity
 from .donut import has_hole, widen_pilots
+from .effect import estimate_effect
 from .honest import curvature_by_thumb, honest_rule
 from .length import length_rule
 from ..intervals.honest_bandwidth import HONEST_RULES
 from ..intervals.methods import METHODS, Method
+from ..intervals.serial import for_selection
 from ..intervals.settings import Settings, match_curvature
 from ..intervals.variables import Variables
 from prepivot.smoothing.bandwidths import (
@@ -93,6 +95,10 @@ class Request(NamedTuple):
     def rule(self) -> str | None:
         return self.main if isinstance(self.main, str) else None
 
+    def for_rdrobust(self) -> "Request":
+        """The same, with rdrobust's default in place of a rule that it lacks."""
+        return self._replace(main="mse") if self.rule in ("length", "ik") else self
+
 # %% ../../nbs/discontinuity/bandwidths.ipynb #7e530b2a
 def check_request(bandwidth: Any, pilot_bandwidth: Any, axis: Axis) -> Request:
     """Check the two options."""
@@ -112,12 +118,29 @@ def without_far_rows(variables: Variables, design: Discontinuity) -> Discontinui
     warn_of_far_values(variables.columns, design.cutoff, (low, high), variables.axis)
     return design.between(low, high)
 
-# %% ../../nbs/discontinuity/bandwidths.ipynb #bb19a01c
+# %% ../../nbs/discontinuity/bandwidths.ipynb #fcebed7c
 def _select(
-    rule: str, variables: Variables, design: Discontinuity, settings: Settings
+    rule: str, variables: Variables | None, design: Discontinuity, settings: Settings
 ) -> BothSides:
+    if variables is not None and settings.traits.sees_far_values:
+        bounds, effect = (
+            near_range(design.sample, at=0.0),
+            "As in rdrobust, it sways the bandwidth.",
+        )
+        warn_of_far_values(variables.columns, design.cutoff, bounds, variables.axis, effect)
+    elif variables is not None:
+        design = without_far_rows(variables, design)
+    select = rule_for(rule, settings.traits).select
     with saying_where(IN_A_TRIAL):
-        return rule_for(rule, settings.traits).select(without_far_rows(variables, design), settings)
+        if not settings.serial:
+            return select(design, settings)
+        first = select(design, replace(settings, serial=False))
+
+        def errors(trial: Settings) -> list[float]:
+            with collect_warnings():  # the final estimate will give those that hold for it
+                return [estimate_effect(design, first, trial).inference.standard_error]
+
+        return select(design, for_selection(settings, errors))
 
 # %% ../../nbs/discontinuity/bandwidths.ipynb #5afe675e
 def settle_curvature(variables: Variables, design: Discontinuity, settings: Settings) -> Settings:
@@ -143,9 +166,9 @@ def both_sides(mains: Pair, pilots: Pair) -> BothSides:
 
 # %% ../../nbs/discontinuity/bandwidths.ipynb #149016a4
 def choose_bandwidths(
-    request: Request, variables: Variables, design: Discontinuity, settings: Settings
+    request: Request, variables: Variables | None, design: Discontinuity, settings: Settings
 ) -> Chosen:
-    """The bandwidths that were given, or those of a rule."""
+    """The bandwidths that were given, or a rule's. Without `variables`, it sees the far values."""
     if not isinstance(request.main, str):
         given = both_sides(request.main, request.pilot or request.main)
         return Chosen(given, given)

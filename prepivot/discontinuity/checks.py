@@ -17,7 +17,7 @@ import pandas as pd
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
-from ..core.inputs import as_numbers
+from ..core.inputs import Columns, as_numbers
 from .bandwidths import Request, check_request
 from .comparisons import JointTest
 from .donut import is_outside, pilot_across
@@ -25,10 +25,13 @@ from .joint_balance import joint_balance
 from .rd import Plan, fit_rd
 from .result import RDResult
 from .second_jump import Scan, scan_for_jump
+from .verdict import difference_pvalue
+from ..intervals.settings import Settings
 from ..intervals.variables import Variables
 from ..permutation.density import density_test
 from ..permutation.local import rd_permutation_test
 from ..permutation.result import PermutationResult
+from ..smoothing.assignment import Assignment
 from ..smoothing.far_values import near_range
 
 # %% ../../nbs/discontinuity/checks.ipynb #bc25db1c
@@ -38,6 +41,7 @@ class Check(NamedTuple):
     value: float
     run: Callable[[], Any]
     remark: str = ""  # what a reader must know of its result
+    n: int | None = None  # its observations, if its result does not count them
 
 # %% ../../nbs/discontinuity/checks.ipynb #d1518e68
 class Outcome(NamedTuple):
@@ -46,8 +50,8 @@ class Outcome(NamedTuple):
     result: Any  # None if it could not be computed
 
 # %% ../../nbs/discontinuity/checks.ipynb #610e892b
-def run_check(check: Check) -> Outcome:
-    """Run a check, and catch what it has to say."""
+def run_check(check: Check, main: RDResult | None = None) -> Outcome:
+    """Run a check, and catch what it has to say. A new estimate of `main` is compared with it."""
     row: dict[str, Any] = {"check": check.name, "setting": check.setting, "value": check.value}
     try:
         with collect_warnings() as doubts:
@@ -55,6 +59,7 @@ def run_check(check: Check) -> Outcome:
     except InputError as error:
         note = f"Not computed: {error}"
         return Outcome(row | {"note": note}, [note], None)
+    row["n"] = found.n if isinstance(found, RDResult) else check.n
     if isinstance(found, JointTest):
         note = f"All the covariates at the main bandwidth: {found.description}."
         return Outcome(row | {"pvalue": found.pvalue, "note": note}, [note], found)
@@ -63,6 +68,8 @@ def run_check(check: Check) -> Outcome:
     if isinstance(found, RDResult):
         row["corrected_estimate"] = found.corrected_estimate
         row["low"], row["high"] = found.confidence_interval
+        if main is not None and check.name in ("bandwidth", "donut"):
+            row["difference_pvalue"] = difference_pvalue(main, found)
     notes = list(dict.fromkeys([check.remark, *doubts] if check.remark else doubts))
     return Outcome(row | {"note": " ".join(notes)}, notes, found)
 
@@ -82,11 +89,13 @@ def check_places(name: str, values: Any) -> list[float]:
 _MOST_LEVELS, _COMMON_LEVELS = 60, 20
 
 # %% ../../nbs/discontinuity/checks.ipynb #6fec3435
-def _balance_outcomes(variables: Variables) -> Iterator[tuple[str, Floats, str]]:
-    """The name and values of each, and a remark."""
-    columns = variables.columns
-    for label, key in variables.covariates.items():
-        codes, counts = np.unique(columns[key], return_counts=True)
+def _balance_outcomes(
+    covariates: dict[str, str], columns: Columns
+) -> Iterator[tuple[str, Floats, str]]:
+    """The name and values of each, with NaN where it is missing, and a remark."""
+    for label, key in covariates.items():
+        is_missing = np.isnan(columns[key])
+        codes, counts = np.unique(columns[key][~is_missing], return_counts=True)
         if key not in columns.levels or len(codes) == 1:
             yield label, columns[key], ""
             continue
@@ -95,11 +104,8 @@ def _balance_outcomes(variables: Variables) -> Iterator[tuple[str, Floats, str]]
             chosen = np.sort(codes[np.argsort(-counts, kind="stable")[:_COMMON_LEVELS]])
             remark = f"These are the {len(chosen)} most common of {len(codes):,} levels of {label}."
         for code in chosen:
-            yield (
-                f"{label} = {columns.levels[key][int(code)]}",
-                1.0 * (columns[key] == code),
-                remark,
-            )
+            indicator = np.where(is_missing, np.nan, columns[key] == code)
+            yield f"{label} = {columns.levels[key][int(code)]}", indicator, remark
 
 # %% ../../nbs/discontinuity/checks.ipynb #10ff15b9
 class Checks:
@@ -112,22 +118,41 @@ class Checks:
         self.plan = replace(plan, settings=replace(plan.settings, progress=False))
         self.x, self.axis, self.cutoff = variables.columns["x"], variables.axis, plan.cutoff
         self.kept = is_outside(self.x, plan.cutoff, plan.donut)
+        self.everyone = variables.columns.counted()
         self.scans: list[Scan] = []
 
     def _refit(self, bandwidth: Any, pilot: Any, donut: float) -> RDResult:
         plan = replace(self.plan, request=check_request(bandwidth, pilot, Axis()), donut=donut)
         return fit_rd(self.variables, plan, self.rng)
 
-    def _sharp(self, outcome: Floats, covariates: dict[str, str]) -> Variables:
-        """The sharp design for an outcome."""
-        variables, labels = self.variables.with_column("y", outcome), {"y": "y", "x": "x"}
-        return replace(variables, labels=labels, covariates=covariates)
+    def _sharp(self, outcome: Floats, name: str, covariates: dict[str, str]) -> Variables:
+        """The sharp design for an outcome, on every row that has what it needs."""
+        variables, everyone = self.variables, self.everyone
+        needed = [
+            "x",
+            "weights",
+            "intersections",
+            *variables.clusters.values(),
+            *covariates.values(),
+        ]
+        values = {key: everyone[key] for key in needed if key in everyone.values} | {"y": outcome}
+        columns = replace(everyone, values=values).complete()
+        labels = {"y": name, "x": variables.labels["x"]}
+        return replace(variables, columns=columns, labels=labels, covariates=covariates)
 
     def _side_of(self, at: float) -> Variables:
         """The reduced form, on the side of the cutoff that holds `at`."""
-        is_on_side = (self.x < self.cutoff) == (at < self.cutoff)
-        sharp = self._sharp(self.variables.columns["y"], self.variables.covariates)
-        return sharp.take(is_on_side & self.kept)
+        sharp = self._sharp(self.everyone["y"], self.main.labels["y"], self.variables.covariates)
+        x, is_right = sharp.columns["x"], self.plan.assignment.is_right
+        is_on_side = is_right(x, self.cutoff) == is_right(np.array(at), self.cutoff)
+        side = sharp.columns.take(is_on_side & is_outside(x, self.cutoff, self.plan.donut))
+        return replace(sharp, columns=replace(side, everyone=None))
+
+    def _without_a_rule(self, at: float, settings: Settings) -> Plan:
+        """The plan at a false cutoff. An observation at it is on the right, with no doubt."""
+        assignment = Assignment(self.plan.assignment.treated)
+        assignment = assignment._replace(at_cutoff=assignment.status_at_cutoff)
+        return replace(self.plan, settings=settings, cutoff=at, assignment=assignment, donut=0.0)
 
     def bandwidths(self, multiples: Any) -> Iterator[Check]:
         multiples = [0.5, 0.75, 1, 1.5, 2] if multiples is None else multiples
@@ -171,7 +196,8 @@ class Checks:
         if places is None:
             low, high = near_range(self.main._design.sample, at=0.0)
             x = self.x[self._is_between(low, high)]
-            sides = (x[x < self.cutoff], x[x >= self.cutoff])
+            is_right = self.plan.assignment.is_right(x, self.cutoff)
+            sides = (x[~is_right], x[is_right])
             places = [np.quantile(side, [0.25, 0.5, 0.75], method="higher") for side in sides]
         else:
             places = self.axis.points("placebos", np.ravel(places))
@@ -187,8 +213,7 @@ class Checks:
         settings = self.plan.settings
         if isinstance(settings.curvature, tuple):  # a placebo is a jump in y alone
             settings = replace(settings, curvature=settings.curvature[0])
-        plan = replace(self.plan, settings=settings, cutoff=at, donut=0.0)
-        return fit_rd(self._side_of(at), plan, self.rng)
+        return fit_rd(self._side_of(at), self._without_a_rule(at, settings), self.rng)
 
     def second_jumps(self) -> Iterator[Check]:
         main = self.main
@@ -222,41 +247,73 @@ class Checks:
         )
         holds_nine_values = 1.1 * np.sort(np.abs(np.unique(self.x) - at))[:9][-1]
         h = float(max(bandwidth, holds_nine_values))
-        found = fit_rd(self._side_of(at), Plan(settings, Request((h, h)), at, self.plan.treated))
+        plan = replace(self._without_a_rule(at, settings), request=Request((h, h)))
+        found = fit_rd(self._side_of(at), plan)
         return replace(found, pvalue=min(found.pvalue * tried, 1.0))
 
+    @property
+    def _plan_for_other_outcomes(self) -> Plan:
+        return replace(self.plan, settings=replace(self.plan.settings, curvature=None))
+
     def balance(self) -> Iterator[Check]:
-        plan = replace(self.plan, settings=replace(self.plan.settings, curvature=None))
-        designs = []
-        for name, values, remark in _balance_outcomes(self.variables):
-            designs.append(self._sharp(values, {}))
-            yield Check(
-                "balance", name, np.nan, partial(fit_rd, designs[-1], plan, self.rng), remark
-            )
+        plan, designs = self._plan_for_other_outcomes, []
+        for name, values, remark in _balance_outcomes(self.variables.covariates, self.everyone):
+            designs.append(self._sharp(values, name, {}))
+            run: Callable[[], Any] = partial(fit_rd, designs[-1], plan, self.rng)
+            yield Check("balance", name, np.nan, run, remark)
         if len(designs) > 1:
             run = partial(joint_balance, designs, self.main, plan)
-            yield Check("joint balance", "test", np.nan, run)
+            rows = np.concatenate([design.columns.locate(slice(None)) for design in designs])
+            yield Check("joint balance", "test", np.nan, run, n=len(np.unique(rows)))
         if not self.variables.covariates:
             yield Check("balance", "", np.nan, partial(_refuse, "no covariates were given."))
 
-    def tests(self, n_resamples: int) -> Iterator[Check]:
-        main, columns = self.main, self.variables.columns
-        shared = {"cutoff": main.cutoff, "n_resamples": n_resamples, "rng": self.rng}
-        shared["progress"] = main.settings.progress
-        ignored = " and ".join(name for name in ("clusters", "weights") if name in columns.values)
-        remark = f"This test ignores the {ignored}." if ignored else ""
-        x = pd.Series(self.axis.restore(self.x), name=main.labels["x"])
-        yield Check("density", "test", np.nan, partial(density_test, x, **shared), remark)
+    def attrition(self) -> Iterator[Check]:
+        everyone, plan = self.everyone, self._plan_for_other_outcomes
+        plan = replace(plan, settings=replace(plan.settings, derivative=0, degree=1))
+        gaps = {
+            self.main.labels["y"]: np.isnan(everyone["y"]),
+            "any variable": ~everyone.is_complete(),
+        }
+        n_checked = 0
+        for name, is_missing in gaps.items():
+            design = self._sharp(1.0 * is_missing, f"missing {name}", {})
+            if (n_missing := int(design.columns["y"].sum())) > n_checked:
+                remark = f"The jump in the share that miss {name}, as {n_missing:,} in all do."
+                run, n_checked = partial(fit_rd, design, plan, self.rng), n_missing
+                yield Check("attrition", name, np.nan, run, remark)
 
-        y = pd.Series(main._design.sign * columns["y"], name=main.labels["y"])
-        run: Callable[[], Any] = partial(
-            rd_permutation_test, y[self.kept], x[self.kept], bandwidth=min(main.bandwidth), **shared
+    def tests(self, n_resamples: int) -> Iterator[Check]:
+        main, everyone, ties_left = self.main, self.everyone, self.plan.assignment.ties_left
+        shared: dict[str, Any] = {"n_resamples": n_resamples, "rng": self.rng}
+        shared["progress"] = main.settings.progress
+        ignored = " and ".join(name for name in ("clusters", "weights") if name in everyone.values)
+        remark = f"This test ignores the {ignored}." if ignored else ""
+
+        def running(rows: np.ndarray) -> pd.Series:
+            return pd.Series(self.axis.restore(everyone["x"][rows]), name=main.labels["x"])
+
+        has_x, cutoff = np.isfinite(everyone["x"]), main.cutoff
+        x = everyone["x"][has_x] - self.cutoff
+        if ties_left and (x == 0).any():  # half way to the next value
+            cutoff = self.axis.restore(self.cutoff + x[x > 0].min() / 2)
+        run: Callable[[], Any] = partial(density_test, running(has_x), cutoff=cutoff, **shared)
+        yield Check("density", "test", np.nan, run, remark, n=int(has_x.sum()))
+
+        rows = np.isfinite(everyone["y"]) & has_x
+        rows &= is_outside(everyone["x"], self.cutoff, self.plan.donut)
+        y = pd.Series(self.plan.assignment.sign * everyone["y"][rows], name=main.labels["y"])
+        shared |= {"cutoff": main.cutoff, "at_cutoff": "untreated" if ties_left else "treated"}
+        run = partial(
+            rd_permutation_test, y, running(rows), bandwidth=min(main.bandwidth), **shared
         )
         if main.settings.derivative:
             run = partial(_refuse, "the permutation test is of a jump, not of a kink.")
+        if main.settings.serial:
+            run = partial(_refuse, "the permutation test needs independent observations.")
         if main.first_stage is not None:
             remark = f"This is the jump in y, not the ratio. {remark}".strip()
-        yield Check("permutation", "test", np.nan, run, remark)
+        yield Check("permutation", "test", np.nan, run, remark, n=len(y))
 
 # %% ../../nbs/discontinuity/checks.ipynb #17af7dc5
 @dataclass(frozen=True, repr=False, eq=False)
@@ -287,4 +344,5 @@ class Findings:
     histogram: tuple[Floats, Floats]
     _notes: Sequence[list[str]]  # of each row, one by one
     _scans: list[Scan]
+    _n_running: int  # the observations that have an x
     joint_balance: JointTest | None = None

@@ -18,7 +18,8 @@ from .effect import Effect
 from ..intervals.band import score_products
 from ..intervals.honest import allow_for_bias
 from ..intervals.inference import Inference, symmetric_inference
-from ..intervals.scores import sum_by_unit
+from ..intervals.scores import Scored, sum_by_unit
+from ..smoothing.ties import join_near_ties
 
 # %% ../../nbs/discontinuity/comparisons.ipynb #96ae8328
 def _products(vectors: Sequence[Floats]) -> Floats:
@@ -152,14 +153,31 @@ def independent(inferences: Sequence[Inference], level: float) -> Several:
     overlaps = [1 / each.degrees_of_freedom for each in inferences]
     return Several(inferences, np.diag(variances), np.diag(overlaps), level)
 
-# %% ../../nbs/discontinuity/comparisons.ipynb #54a40026
+# %% ../../nbs/discontinuity/comparisons.ipynb #27f5f78d
+def _by_date(estimates: Sequence[Scored], cutoffs: Sequence[float]) -> list[list[Floats]]:
+    dates = [np.asarray(each.periods) + at for each, at in zip(estimates, cutoffs, strict=True)]
+    _, places = np.unique(join_near_ties(np.concatenate(dates)), return_inverse=True)
+    pieces = np.split(places, np.cumsum([len(each) for each in dates])[:-1])
+    return [[sum_by_unit(e.scores[0], own)] for e, own in zip(estimates, pieces, strict=True)]
+
+# %% ../../nbs/discontinuity/comparisons.ipynb #d356186e
 def sharing_units(
-    inferences: Sequence[Inference], effects: Sequence[Effect], level: float
+    inferences: Sequence[Inference],
+    effects: Sequence[Effect],
+    level: float,
+    cutoffs: Sequence[float] = (),
 ) -> Several:
-    """Estimates whose scores are over the same clusters, or over the same rows."""
+    """Estimates whose scores are over the same clusters, rows or periods.
+
+    Time series need their `cutoffs`, if those differ.
+    """
     apart, errors = independent(inferences, level), np.array([e.standard_error for e in inferences])
-    correlation = _correlation([effect.scored.scores for effect in effects], errors)
-    overlaps = apart.overlaps
-    if overlaps.any():
-        overlaps = np.maximum(_overlaps(effects), overlaps)
+    estimates, overlaps = [effect.scored for effect in effects], apart.overlaps
+    if estimates[0].periods is not None:
+        scores = _by_date(estimates, cutoffs or [0.0] * len(estimates))
+    else:
+        scores = [each.scores for each in estimates]
+        overlaps = np.maximum(_overlaps(effects), overlaps) if overlaps.any() else overlaps
+    correlation = _correlation(scores, errors)
+    np.fill_diagonal(correlation, 1)  # an estimate with no events has an error, but no scores
     return replace(apart, covariance=correlation * np.outer(errors, errors), overlaps=overlaps)

@@ -13,6 +13,7 @@ from functools import cached_property
 from ..core.axis import check_cutoff, warn_if_rounded_below
 from ..intervals.settings import Settings
 from ..intervals.variables import Variables
+from ..smoothing.assignment import Assignment
 from ..smoothing.bandwidths import CutoffProblem
 from ..smoothing.sample import Sample
 from ..smoothing.selection import Pooling
@@ -20,12 +21,12 @@ from ..smoothing.selection import Pooling
 # %% ../../nbs/discontinuity/design.ipynb #9106fe6d
 @dataclass(frozen=True, eq=False)
 class Discontinuity:
-    """A sample measured from the cutoff, and its two sides. The cutoff belongs to the right."""
+    """A sample measured from the cutoff, and its two sides."""
 
     sample: Sample
     sides: tuple[Sample, Sample]
     cutoff: float
-    sign: float = 1.0  # -1 if the left side is the treated one
+    assignment: Assignment = Assignment()
     n_donut: int = 0  # rows near the cutoff that were left out
 
     def problem(self, settings: Settings) -> CutoffProblem:
@@ -38,6 +39,7 @@ class Discontinuity:
             settings.derivative,
             settings.residuals,
             as_rdrobust=settings.traits.follows_peers,
+            noise_ratio=settings.noise_ratio,
         )
 
     @cached_property
@@ -54,13 +56,13 @@ class Discontinuity:
 
 # %% ../../nbs/discontinuity/design.ipynb #fe7c5c7e
 def split_at(
-    variables: Variables, cutoff: float, treated: str = "above", n_donut: int = 0
+    variables: Variables, cutoff: float, assignment: Assignment | None = None, n_donut: int = 0
 ) -> Discontinuity:
     """Sort the rows and divide them at the cutoff."""
-    sample = variables.sample(cutoff)
-    if not sample.x.item(0) < 0 <= sample.x.item(-1):
-        check_cutoff(variables.columns["x"], cutoff, variables.axis)
+    sample, assignment = variables.sample(cutoff), assignment or Assignment()
+    sides = sample.split(0.0, assignment.ties_left)
+    if not all(map(len, sides)):
+        check_cutoff(variables.columns["x"], cutoff, variables.axis, assignment.ties_left)
     if variables.axis.origin is None:
-        warn_if_rounded_below(sample.x, cutoff)
-    sign = 1.0 if treated == "above" else -1.0
-    return Discontinuity(sample, sample.split(0.0), cutoff, sign, n_donut)
+        warn_if_rounded_below(sample.x, cutoff, assignment.ties_left)
+    return Discontinuity(sample, sides, cutoff, assignment, n_donut)

@@ -13,15 +13,16 @@ import pandas as pd
 
 from ..core.docstrings import documented, shows_options_of
 from ..core.errors import collect_warnings
-from ..core.frames import as_table
 from ..core.old_names import accepts_old_names
 from ..core.options import MAX_RESAMPLES, check_integer
+from ..core.peer_names import explains_peer_names
 from ..core.progress import track
 from ..core.streams import as_generator
 from .checks import Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
-from .rd import plan_of, rd, with_defaults
-from ..intervals.variables import OPTIONAL_VARIABLES, read_variables
+from .rd import plan_of, rd, variables_of, with_defaults
+from .subsets import with_tables
+from .verdict import adjusted_pvalues
 from ..permutation.density_plot import histogram_near
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #015462f2
@@ -29,6 +30,7 @@ _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #a3b87d86
 @documented(rd)
+@explains_peer_names
 @accepts_old_names(n_permutations="n_test_resamples")
 @shows_options_of(rd)
 def rd_diagnostics(
@@ -44,7 +46,9 @@ def rd_diagnostics(
     """Estimate an effect as `rd` does, and run the usual checks on it.
 
     It takes the options of `rd`. The covariates are adjusted for, and are checked for balance,
-    singly and jointly. A check that cannot be made is listed with the reason.
+    singly and jointly. Each check uses every observation that has its own variables, and if any
+    are dropped, attrition is checked too. A check that cannot be made is listed with the
+    reason.
 
     Parameters
     ----------
@@ -74,21 +78,15 @@ def rd_diagnostics(
     """
     rng = as_generator(options.get("rng"))
     n_test_resamples = check_integer("n_test_resamples", n_test_resamples, 2, MAX_RESAMPLES)
-    given = {name: as_table(options.get(name)) for name in OPTIONAL_VARIABLES}
-    data = as_table(options.get("data"), y, x, *given.values())
-    options |= given
-    options |= {"data": data, "rng": rng}
+    options = with_tables(with_defaults("rd_diagnostics", options), y, x) | {"rng": rng}
     main = rd(y, x, **options)
 
     radii = None
     if donuts is not None:
         radii = check_places("donuts", main._axis.distance(list(np.ravel(donuts))))
     with collect_warnings():  # the main estimate has given them
-        edges = [options.get("donut", 0.0), *(radii or ())]
-        variables = read_variables(
-            data, y, x, **given, cutoff=options.get("cutoff", 0.0), radii=edges
-        )
-    plan = plan_of(main.settings, with_defaults("rd_diagnostics", options), main._axis)
+        variables = variables_of(y, x, options, radii=radii or ())
+    plan = plan_of(main.settings, options, main._axis)
     checks = Checks(main, variables, plan, rng)
     listed = [
         *checks.bandwidths(multiples),
@@ -96,21 +94,25 @@ def rd_diagnostics(
         *checks.placebos(placebos),
         *checks.second_jumps(),
         *checks.balance(),
+        *checks.attrition(),
         *checks.tests(n_test_resamples),
     ]
     steps = track(listed, len(listed), "diagnostics", main.settings.progress)
-    outcomes = [run_check(check) for check in steps]
+    outcomes = [run_check(check, main) for check in steps]
 
     results = {outcome.row["check"]: outcome.result for outcome in outcomes}
-    counts, bars = histogram_near(checks.x - checks.cutoff, 2 * max(main.bandwidth))
-    columns = ["check", "setting", "value", *_NUMBERS, "note"]
+    distances = checks.everyone["x"][np.isfinite(checks.everyone["x"])] - checks.cutoff
+    counts, bars = histogram_near(distances, 2 * max(main.bandwidth))
+    columns = ["check", "setting", "value", *_NUMBERS, "note", "n", "difference_pvalue"]
+    table = pd.DataFrame([outcome.row for outcome in outcomes], columns=columns)
     return Diagnostics(
         main=main,
-        table=pd.DataFrame([outcome.row for outcome in outcomes], columns=columns),
+        table=table.assign(adjusted_pvalue=adjusted_pvalues(table)),
         density=results["density"],
         permutation=results["permutation"],
         histogram=(counts, bars + checks.cutoff),
         _notes=[outcome.notes for outcome in outcomes],
         _scans=checks.scans,
+        _n_running=len(distances),
         joint_balance=results.get("joint balance"),
     )

@@ -111,7 +111,7 @@ def _draw_density(checks: Findings, ax: "Axes") -> None:
         checks.density.plot(ax)
         return
     main, cutoff, (counts, edges) = checks.main, checks.main._design.cutoff, checks.histogram
-    n, label = main.n + main.n_donut, main.labels["x"]
+    n, label = checks._n_running, main.labels["x"]
     picture = DensityPicture(counts, edges - cutoff, n, None, cutoff, main._axis, label)
     picture.draw(ax, "Density of the running variable")
 

@@ -32,7 +32,7 @@ def outside_donut(variables: Variables, cutoff: float, donut: float) -> Variable
     outside = is_outside(x, cutoff, donut)
     if x.min() < cutoff <= x.max() and len(np.unique(x[outside] >= cutoff)) < 2:
         raise InputError(f"donut={donut:g} leaves no rows on one side of the cutoff.")
-    return variables.take(outside)
+    return variables.among(lambda values: is_outside(values, cutoff, donut))
 
 # %% ../../nbs/discontinuity/donut.ipynb #fcb313c8
 def pilot_across(hole: float, selected: Bandwidths) -> float:

@@ -10,7 +10,10 @@ import math
 
 from ..core.errors import warn
 from ..core.results import number
+from .bandwidths import Request
+from .design import Discontinuity
 from .effect import Effect
+from .support import warn_if_reach_matters
 from ..intervals.curvature import refuting_curvature
 from prepivot.intervals.doubts import (
     LEAST_FREEDOM,
@@ -18,13 +21,19 @@ from prepivot.intervals.doubts import (
     has_few_rows,
     has_few_values,
     remedy_for_few_values,
+    serial_doubt,
+    warn_if_dependent,
     warn_if_repeated,
     warn_of_covariates,
 )
 from ..intervals.inference import Inference
+from ..intervals.rare_events import event_doubt
 from ..intervals.settings import Curvature, Settings
 from ..intervals.variables import Variables
+from ..smoothing.assignment import warn_if_side_matters
+from ..smoothing.attrition import warn_of_attrition
 from ..smoothing.clusters import count_clusters
+from ..smoothing.fits import local_fit
 
 # %% ../../nbs/discontinuity/doubts.ipynb #61761c5e
 def clusters_within(variables: Variables, effect: Effect) -> dict[str, tuple[int, int]]:
@@ -53,6 +62,8 @@ def _warn_of_few_units(variables: Variables, effect: Effect, settings: Settings)
             f"Few rows lie within the bandwidth, {below} below the cutoff and {above} above, so "
             "the standard error is barely known. Pass critical='t', or a wider bandwidth."
         )
+    elif doubt := serial_doubt(effect.scored, settings):
+        warn(doubt[0].upper() + doubt[1:])
     elif (freedom := effect.inference.degrees_of_freedom) < LEAST_FREEDOM:
         warn(
             f"One or two {'clusters' if variables.clusters else 'rows'} carry the estimate "
@@ -95,8 +106,29 @@ def _warn_of_curvature(
             "interval is unbounded. confidence_set() shows any gap in it."
         )
 
+# %% ../../nbs/discontinuity/doubts.ipynb #0ef95b11
+def _warn_of_the_sample(
+    variables: Variables, design: Discontinuity, effect: Effect, settings: Settings
+) -> None:
+    left, right = fits = [limit.fit for limit in effect.jumps.limits]
+    widths = (2 * left.bandwidth, 2 * right.bandwidth)
+    warn_of_attrition(variables.columns, design.cutoff, design.assignment, widths, variables.names)
+    if not settings.derivative and right.sample.x.item(0) == 0:
+        telling = effect.jumps.treatment or effect.jumps.outcome
+        left, right = (
+            local_fit(sample, 0.0, fit.bandwidth, fit.kernel, fit.degree)
+            for sample, fit in zip(telling.samples, fits, strict=True)
+        )
+        warn_if_side_matters(left, right, design.assignment)
+
 # %% ../../nbs/discontinuity/doubts.ipynb #e0b00e3c
-def warn_at_cutoff(variables: Variables, effect: Effect, settings: Settings) -> None:
+def warn_at_cutoff(
+    variables: Variables,
+    design: Discontinuity,
+    request: Request,
+    effect: Effect,
+    settings: Settings,
+) -> None:
     """Warn of each doubt about an effect."""
     fits, use = [limit.fit for limit in effect.jumps.limits], effect.jumps.covariates
     if use is not None:
@@ -104,17 +136,26 @@ def warn_at_cutoff(variables: Variables, effect: Effect, settings: Settings) -> 
         if use.n_unmatched and settings.as_rdrobust:
             warn(
                 f"The covariates of {use.n_unmatched:,} rows within the pilot bandwidth have no "
-                "match within the bandwidth. method='rbc', like rdrobust, adjusts them as the base "
-                "level, so its result depends on which that is. Use the default method."
+                f"match within the bandwidth. method={settings.method!r}, like rdrobust, adjusts "
+                "them as the base level, so its result depends on which that is. Use the default "
+                "method."
             )
-    warn_if_repeated([fit.sample for fit in fits], 0.0, variables.labels["x"])
+    _warn_of_the_sample(variables, design, effect, settings)
+    if not settings.serial:
+        warn_if_repeated([fit.sample for fit in fits], 0.0, variables.labels["x"])
+    warn_if_dependent(effect.scored, effect.sharp_terms(), variables, settings)
+    if request.rule is None and request.pilot is None:
+        sign = design.assignment.sign
+        warn_if_reach_matters(effect, design.cutoff, sign, variables.axis, settings)
+    if doubt := event_doubt(effect.jumps.limits, settings):
+        warn(doubt[0].upper() + doubt[1:])
     _warn_of_few_units(variables, effect, settings)
     if settings.curvature is not None:
         _warn_of_curvature(variables.labels, effect, settings.curvature, settings.takes_thumb)
         return
     if effect.first_stage is not None:
         _warn_if_weak(effect.first_stage)
-    if any(map(has_few_values, fits)):
+    if any(has_few_values(fit, request.rule is not None) for fit in fits):
         left, right = (fit.sample.n_distinct(fit.window) for fit in fits)
         warn(
             f"Few distinct values of x lie within the bandwidth: {left} below the cutoff and "

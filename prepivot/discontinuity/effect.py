@@ -16,10 +16,11 @@ from ..core.errors import InputError, collect_warnings
 from .design import Discontinuity
 from .jump import Jumps, estimate_jumps
 from ..intervals.inference import Inference, infer
+from ..intervals.joint import Adjusted
+from ..intervals.limits import Term
 from ..intervals.scores import Scored, covariances
 from ..intervals.settings import Settings
 from ..smoothing.bandwidths import BothSides, Pair
-from ..smoothing.sample import Sample
 
 # %% ../../nbs/discontinuity/effect.ipynb #f7919daa
 def _union(pieces: list[Pair]) -> list[Pair]:
@@ -70,8 +71,21 @@ class AndersonRubin:
 # %% ../../nbs/discontinuity/effect.ipynb #76476590
 def _anderson_rubin(estimate: float, a: Scored, b: Scored) -> AndersonRubin:
     aa, ab, bb = (covariances(u.scores, v.scores) for u, v in ((a, a), (a, b), (b, b)))
-    candidates = list(map(Covariance, aa, ab, bb))
+    candidates = list(map(Covariance, [each + a.unseen for each in aa], ab, bb))
     return AndersonRubin(estimate, a.corrected_estimate, b.corrected_estimate, candidates)
+
+# %% ../../nbs/discontinuity/effect.ipynb #b36f8cdf
+def _sharp_terms(jumps: Jumps, effect: float) -> list[Term]:
+    if jumps.treatment is None:
+        return jumps.outcome.terms
+    first_stage = jumps.treatment.scored.estimate
+    return [
+        y._replace(
+            sample=y.sample.with_outcome((y.sample.y - effect * t.sample.y) / first_stage),
+            residuals=(y.residuals - effect * t.residuals) / first_stage,
+        )
+        for y, t in zip(jumps.outcome.terms, jumps.treatment.terms, strict=True)
+    ]
 
 # %% ../../nbs/discontinuity/effect.ipynb #4d707541
 @dataclass(frozen=True, eq=False)
@@ -85,15 +99,9 @@ class Effect:
     reduced_form: Inference | None = None
     anderson_rubin: AndersonRubin | None = None
 
-    def sharp_sides(self) -> list[Sample]:
-        """The two sides of the outcome whose jump is the effect's error: y itself, or (2)."""
-        outcome, treatment = self.jumps.outcome, self.jumps.treatment
-        if treatment is None:
-            return outcome.samples
-        return [
-            y.with_outcome((y.y - self.inference.estimate * t.y) / treatment.scored.estimate)
-            for y, t in zip(outcome.samples, treatment.samples, strict=True)
-        ]
+    def sharp_terms(self) -> list[Term]:
+        """The terms of the jump that is the effect's error: that of y itself, or of (2)."""
+        return _sharp_terms(self.jumps, self.inference.estimate)
 
 # %% ../../nbs/discontinuity/effect.ipynb #55b45e7c
 def estimate_effect(
@@ -119,6 +127,8 @@ def estimate_effect(
     tau = y.estimate / t.estimate
     linearised = y.combine(1 / t.estimate, t, -tau / t.estimate)  # the outcome (2)
     linearised.estimate = 0.0  # by construction
+    if settings.serial:  # y and t each had an autoregression, and (2) needs its own
+        linearised = Adjusted(linearised, _sharp_terms(jumps, tau)).settled(settings).scored
     robust = _anderson_rubin(tau, linearised, y.combine(0, t, 1 / t.estimate))
     inference = infer(linearised, settings, rng, offset=tau)
     return Effect(inference, linearised, jumps, first_stage, reduced_form, robust)

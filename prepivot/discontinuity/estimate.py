@@ -17,7 +17,7 @@ from ..core.axis import Axis
 from ..core.docstrings import documented
 from ..core.errors import collect_warnings
 from ..core.options import check_level
-from .bandwidths import Chosen
+from .bandwidths import Chosen, Request, choose_bandwidths
 from .bias_aware import BiasAware
 from .design import Discontinuity
 from .effect import AndersonRubin, Effect, estimate_effect
@@ -77,6 +77,15 @@ class RDEstimate:
     curvature : float, (float, float) or None
         For an honest interval, the bound that it assumes; in a fuzzy design, the outcome's and
         the treatment's. Otherwise None.
+    at_cutoff : str
+        What the observations exactly at the cutoff count as: "treated" or "untreated".
+    n_at_cutoff : int
+        Their number.
+    support : (low, high) or None
+        The range of x that was allowed any weight, with None for an open end; None if none was
+        given.
+    n_outside : int
+        The number of observations beyond it. They are not among `n` or `n_dropped`.
     """
 
     estimate: float
@@ -113,9 +122,15 @@ class RDEstimate:
     _outcome: list[Sample]  # each side, adjusted for the covariates
     _treatment: list[Sample] | None
     _anderson_rubin: AndersonRubin | None
+    _request: Request
     _chosen: Chosen
     max_bias: float | None = None
     curvature: Curvature | None = None
+    at_cutoff: str = "treated"
+    n_at_cutoff: int = 0
+    support: tuple[Any, Any] | None = None
+    n_outside: int = 0
+    pooled_variance: bool = False
 
     def _level(self, confidence_level: float | None) -> float:
         return self.confidence_level if confidence_level is None else check_level(confidence_level)
@@ -225,8 +240,7 @@ class RDEstimate:
         """The conventional estimate with its own error and interval, which ignore its bias."""
         if self.settings.method == "conventional":
             return self.corrected
-        settings = replace(self.settings, method="conventional")
-        return self._again(settings, self._chosen.used).inference
+        return self._again(self.settings.conventional(), self._chosen.used).inference
 
     @cached_property
     def rbc(self) -> Inference:
@@ -236,6 +250,27 @@ class RDEstimate:
         settings = replace(self.settings, method="rbc", residuals=residuals, critical="normal")
         settings = settings.for_design(settings.clustered, bool(self.covariates))
         return self._again(settings, self._chosen.for_rbc).inference
+
+    @cached_property
+    def _as_rdrobust(self) -> tuple[Inference, BothSides]:
+        """What rdrobust gives for the same call, and its bandwidths."""
+        own = self.settings
+        settings = replace(
+            own,
+            method="rdrobust",
+            residuals=own.residuals if own.residuals.startswith("hc") else "nn",
+            critical="normal",
+            defaults=(),
+            curvature=None,
+            serial=False,
+        ).for_design(own.clustered, bool(self.covariates))
+        used = choose_bandwidths(self._request.for_rdrobust(), None, self._design, settings).used
+        return self._again(settings, used).inference, used
+
+    @property
+    def rdrobust(self) -> Inference:
+        """What rdrobust gives for the same call. If the bandwidth is selected, it is rdrobust's."""
+        return self._as_rdrobust[0]
 
     @cached_property
     def mean_below(self) -> float:

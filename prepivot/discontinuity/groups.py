@@ -13,10 +13,17 @@ from typing import Any
 import pandas as pd
 
 from ..core.docstrings import documented, shows_options_of
-from ..core.errors import gather_warnings
+from ..core.errors import InputError, gather_warnings
 from ..core.inputs import as_codes
+from ..core.peer_names import explains_peer_names
 from .rd import generator_of, plan_of, rd, settings_of, with_defaults
-from .subsets import Subset, divide, fit_subsets, read_with_label
+from prepivot.discontinuity.subsets import (
+    Subset,
+    divide,
+    fit_subsets,
+    join_twin_labels,
+    read_with_label,
+)
 from .subsets_result import SubsetsResult, shared_fields
 
 # %% ../../nbs/discontinuity/groups.ipynb #c6ff850b
@@ -36,6 +43,7 @@ def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
 
 # %% ../../nbs/discontinuity/groups.ipynb #37f324ce
 @documented(rd)
+@explains_peer_names
 @shows_options_of(rd)
 def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -> GroupsResult:
     """Estimate the effect at a cutoff in each group, and test whether the effects are equal.
@@ -65,14 +73,16 @@ def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -
     options = with_defaults("rd_groups", options) | {"data": data}
     settings, rng = settings_of(options), generator_of(options)
     with gather_warnings() as doubts:
-        variables, _, column = read_with_label(y, x, "group", group, options)
+        variables, column = read_with_label(y, x, "group", group, options)
         plan = plan_of(settings, options, variables.axis)
         codes, labels = as_codes("group", column)
-        names = _printed_names(labels, group, data)
+        codes, names = join_twin_labels(codes, labels), _printed_names(labels, group, data)
         subsets = [
             Subset(labels[code], names[code], rows, plan)
             for code, rows in divide(variables, "group", codes, lambda code: names[code])
         ]
-        results = fit_subsets(subsets, "group", "Or leave it out, or merge it with another.", rng)
+        results, refusals = fit_subsets(subsets, "group", rng)
+        for refusal in refusals.values():
+            raise InputError(f"{refusal} Or leave it out, or merge it with another.")
         fields = shared_fields(subsets, results, variables)
     return GroupsResult(**fields, warnings=tuple(doubts))

@@ -16,19 +16,35 @@ from .bandwidths import Request
 from .comparisons import JointTest, sharing_units
 from .rd import Plan, fit_rd
 from .result import RDResult
+from ..intervals.settings import Settings
 from ..intervals.variables import Variables
+
+# %% ../../nbs/discontinuity/joint_balance.ipynb #ce2a2b11
+def _matched(designs: list[Variables], settings: Settings) -> list[Variables]:
+    """The designs, with scores over the same units."""
+    rows = [design.columns.locate(slice(None)) for design in designs]
+    if settings.serial or designs[0].clusters or all(np.array_equal(r, rows[0]) for r in rows):
+        return designs
+    return [
+        replace(design.with_column("clusters", 1.0 * own), clusters={"observation": "clusters"})
+        for design, own in zip(designs, rows, strict=True)
+    ]
 
 # %% ../../nbs/discontinuity/joint_balance.ipynb #a9a8e4e9
 def joint_balance(designs: Iterable[Variables], main: RDResult, plan: Plan) -> JointTest:
-    """Test that no outcome of some sharp designs on the same rows has a jump."""
+    """Test that no outcome of some sharp designs, from one table, has a jump."""
     settings = replace(plan.settings, critical="t", n_resamples=None, curvature=None)
     common = replace(plan, settings=settings, request=Request(main.bandwidth, main.pilot_bandwidth))
-    inferences, effects = [], []
-    for design in designs:
+    inferences, effects, n_thin = [], [], 0
+    for design in _matched(list(designs), settings):
         if np.ptp(design.columns["y"]) == 0:
             continue
-        with collect_warnings():  # each covariate's own check has given them
-            result = fit_rd(design, common)
+        try:
+            with collect_warnings():  # each covariate's own check has given them
+                result = fit_rd(design, common)
+        except InputError:  # its gaps leave too few observations within the bandwidth
+            n_thin += 1
+            continue
         if result.standard_error == 0 and result.pvalue == 0:
             return JointTest(0.0, "a covariate jumps, and has no noise")
         if result.standard_error > 0:  # else it is constant near the cutoff
@@ -36,4 +52,6 @@ def joint_balance(designs: Iterable[Variables], main: RDResult, plan: Plan) -> J
             effects.append(result._effect())
     if not inferences:
         raise InputError("no covariate varies within the bandwidth.")
-    return sharing_units(inferences, effects, settings.confidence_level).test(np.eye(len(effects)))
+    test = sharing_units(inferences, effects, settings.confidence_level).test(np.eye(len(effects)))
+    left_out = f", without {n_thin} too sparse there" if n_thin else ""
+    return test._replace(description=test.description + left_out)

@@ -22,10 +22,10 @@ from ..smoothing.sample import Sample
 
 # %% ../../nbs/discontinuity/jump.ipynb #4b320401
 def _parts(design: Discontinuity, bandwidths: BothSides, settings: Settings) -> list[Part]:
-    (left, right), (below, above) = design.sides, SIDES
+    (left, right), (below, above), sign = design.sides, SIDES, design.assignment.sign
     return [
-        Part(left, 0.0, -design.sign, bandwidths.left, settings, below.capitalize()),
-        Part(right, 0.0, design.sign, bandwidths.right, settings.above(), above.capitalize()),
+        Part(left, 0.0, -sign, bandwidths.left, settings, below.capitalize()),
+        Part(right, 0.0, sign, bandwidths.right, settings.above(), above.capitalize()),
     ]
 
 # %% ../../nbs/discontinuity/jump.ipynb #44f4fe38
@@ -57,13 +57,17 @@ class Jumps(NamedTuple):
 
 # %% ../../nbs/discontinuity/jump.ipynb #e83671db
 def _apart(parts: Sequence[Part], treatments: list[Sample] | None, settings: Settings) -> Jumps:
-    signs, limits = [part.sign for part in parts], [part.limit(part.sample) for part in parts]
-    outcome = Adjusted(score_limits(signs, limits, settings), [part.sample for part in parts])
+    signs = [part.sign for part in parts]
+
+    def score(limits: list[Limit]) -> Adjusted:
+        terms = [limit.term(sign) for limit, sign in zip(limits, signs, strict=True)]
+        return Adjusted(score_limits(signs, limits, settings), terms)
+
+    limits = [part.limit(part.sample) for part in parts]
     if treatments is None:
-        return Jumps(outcome, None, limits, None)
+        return Jumps(score(limits), None, limits, None)
     of_treatment = [part.limit(side) for part, side in zip(parts, treatments, strict=True)]
-    treatment = Adjusted(score_limits(signs, of_treatment, settings), treatments)
-    return Jumps(outcome, treatment, limits, None)
+    return Jumps(score(limits), score(of_treatment), limits, None)
 
 # %% ../../nbs/discontinuity/jump.ipynb #9f0d9438
 def _jointly(parts: Sequence[Part], treatments: list[Sample] | None, settings: Settings) -> Jumps:
@@ -79,4 +83,8 @@ def _jointly(parts: Sequence[Part], treatments: list[Sample] | None, settings: S
 def estimate_jumps(design: Discontinuity, bandwidths: BothSides, settings: Settings) -> Jumps:
     """Equation (1), as the treated side less the other."""
     estimate = _jointly if needs_joint_model(design.sample, settings) else _apart
-    return estimate(_parts(design, bandwidths, settings), _treatment_as_outcome(design), settings)
+    jumps = estimate(_parts(design, bandwidths, settings), _treatment_as_outcome(design), settings)
+    return jumps._replace(
+        outcome=jumps.outcome.settled(settings, jumps.limits),
+        treatment=jumps.treatment and jumps.treatment.settled(settings),
+    )

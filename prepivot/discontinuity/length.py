@@ -14,33 +14,23 @@ from .design import Discontinuity
 from .effect import Effect, estimate_effect
 from ..intervals.settings import Settings
 from ..smoothing.bandwidths import BothSides, mse_rule
-from ..smoothing.plug_in import Bandwidths, reference_bandwidth
+from ..smoothing.plug_in import Bandwidths
 from ..smoothing.trials import Side
 
-# %% ../../nbs/discontinuity/length.ipynb #2f07252a
-def _narrowest(design: Discontinuity, h: float, settings: Settings) -> float:
-    pairs = zip(design.sides, settings.kernels, strict=True)
-    counts = [side.n_distinct(side.window(0.0, 0.89 * h, kernel)) for side, kernel in pairs]
-    return 0.89 * h if min(counts) >= 5 else h
-
 # %% ../../nbs/discontinuity/length.ipynb #464798af
-def _steadied(design: Discontinuity, h: float, settings: Settings) -> float:
-    """Equation (1), but for its lower bound."""
-    x = design.sample.x
-    reference = max(reference_bandwidth(x, kernel, len(x)) for kernel in settings.kernels)
-    return float(min(1.17 * (reference / h) ** 0.7, 1.8) * h)
+_SHARE_OF_PILOT, _MOST_WIDENING = 0.78, 1.8
 
 # %% ../../nbs/discontinuity/length.ipynb #a5ccfcfe
 def _excess_bias(effect: Effect, width: float, settings: Settings) -> float:
     bias = variance = 0.0
-    for sign, limit, sample in zip((-1, 1), effect.jumps.limits, effect.sharp_sides(), strict=True):
-        side = Side(sample, 0.0, limit.fit.kernel, settings.residuals)
+    for sign, limit, term in zip((-1, 1), effect.jumps.limits, effect.sharp_terms(), strict=True):
+        side = Side(term.sample, 0.0, limit.fit.kernel, settings.residuals)
         cubic = side.fit(width, 3)
         u = side.sample.x[limit.correction.rows] / cubic.bandwidth
         moment = dot(limit.correction.weights, u * u * u)
         bias += sign * moment * cubic.coefficients[3]
         variance += moment**2 * side.variance(cubic, 3)
-    return bias**2 - 2 * variance
+    return bias**2 - 2 * settings.noise_ratio * variance
 
 # %% ../../nbs/discontinuity/length.ipynb #ff5162c0
 def length_rule(design: Discontinuity, settings: Settings) -> BothSides:
@@ -48,15 +38,14 @@ def length_rule(design: Discontinuity, settings: Settings) -> BothSides:
     if (settings.degree, settings.derivative) != (1, 0):
         raise InputError("bandwidth='length' is for a jump with degree=1. Use bandwidth='mse'.")
     start = mse_rule(design.problem(settings)).left
-    narrowest = _narrowest(design, start.main, settings)
-    h = max(_steadied(design, start.main, settings), narrowest)
+    h = min(max(_SHARE_OF_PILOT * start.pilot, start.main), _MOST_WIDENING * start.main)
 
     tried = Bandwidths(h, h)
     with collect_warnings():  # the final estimate will give those that hold for it
         trial = estimate_effect(design, BothSides(tried, tried), replace(settings, method="auto"))
-    allowed = trial.inference.standard_error**2 / 4
+    allowed = settings.noise_ratio * trial.inference.standard_error**2 / 4
     excess = _excess_bias(trial, 1.5 * start.pilot, settings)
     if excess > allowed:
-        h = float(max(h * (allowed / excess) ** (1 / 7), narrowest))
+        h = float(max(h * (allowed / excess) ** (1 / 7), start.main))
     selected = Bandwidths(h, start.pilot * h / start.main)
     return BothSides(selected, selected)

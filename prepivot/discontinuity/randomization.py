@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.axis import check_cutoff, warn_if_rounded_below
+from ..core.axis import Axis, check_cutoff, warn_if_rounded_below
 from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.inputs import check_varies
-from ..core.options import check_choice, check_number
+from ..core.kernels import KERNELS
+from ..core.options import check_number
+from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings, number, pvalue_text
 from ..core.threads import one_blas_thread
 from prepivot.discontinuity.balanced_window import (
@@ -45,8 +47,14 @@ from prepivot.permutation.engine import (
 from ..permutation.help import PERMUTATION_ARGUMENTS
 from ..permutation.labels import Labels
 from ..permutation.result import PermutationResult, run_test
+from ..smoothing.assignment import Assignment, check_assignment, warn_if_side_matters
+from ..smoothing.attrition import warn_of_attrition
+from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
 from ..smoothing.bandwidths import Pair
+from ..smoothing.fits import local_fit
 from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
+from ..smoothing.sample import sorted_sample
+from ..smoothing.ties import undo_single_precision
 
 # %% ../../nbs/discontinuity/randomization.ipynb #6fa27b7c
 def _lines(outcome: Floats, shift: Floats, labels: Labels) -> Lines:
@@ -97,8 +105,7 @@ class _Experiment(Problem):
         return Lines._make(found) if options.studentize else Lines._make(found).unstudentised()
 
 # %% ../../nbs/discontinuity/randomization.ipynb #cdab14b3
-def _warn_of_a_slope(y: Floats, x: Floats, labels: dict[str, str]) -> None:
-    above = x >= 0
+def _warn_of_a_slope(y: Floats, x: Floats, above: Flags, labels: dict[str, str]) -> None:
     across, along = (v - np.where(above, v[above].mean(), v[~above].mean()) for v in (y, x))
     if len(y) < 8 or np.ptp(along) <= 1e-9 * np.ptp(x) or np.ptp(across) <= 1e-12 * np.ptp(y):
         return
@@ -135,29 +142,66 @@ def _warn_if_unbalanced(row: dict[str, Any], n_covariates: int) -> None:
             "or use rd."
         )
 
+# %% ../../nbs/discontinuity/randomization.ipynb #35019675
+def _warn_of_the_sample(
+    variables: Variables, cutoff: float, widths: Pair, assignment: Assignment
+) -> None:
+    columns, is_time = variables.columns, variables.axis.origin is not None
+    warn_of_attrition(columns, cutoff, assignment, widths, variables.names, fits_a_line=False)
+    sides = sorted_sample(columns["y"], columns["x"], cutoff).split(0.0, assignment.ties_left)
+    left, right = (
+        local_fit(side, 0.0, width, KERNELS["uniform"], degree=0)
+        for side, width in zip(sides, widths, strict=True)
+    )
+    warn_if_side_matters(left, right, assignment)
+    if correlation := clear_autocorrelation(sides, 0.0, max(widths), is_time):
+        remedy = "use rd with serial=True"
+        warn_of_autocorrelation(correlation, variables.labels["x"], is_time, remedy)
+
+# %% ../../nbs/discontinuity/randomization.ipynb #9ca7ec40
+def _check_window(window: Any, cutoff: float, axis: Axis) -> Pair:
+    advice = "window holds distances from the cutoff, not the window's ends as in rdlocrand."
+    if np.ndim(window) == 1 and len(window) == 2:
+        low, high = axis.distance(list(window))
+        if not (isinstance(low, Real) and isinstance(high, Real)):
+            raise InputError(f"{advice} Give two numbers or durations, not {window!r}.")
+        if float(low) < cutoff <= float(high) and (axis.origin is None or low < 0):
+            advice += f" For x from {low:g} to {high:g}, pass window=({cutoff - low:g}, "
+            advice += f"{high - cutoff:g})."
+            if low <= 0:
+                raise InputError(f"window must be a finite number above 0 on each side: {advice}")
+            warn(f"{advice} As given, it takes x from {cutoff - low:g} to {cutoff + high:g}.")
+    return as_pair("window", axis.distance(window))
+
 # %% ../../nbs/discontinuity/randomization.ipynb #329ac5c9
 def _settle_window(
-    variables: Variables, cutoff: float, window: Any, windows: Any, level: float, options: Options
+    variables: Variables,
+    cutoff: float,
+    window: Any,
+    windows: Any,
+    level: float,
+    options: Options,
+    ties_left: bool,
 ) -> tuple[Pair, pd.DataFrame | None]:
     axis = variables.axis
     if window is not None:
         if windows is not None:
             raise InputError("Give window, or windows to choose from, but not both.")
-        given = as_pair("window", axis.distance(window))
+        given = _check_window(window, cutoff, axis)
         if not variables.covariates:
             return given, None
-        row = balance_in(variables, cutoff, given, options)
+        row = balance_in(variables, cutoff, given, options, ties_left)
         _warn_if_unbalanced(row, len(variables.covariates))
         return given, pd.DataFrame([row])
     if not variables.covariates:
         raise InputError("Give a window, or covariates whose balance can choose one.")
     if windows is None:
-        widths = nested_windows(variables.columns["x"] - cutoff)
+        widths = nested_windows(variables.columns["x"] - cutoff, ties_left)
     else:
         widths = sorted({as_pair("windows", axis.distance(each))[0] for each in np.ravel(windows)})
     if not 0 < len(widths) <= 1000:
         raise InputError("windows must hold from 1 to 1,000 distances from the cutoff.")
-    chosen, table = choose_window(variables, cutoff, widths, level, options)
+    chosen, table = choose_window(variables, cutoff, widths, level, options, ties_left)
     return (chosen, chosen), table
 
 # %% ../../nbs/discontinuity/randomization.ipynb #34b72275
@@ -217,6 +261,7 @@ def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, un
 
 # %% ../../nbs/discontinuity/randomization.ipynb #f3bd67a1
 @documented(PERMUTATION_ARGUMENTS, rd)
+@explains_peer_names
 @keeps_warnings
 @one_blas_thread()
 def rd_randomization(
@@ -230,6 +275,7 @@ def rd_randomization(
     windows: Any = None,
     balance_level: float = 0.15,
     treated: str = "above",
+    at_cutoff: str | None = None,
     null_value: float = 0.0,
     alternative: str = "two-sided",
     studentize: bool = False,
@@ -242,8 +288,9 @@ def rd_randomization(
     Parameters
     ----------
     window : float or (left, right)
-        Use the rows at most this far from the cutoff. By default, the widest of `windows` such
-        that the covariates are balanced in it and in every narrower one.
+        Use the rows at most this far from the cutoff; a pair holds two distances, not the
+        window's ends. By default, the widest of `windows` such that the covariates are balanced
+        in it and in every narrower one.
     covariates : table, matrix or column names
         Variables fixed before treatment. They choose or check the window, and are not adjusted
         for. By default there are none, and then `window` must be given.
@@ -274,30 +321,32 @@ def rd_randomization(
     options = check_options(
         n_resamples, studentize, null_value, alternative, rng=rng, progress=progress
     )
-    treated = check_choice("treated", treated, ("above", "below"))
+    assignment = check_assignment(treated, at_cutoff)
     level = check_number("balance_level", balance_level, above=0, below=1)
     edges = [each for given in (window, windows) if given is not None for each in np.ravel(given)]
     edges = [each for each in edges if isinstance(each, Real) and math.isfinite(each)]
     variables = read_variables(data, y, x, covariates=covariates, cutoff=cutoff, radii=edges)
     axis, columns, labels = variables.axis, variables.columns, variables.labels
     at = axis.point("cutoff", cutoff)
-    check_cutoff(columns["x"], at, axis)
+    check_cutoff(columns["x"], at, axis, ties_left := assignment.ties_left)
     check_varies("y", columns["y"])
-    widths, balance = _settle_window(variables, at, window, windows, level, options)
+    widths, balance = _settle_window(variables, at, window, windows, level, options, ties_left)
 
     rows = np.flatnonzero(is_within(columns["x"], at, widths))
     rows = rows[np.lexsort([columns["y"][rows], columns["x"][rows]])]
-    outcome, distances = columns["y"][rows], columns["x"][rows] - at
-    n_left, n_right = int(np.sum(distances < 0)), int(np.sum(distances >= 0))
+    outcome, distances = undo_single_precision(columns["y"][rows]), columns["x"][rows] - at
+    is_right = assignment.is_right(distances)
+    n_left, n_right = int(np.sum(~is_right)), int(np.sum(is_right))
     if min(n_left, n_right) < 2:
         raise InputError(
             f"The window holds {n_left} rows below the cutoff and {n_right} above, and each side "
             "needs two. Widen the window."
         )
-    is_treated = (distances >= 0) == (treated == "above")
+    is_treated = is_right == (treated == "above")
     if axis.origin is None:
-        warn_if_rounded_below(distances, at)
-    _warn_of_a_slope(outcome, distances, labels)
+        warn_if_rounded_below(distances, at, ties_left)
+    _warn_of_the_sample(variables, at, widths, assignment)
+    _warn_of_a_slope(outcome, distances, is_right, labels)
     if not options.studentize:
         _warn_of_unequal_spreads(outcome, is_treated)
     if tied_rows_are_alike(
@@ -313,7 +362,10 @@ def rd_randomization(
         n_dropped=columns.n_dropped,
         title=f"Local randomization: {labels['y']} at {labels['x']} = {axis.show(at)}",
         parameter="effect",
-        notes=(_window_note(widths, balance, window is None, axis.unit),),
+        notes=(
+            _window_note(widths, balance, window is None, axis.unit),
+            *assignment.notes(int(np.sum(distances == 0))),
+        ),
     )
     shown = widths[0] if widths[0] == widths[1] else widths
     return RandomizationResult(**vars(found), window=shown, balance=balance)

@@ -6,8 +6,11 @@
 __all__ = ['Plan', 'fit_rd', 'settings_of', 'generator_of', 'variables_of', 'plan_of', 'rd', 'with_defaults']
 
 # %% ../../nbs/discontinuity/rd.ipynb #998965b1
-from collections.abc import Mapping
+import inspect
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,7 @@ import numpy as np
 from ..core.axis import Axis
 from ..core.docstrings import documented
 from ..core.errors import gather_warnings
-from ..core.options import check_choice
+from ..core.peer_names import explains_peer_names
 from ..core.streams import as_generator
 from prepivot.discontinuity.bandwidths import (
     Chosen,
@@ -31,9 +34,11 @@ from .donut import outside_donut
 from .doubts import clusters_within, warn_at_cutoff
 from .effect import Effect, estimate_effect
 from .result import RDResult
+from .support import within_support
 from ..intervals.help import INTERVAL_ARGUMENTS
 from ..intervals.settings import Settings, check_settings
 from ..intervals.variables import OPTIONAL_VARIABLES, Variables, read_variables
+from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, Assignment, check_assignment
 from ..smoothing.bandwidths import Pair
 
 # %% ../../nbs/discontinuity/rd.ipynb #06439009
@@ -44,7 +49,7 @@ class Plan:
     settings: Settings
     request: Request
     cutoff: float = 0.0
-    treated: str = "above"
+    assignment: Assignment = Assignment()
     donut: float = 0.0
 
 # %% ../../nbs/discontinuity/rd.ipynb #9ef17b95
@@ -54,13 +59,13 @@ def fit_rd(variables: Variables, plan: Plan, rng: np.random.Generator | None = N
     with gather_warnings() as doubts:
         kept = outside_donut(variables, plan.cutoff, plan.donut)
         n_donut = len(variables.columns["x"]) - len(kept.columns["x"])
-        design = split_at(kept, plan.cutoff, plan.treated, n_donut)
+        design = split_at(kept, plan.cutoff, plan.assignment, n_donut)
         settings = settle_curvature(kept, design, settings)
         chosen = choose_bandwidths(plan.request, kept, design, settings)
         effect = estimate_effect(design, chosen.used, settings, rng)
         if settings.traits.bounds_bias:
             effect = allow_for_curvature(effect, settings)
-        warn_at_cutoff(kept, effect, settings)
+        warn_at_cutoff(kept, design, plan.request, effect, settings)
     return _report(plan, settings, kept, design, chosen, effect, doubts)
 
 # %% ../../nbs/discontinuity/rd.ipynb #6d61926a
@@ -77,7 +82,8 @@ def _report(
     (left, right), use = jumps.limits, jumps.covariates
     low = left.fit.sample.x.item(left.correction.rows.start)
     high = right.fit.sample.x.item(right.correction.rows.stop - 1)
-    cluster_counts = clusters_within(variables, effect)
+    cluster_counts, at_cutoff = clusters_within(variables, effect), design.sample.between(0.0, 0.0)
+    ends = [None if math.isinf(end) else axis.restore(end) for end in variables.support or ()]
     return RDResult(
         estimate=found.estimate,
         corrected_estimate=found.corrected_estimate,
@@ -89,7 +95,7 @@ def _report(
         first_stage=effect.first_stage,
         reduced_form=effect.reduced_form,
         cutoff=axis.restore(plan.cutoff),
-        treated=plan.treated,
+        treated=plan.assignment.treated,
         bandwidth=chosen.used.mains,
         pilot_bandwidth=chosen.used.pilots,
         bandwidth_rule=plan.request.rule,
@@ -113,15 +119,21 @@ def _report(
         _outcome=jumps.outcome.samples,
         _treatment=None if jumps.treatment is None else jumps.treatment.samples,
         _anderson_rubin=effect.anderson_rubin,
+        _request=plan.request,
         _chosen=chosen,
         max_bias=found.max_bias,
         curvature=settings.curvature,
+        at_cutoff=plan.assignment.status_at_cutoff,
+        n_at_cutoff=at_cutoff.stop - at_cutoff.start,
+        support=(ends[0], ends[1]) if ends else None,
+        n_outside=variables.n_outside,
+        pooled_variance=effect.scored.is_pooled,
     )
 
 # %% ../../nbs/discontinuity/rd.ipynb #9290953d
 def settings_of(options: Mapping[str, Any]) -> Settings:
     """Check those of the arguments of `rd` that need no data."""
-    check_choice("treated", options["treated"], ("above", "below"))
+    check_assignment(options["treated"], options["at_cutoff"])
     critical = options["critical"]
     if critical is None:
         critical = default_critical(options["bandwidth"], options["method"])
@@ -137,6 +149,7 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
         progress=options["progress"],
         critical=critical,
         curvature=options["curvature"],
+        serial=options["serial"],
     )
 
 # %% ../../nbs/discontinuity/rd.ipynb #93327c6c
@@ -148,29 +161,38 @@ def generator_of(options: Mapping[str, Any]) -> np.random.Generator | None:
 
 # %% ../../nbs/discontinuity/rd.ipynb #f00b186e
 def variables_of(
-    y: Any, x: Any, options: Mapping[str, Any], also: Mapping[str, Any] | None = None
+    y: Any,
+    x: Any,
+    options: Mapping[str, Any],
+    also: Mapping[str, Any] | None = None,
+    radii: Sequence[Any] = (),
 ) -> Variables:
-    """Read the columns that the arguments name."""
-    given = {name: options[name] for name in OPTIONAL_VARIABLES}
-    return read_variables(
-        options["data"],
-        y,
-        x,
-        **given,
-        cutoff=options["cutoff"],
-        radii=[options["donut"]],
-        also=also,
+    """Read the columns that the arguments name, within the support.
+
+    `also` holds further columns of labels, and `radii` further donuts that will be cut.
+    """
+    given, cutoff = {name: options[name] for name in OPTIONAL_VARIABLES}, options["cutoff"]
+    radii = [options["donut"], *radii]
+    if isinstance(cutoff, Real) and isinstance(options["support"], (tuple, list, np.ndarray)):
+        ends = [end for end in np.ravel(options["support"]) if isinstance(end, Real)]
+        radii += [abs(end - cutoff) for end in ends if math.isfinite(end)]
+    variables = read_variables(
+        options["data"], y, x, **given, cutoff=cutoff, radii=radii, also=also
     )
+    return within_support(variables, options["support"], cutoff)
 
 # %% ../../nbs/discontinuity/rd.ipynb #28ed9268
 def plan_of(settings: Settings, options: Mapping[str, Any], axis: Axis) -> Plan:
     """Check the arguments that are on the scale of x."""
     cutoff, donut = axis.point("cutoff", options["cutoff"]), axis.radius("donut", options["donut"])
     request = check_request(options["bandwidth"], options["pilot_bandwidth"], axis)
-    return Plan(settings, request, cutoff, options["treated"], donut)
+    return Plan(
+        settings, request, cutoff, Assignment(options["treated"], options["at_cutoff"]), donut
+    )
 
 # %% ../../nbs/discontinuity/rd.ipynb #e7492045
-@documented(INTERVAL_ARGUMENTS)
+@documented(INTERVAL_ARGUMENTS, ASSIGNMENT_ARGUMENTS)
+@explains_peer_names
 def rd(
     y: Any,
     x: Any,
@@ -187,10 +209,13 @@ def rd(
     residuals: str | None = None,
     treatment: Any = None,
     treated: str = "above",
+    at_cutoff: str | None = None,
     covariates: Any = None,
     clusters: Any = None,
+    serial: bool = False,
     weights: Any = None,
     donut: float = 0.0,
+    support: tuple[Any, Any] | None = None,
     confidence_level: float = 0.95,
     critical: str | None = None,
     n_resamples: int | None = None,
@@ -207,7 +232,7 @@ def rd(
         in days, or are given as durations.
     cutoff : float, date or time
         Where the treatment changes; such as "2010-03-01" if x holds dates. Rows with x equal to
-        it, in the precision of x, are on its right.
+        it, in the precision of x, are on its right, unless `at_cutoff` says otherwise.
     curvature : float or (float, float)
         For the method "honest", a bound on the size of the second derivative of the mean of y.
         In a fuzzy design it is a pair: that, and the treatment's. By default it is the largest
@@ -220,7 +245,7 @@ def rd(
         minimise its largest squared error, and its length.
     pilot_bandwidth : float or (left, right)
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
-        but when that is selected, "rbc" and a donut select a wider one.
+        but when that is selected, "rbc", "rdrobust" and a donut select a wider one.
     kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}, or (left, right)
         How a row's weight falls with its distance from the cutoff, to zero at one bandwidth.
     derivative : int
@@ -228,14 +253,16 @@ def rd(
     treatment : array-like or column name
         The treatment received: 0 and 1, booleans or a dose. It makes the design fuzzy. By
         default the design is sharp.
-    treated : {"above", "below"}
-        The side that is assigned to treatment. The effect is that side less the other.
     covariates : table, matrix or column names
         Variables fixed before treatment, to adjust for; by default, none. Text and categorical
         columns are factors, with any number of levels. Collinear covariates are dropped, with a
         warning. Those that determine the side of the cutoff are refused.
     donut : float
         Leave out the rows that are less than this from the cutoff.
+    support : (low, high)
+        Give no weight to x outside this range, such as beyond a second threshold: the correction
+        otherwise reads to twice the bandwidth. The ends are values of x and are themselves kept;
+        None leaves one open. By default all the observations may be used.
 
     Returns
     -------
@@ -266,7 +293,7 @@ def rd(
 # %% ../../nbs/discontinuity/rd.ipynb #02e42621
 def with_defaults(caller: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Some keyword arguments of `rd`, with the defaults of the others."""
-    defaults = rd.__kwdefaults__ or {}
+    defaults = inspect.unwrap(rd).__kwdefaults__
     if unknown := [name for name in options if name not in defaults]:
         raise TypeError(f"{caller}() got an unexpected keyword argument {unknown[0]!r}")
     return {**defaults, **options}

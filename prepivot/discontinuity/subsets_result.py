@@ -111,8 +111,11 @@ class SubsetsResult(Result):
         notes = [
             f"Equal effects: p-value {pvalue_text(self.pvalue)} ({self._test.description}).",
             f"{bandwidths}. {self.n:,} rows; {self.n_dropped:,} dropped.",
-            first.settings.describe(),
+            first.settings.describe(any(each.pooled_variance for each in self.results.values())),
+            *first._design.assignment.notes(sum(r.n_at_cutoff for r in self.results.values())),
         ]
+        if first.support is not None:
+            notes.append(f"The support leaves out {first.n_outside:,} rows.")
         if first.covariates:
             notes.append(f"Covariates: {', '.join(first.covariates)}.")
         if n_donut := sum(result.n_donut for result in self.results.values()):
@@ -231,7 +234,7 @@ def shared_fields(
         "n": sum(result.n for result in results.values()),
         "n_dropped": variables.columns.n_dropped,
         "by": variables.labels["by"],
-        "_names": [subset.name for subset in subsets],
+        "_names": [subset.name for subset in subsets if subset.label in results],
         "_several": several,
         "_test": test,
     }

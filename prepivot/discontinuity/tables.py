@@ -36,10 +36,14 @@ def title_of(result: RDEstimate, place: str = "") -> str:
         return f"Sharp RD: the {change} {labels['y']} at {place}"
     return f"Fuzzy RD: the {change} {labels['y']} over that of {labels['treatment']} at {place}"
 
+# %% ../../nbs/discontinuity/tables.ipynb #4f23e273
+def _widths_text(widths: tuple[float, float], result: RDEstimate) -> str:
+    return " / ".join(dict.fromkeys(map(number, widths))) + result._axis.unit
+
 # %% ../../nbs/discontinuity/tables.ipynb #837acdcf
 def bandwidth_text(result: RDEstimate) -> str:
     """One bandwidth, or "left / right" if they differ."""
-    return " / ".join(dict.fromkeys(map(number, result.bandwidth))) + result._axis.unit
+    return _widths_text(result.bandwidth, result)
 
 # %% ../../nbs/discontinuity/tables.ipynb #d6d27eec
 def reach_text(result: RDEstimate) -> str:
@@ -67,7 +71,8 @@ def _notes(result: RDEstimate) -> list[str]:
     why = ": the correction reaches past the bandwidth" if beyond > 1.002 else ""
     notes.append(f"Rows used have {result.labels['x']} from {reach_text(result)}{why}.")
     notes.append(f"Mean of {result.labels['y']} just below the cutoff: {_mean_text(result)}.")
-    notes.append(result.settings.describe())
+    notes += result._design.assignment.notes(result.n_at_cutoff)
+    notes.append(result.settings.describe(result.pooled_variance))
     return [*notes, " ".join(design)] if (design := _design_notes(result)) else notes
 
 # %% ../../nbs/discontinuity/tables.ipynb #4b28e3d7
@@ -87,6 +92,8 @@ def _design_notes(result: RDEstimate) -> list[str]:
         design.append("Weighted.")
     if result.n_donut:
         design.append(f"The donut leaves out {result.n_donut:,} rows.")
+    if result.support is not None:
+        design.append(f"The support leaves out {result.n_outside:,} rows.")
     if result.treated == "below":
         design.append("The effect is left less right.")
     return design
@@ -132,6 +139,14 @@ def breakdown_text(result: RDEstimate, subject: str) -> str:
         return f"{subject} holds zero at any curvature."
     return f"{subject} excludes zero for a curvature of {outcome} below {number(breakdown)}."
 
+# %% ../../nbs/discontinuity/tables.ipynb #7644ed70
+def _comparison_notes(result: RDEstimate) -> list[str]:
+    _, theirs = result._as_rdrobust
+    notes = ["rdrobust does not allow for serial correlation."] if result.settings.serial else []
+    if (text := _widths_text(theirs.mains, result)) != bandwidth_text(result):
+        notes.append(f"rdrobust selects its own bandwidth, {text}.")
+    return [" ".join(notes)] if notes else []
+
 # %% ../../nbs/discontinuity/tables.ipynb #f6338fb3
 def summarise(result: RDEstimate) -> Summary:
     """The table that a result prints."""
@@ -144,9 +159,10 @@ def summarise(result: RDEstimate) -> Summary:
     if result.settings.traits.bounds_bias:
         rows.append(_row("Honest, allowing for the bias", result.corrected, show))
         notes = [*curvature_notes(result), *notes]
-    if method != "rbc":
+    if method != "rdrobust":
         try:
-            rows.append(_row("For comparison: robust bias-corrected", result.rbc, show))
+            rows.append(_row("For comparison: rdrobust", result.rdrobust, show))
+            notes += _comparison_notes(result)
         except InputError:
             notes.append("Too few distinct values of x for robust bias correction.")
     if result.first_stage is not None and result.reduced_form is not None:
@@ -179,6 +195,8 @@ def paper_column(result: RDEstimate) -> dict[str, str]:
     cells["Mean just below the cutoff"] = _mean_text(result)
     cells["Confidence level"] = f"{100 * result.confidence_level:g}%"
     cells["Method"] = result.interval_name
+    if result.settings.serial:
+        cells["Standard errors"] = "autoregressive HAC"
     for name, pair in (
         ("Bandwidth", result.bandwidth),
         ("Pilot bandwidth", result.pilot_bandwidth),

@@ -7,17 +7,17 @@ __all__ = ['Point', 'Curve']
 
 # %% ../../nbs/intervals/curve.ipynb #d9049334
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.progress import track
 from .bias_bound import Weighted
-from .joint import JointModel, needs_joint_model
+from .joint import Adjusted, JointModel, needs_joint_model
 from .joint_weights import CovariateUse
-from .limits import Estimator, Limit, Part
-from .scores import Scored, score_limits
+from .limits import Estimator, Limit, Part, Term
+from .scores import Scored, score_limits, sum_by_unit
 from .settings import Settings
 from ..smoothing.fits import saying_where
 from ..smoothing.plug_in import Bandwidths
@@ -29,9 +29,9 @@ class Point(NamedTuple):
 
     scored: Scored
     limit: Limit
-    first_unit: int  # the row that the scores start at; 0 if they are of clusters
+    first_unit: int  # the row or period that the scores start at; 0 if they are of clusters
     covariates: CovariateUse | None
-    adjusted: Sample  # with the outcome net of any covariates
+    term: Term  # with the outcome net of any covariates
     parts: list[Weighted]
 
 # %% ../../nbs/intervals/curve.ipynb #e406ae86
@@ -62,16 +62,19 @@ class Curve:
             if needs_joint_model(sample, settings):
                 part = Part(sample, at, 1.0, bandwidths, settings, where)
                 model = JointModel([part], settings)
-                weights, (scored, (adjusted,)) = (
-                    model.weights,
-                    model.score([sample.y], sample.y_origin),
-                )
+                weights, found = model.weights, model.score([sample.y], sample.y_origin)
                 first_unit = 0 if sample.clusterings else part.reach().start
-                (limit,), use = weights.limits, weights.covariate_use()
-                yield Point(scored, limit, first_unit, use, adjusted, weights.weighted())
+                (limit,), use, parts = weights.limits, weights.covariate_use(), weights.weighted()
             else:
                 with saying_where(where):
                     limit = shared.limit(at, bandwidths)
-                scored = score_limits([1.0], [limit], settings)
-                first_unit = limit.correction.rows.start
-                yield Point(scored, limit, first_unit, None, sample, [limit.weighted()])
+                found = Adjusted(score_limits([1.0], [limit], settings), [limit.term(1.0)])
+                first_unit, use, parts = limit.correction.rows.start, None, [limit.weighted()]
+            scored, (term,) = found.settled(settings, [limit])
+            if scored.periods is not None:
+                places = sample.support.searchsorted(scored.periods)
+                first_unit = int(places[0])
+                scored = replace(
+                    scored, scores=[sum_by_unit(scored.scores[0], places - first_unit)]
+                )
+            yield Point(scored, limit, first_unit, use, term, parts)

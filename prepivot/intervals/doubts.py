@@ -4,34 +4,42 @@
 
 # %% auto #0
 __all__ = ['LEAST_FREEDOM', 'has_few_values', 'has_few_rows', 'remedy_for_few_values', 'cluster_doubt', 'warn_if_repeated',
-           'warn_of_covariates', 'doubts_at_point']
+           'warn_if_dependent', 'serial_doubt', 'warn_of_covariates', 'doubts_at_point']
 
 # %% ../../nbs/intervals/doubts.ipynb #db400b95
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.compiling import Floats, Integers
 from ..core.errors import warn
 from ..core.results import number
 from .curvature import refuting_curvature
 from .curve import Point
 from .joint_weights import CovariateUse
+from .limits import Term
+from .rare_events import event_doubt
+from .scores import Scored
+from .serial import serial_scores
 from .settings import Settings
 from .variables import Variables
+from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
 from ..smoothing.clusters import count_clusters
 from ..smoothing.fits import LocalFit
 from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/doubts.ipynb #c841fa2f
-def has_few_values(fit: LocalFit) -> bool:
+_ENOUGH_VALUES, _ROWS_AT_A_VALUE, _FINE_GRID = 10, 5, 23
+
+# %% ../../nbs/intervals/doubts.ipynb #a65d6277
+def has_few_values(fit: LocalFit, is_selected: bool) -> bool:
     """Whether the window of a fit holds too few distinct values of x."""
     count = fit.sample.n_distinct(fit.window)
-    if count >= 10:
+    if count >= _ENOUGH_VALUES:
         return False
-    has_none_to_spare, is_sparse = count < fit.degree + 3, fit.n_rows < 5 * count
-    is_coarse = len(fit.sample.support) < 23
-    return has_none_to_spare or is_sparse or is_coarse
+    has_spare, is_full = count > fit.degree + 2, fit.n_rows >= _ROWS_AT_A_VALUE * count
+    return not (is_selected and has_spare and is_full and len(fit.sample.support) >= _FINE_GRID)
 
 # %% ../../nbs/intervals/doubts.ipynb #d619706c
 def has_few_rows(fit: LocalFit, settings: Settings) -> bool:
@@ -62,16 +70,65 @@ def cluster_doubt(fits: Sequence[LocalFit], settings: Settings) -> str:
 LEAST_FREEDOM = 2.0
 
 # %% ../../nbs/intervals/doubts.ipynb #c2717820
+def _cell_means(x: Floats, y: Floats, clusters: Integers) -> tuple[Floats, Floats]:
+    """One x and one mean of y for each cluster at each value of x."""
+    values = np.cumsum(np.append(0, x[1:] != x[:-1]))
+    _, first, cells, sizes = np.unique(
+        values * (clusters.max() + 1) + clusters,
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    return x[first], np.bincount(cells, y) / sizes
+
+# %% ../../nbs/intervals/doubts.ipynb #d15a9bfe
 def warn_if_repeated(samples: Sequence[Sample], at: float, label: str) -> None:
-    """Warn if samples that have no clusters seem to need them."""
+    """Warn if tied rows share noise that no cluster allows for."""
     tied = []
     for sample in samples:
-        if not sample.clusterings and len(sample.support) < 0.85 * len(sample):
+        if len(sample.support) < 0.85 * len(sample):
             middle = int(sample.x.searchsorted(at))
-            rows = slice(max(middle - 10_000, 0), middle + 10_000)
-            tied.append((sample.x[rows], sample.y[rows]))
-    if tied and tied_rows_are_alike(tied):
+            tied.append(sample[max(middle - 10_000, 0) : middle + 10_000])
+    if not tied:
+        return
+    by_kind = [
+        [_cell_means(each.x, each.y, each.clusterings[kind]) for each in tied]
+        for kind in range(min(len(tied[0].clusterings), 2))
+    ]
+    if all(map(tied_rows_are_alike, by_kind or [[(each.x, each.y) for each in tied]])):
         warn_of_repeats(label, takes_clusters=True)
+
+# %% ../../nbs/intervals/doubts.ipynb #0f709822
+_NOTABLY_LARGER = 1.1
+
+# %% ../../nbs/intervals/doubts.ipynb #079af030
+def warn_if_dependent(
+    scored: Scored, terms: Sequence[Term], variables: Variables, settings: Settings
+) -> None:
+    """Warn if the errors of an estimate seem to be serially correlated."""
+    if settings.serial:
+        return
+    samples, radius = [term.sample for term in terms], max(term.radius for term in terms)
+    is_time = variables.axis.origin is not None
+    if not (correlation := clear_autocorrelation(samples, terms[0].at, radius, is_time)):
+        return
+    if serial_scores(scored, terms).standard_error > _NOTABLY_LARGER * scored.standard_error:
+        remedy = "pass serial=True" + (", in place of clusters" if settings.clustered else "")
+        warn_of_autocorrelation(correlation, variables.labels["x"], is_time, remedy)
+
+# %% ../../nbs/intervals/doubts.ipynb #86503df1
+_LEAST_SERIAL_FREEDOM = 3.0
+
+# %% ../../nbs/intervals/doubts.ipynb #25f10a47
+def serial_doubt(scored: Scored, settings: Settings) -> str:
+    """What follows if a time series' variance is barely known; empty if it is known well enough."""
+    if not settings.serial or scored.degrees_of_freedom >= _LEAST_SERIAL_FREEDOM:
+        return ""
+    return (
+        "the errors persist for so much of the series that the standard error is barely known "
+        f"({scored.degrees_of_freedom:.1f} effective degrees of freedom). If they have a seasonal "
+        "pattern, pass the month or the weekday as a factor among the covariates."
+    )
 
 # %% ../../nbs/intervals/doubts.ipynb #6fa00821
 def warn_of_covariates(
@@ -100,9 +157,9 @@ def warn_of_covariates(
     many = worst.n_slopes > worst.n_rows / 10
     if settings.as_rdrobust and (many or max(use.cost for use in uses) > 1.1):
         warn(
-            "method='rbc', like rdrobust, does not fully allow for the noise in the covariates' "
-            "coefficients. Here they are many, or nearly line up with the sides, so the interval "
-            "is too short. Use the default method."
+            f"method={settings.method!r}, like rdrobust, does not fully allow for the noise in the "
+            "covariates' coefficients. Here they are many, or nearly line up with the sides, so "
+            "the interval is too short. Use the default method."
         )
     elif many and settings.residuals in ("nn", "hc0", "hc1"):
         warn(
@@ -111,12 +168,14 @@ def warn_of_covariates(
         )
 
 # %% ../../nbs/intervals/doubts.ipynb #810ebffb
-def doubts_at_point(point: Point, settings: Settings) -> list[str]:
+def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list[str]:
     """Each doubt about one point of a curve, as the end of a sentence."""
     fit, x, doubts = point.limit.fit, point.limit.fit.sample.x, []
     room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth  # to the nearer end of the data
     if doubt := cluster_doubt([fit], settings):
         doubts.append(f"few clusters lie within the bandwidth, so {doubt}.")
+    elif doubt := serial_doubt(point.scored, settings):
+        doubts.append(doubt)
     elif point.scored.degrees_of_freedom < LEAST_FREEDOM:
         units = "clusters" if settings.clustered else "rows"
         doubts.append(f"one or two {units} carry the estimate, so its error is barely known.")
@@ -126,16 +185,18 @@ def doubts_at_point(point: Point, settings: Settings) -> list[str]:
                 "fewer than 8 rows lie within the bandwidth, so the standard error is barely "
                 "known. Pass critical='t', or a wider bandwidth."
             )
-        if refuting_curvature(point.adjusted, fit, settings.curvature, settings.takes_thumb):
+        if refuting_curvature(point.term.sample, fit, settings.curvature, settings.takes_thumb):
             doubts.append(
                 f"the data bend more than the curvature of {number(settings.curvature)} allows, so "
                 "the interval may be far too short. Give a larger curvature."
             )
-    elif has_few_values(fit):
+    elif has_few_values(fit, is_selected):
         doubts.append(
             "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
             f"unreliable. {remedy_for_few_values(settings)}"
         )
+    if doubt := event_doubt([point.limit], settings):
+        doubts.append(doubt)
     if room < -0.25:
         doubts.append("the estimate extrapolates beyond the range of x.")
     even = (settings.degree - settings.derivative) % 2 == 0

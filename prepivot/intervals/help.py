@@ -9,11 +9,12 @@ __all__ = ['INTERVAL_ARGUMENTS', 'INTERVAL_FIELDS']
 INTERVAL_ARGUMENTS = """
 y : array-like or column name
     The outcome.
-method : {"auto", "ll", "lq", "rbc", "honest", "conventional"}
+method : {"auto", "ll", "lq", "rbc", "rdrobust", "honest", "conventional"}
     What is done about the bias. "ll" and "lq" prepivot the local linear and the local
     quadratic bootstrap. "auto" is "ll", but "lq" where that has the smaller weights. "rbc" is
-    robust bias correction, as in rdrobust and nprobust. "honest" allows for the largest bias
-    under `curvature`, as RDHonest does, and is the one for an x with few values.
+    robust bias correction, and "rdrobust" is that with all of rdrobust's defaults, so it gives
+    what rdrobust prints. "honest" allows for the largest bias under `curvature`, as RDHonest
+    does, and is the one for an x with few values.
     "conventional" ignores the bias, and covers too seldom.
 degree : int
     The degree of the local polynomial, from `derivative` to 6. By default, `derivative + 1`.
@@ -22,15 +23,20 @@ residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3", "studentized", "jackknife"
     its nearest neighbours, and "hc0" to "hc3" use one polynomial at the point. The last two
     allow for the leverage of the whole model, and "jackknife" leaves out each cluster. The
     default is "jackknife" with clusters, "studentized" with covariates alone, and otherwise
-    "loo", or "nn" for "honest". For "rbc" it is "loo", or "hc1" with clusters; rdrobust's
-    default is "nn".
+    "loo", or "nn" for "honest". For "rbc" it is "loo" and for "rdrobust" "nn", or for either
+    "hc1" with clusters. If y is binary or mostly one value, and has few events, the other
+    methods pool the default residuals over the window; naming a kind turns that off.
+serial : bool
+    x is time, and the errors may be serially correlated. The variance is then an
+    autoregressive HAC estimate, and a bandwidth rule allows for it. A period may
+    have several observations. It takes the place of `clusters` and `residuals`.
 clusters : array-like or column name, or a list of two
     Labels, of any kind, for rows that share shocks; two give two-way clusters. With
     `n_resamples`, each cluster draws one multiplier. By default the rows are independent.
 critical : {"normal", "t"}
     The distribution of the critical value. "t" allows for the noise in the standard error. It
-    is the default with clusters or covariates, unless the method is "rbc", and at a cutoff
-    with the bandwidth "length", unless the method is "honest".
+    is the default with `serial`; with clusters or covariates, unless the method is "rbc" or
+    "rdrobust"; and at a cutoff with the bandwidth "length", unless the method is "honest".
 n_resamples : int
     Run the wild bootstrap itself, with this many resamples. By default its closed form is
     used, which is not random.
@@ -56,12 +62,14 @@ degrees_of_freedom : float
     The effective degrees of freedom of the t quantile; infinite with normal quantiles.
 max_bias : float or None
     For an honest interval, the largest bias that it allows for. Otherwise None.
+pooled_variance : bool
+    Whether the outcome has so few events that its variance was pooled over the window.
 labels : dict
     The printed name of each variable, under its role, such as "y" or "x".
 covariates : tuple of str
     The names of the covariates.
 settings : Settings
     The options as they were used, with the defaults filled in. Its fields `method`, `degree`,
-    `derivative`, `residuals`, `critical`, `n_resamples` and `multiplier` hold those arguments,
-    and `kernel.name` the kernel.
+    `derivative`, `residuals`, `serial`, `critical`, `n_resamples` and `multiplier` hold those
+    arguments, and `kernel.name` the kernel.
 """

@@ -79,7 +79,7 @@ class Trade:
         if shared:
             sums = sum_by_unit(np.concatenate([p.weights for p in parts]), np.concatenate(codes))
             variance += shared * dot(sums, sums)
-        return self.curvature * unit_bias(parts), math.sqrt(variance)
+        return self.curvature * unit_bias(parts), math.sqrt(self.settings.noise_ratio * variance)
 
     def narrowest(self) -> float:
         """The least bandwidth that leaves each side values to fit, and rows to measure noise."""

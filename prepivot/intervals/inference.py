@@ -85,6 +85,8 @@ def _bootstrap(
     freedom = closed.degrees_of_freedom
     if settings.clustered:  # clusters outside the window need no multiplier
         resampled = resampled[resampled != 0]
+    if scored.unseen:  # many small scores, which stand for events that might have been
+        resampled = np.append(resampled, np.full(100, math.sqrt(scored.unseen / 100)))
     spread = math.sqrt(dot(resampled, resampled))
     if spread <= 1e-8 * closed.standard_error:
         warn("The scores within the bandwidth are all zero, so the closed form is reported.")

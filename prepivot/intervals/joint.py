@@ -15,8 +15,10 @@ import numpy as np
 
 from ..core.compiling import Floats, Integers, dot
 from .joint_weights import JointWeights
-from .limits import Part
+from .limits import Limit, Part, Term
+from .rare_events import pool_variance
 from .scores import Scored, effective_degrees, sum_by_unit
+from .serial import serial_scores
 from .settings import Settings
 from ..smoothing.covariates import CovariateRegression
 from ..smoothing.leverage import leave_half_out, leave_out, residual_variances
@@ -30,12 +32,25 @@ def needs_joint_model(sample: Sample, settings: Settings) -> bool:
         sample.has_covariates or bool(sample.clusterings) or settings.residuals in MODEL_RESIDUALS
     )
 
-# %% ../../nbs/intervals/joint.ipynb #a78a25dc
+# %% ../../nbs/intervals/joint.ipynb #c4eb1ec9
 class Adjusted(NamedTuple):
-    """The estimate for one variable, and that variable in each part, net of any covariates."""
+    """The estimate for one variable, and its terms, whose outcome is net of any covariates."""
 
     scored: Scored
-    samples: list[Sample]
+    terms: list[Term]
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [term.sample for term in self.terms]
+
+    def settled(self, settings: Settings, limits: Sequence[Limit] = ()) -> "Adjusted":
+        """The same with its final variance. It is pooled only given the outcome's `limits`."""
+        scored = self.scored
+        if settings.serial:
+            scored = serial_scores(scored, self.terms, takes_t=settings.critical == "t")
+        elif limits and settings.pools_variance:
+            scored = pool_variance(scored, self.terms, limits)
+        return Adjusted(scored, self.terms)
 
 # %% ../../nbs/intervals/joint.ipynb #e0fe7ce6
 class JointModel:
@@ -63,13 +78,13 @@ class JointModel:
         samples = weights.on_usable_rows(outcomes, y_origin)
 
         drawn = self._resampled_weights() if self.settings.n_resamples else None
-        scores, resampled = [], []
+        scores, resampled, terms = [], [], list[Term]()
         for clustering, clusters in enumerate(self._clusterings):
             if self.settings.residuals in MODEL_RESIDUALS:
                 residuals = self._model_residuals(fitted.residuals, clusters)
             else:
                 residuals = self._named_residuals(samples, fitted.residuals, clustering)
-            units = self._units(clusters)
+            units, terms = self._units(clusters), terms or weights.terms(samples, residuals)
             scores.append(sum_by_unit(weights.exact * residuals, units))
             if drawn is not None:
                 resampled.append(sum_by_unit(drawn * residuals, units))
@@ -81,7 +96,7 @@ class JointModel:
         scored = Scored(
             estimate, corrected, scores, resampled, self._degrees_of_freedom(), rounding
         )
-        return Adjusted(scored, samples)
+        return Adjusted(scored, terms)
 
     def _model_residuals(self, residuals: Floats, clusters: Integers | None) -> Floats:
         """The regression's residuals, enlarged for their leverage."""

@@ -15,7 +15,7 @@ import numpy as np
 from ..core.compiling import Flags, Floats, dot
 from ..core.errors import InputError
 from .bias_bound import Weighted
-from .limits import Part
+from .limits import Part, Term
 from .settings import Settings
 from ..smoothing.clusters import check_clusters
 from ..smoothing.covariates import CovariateRegression, PerCovariate
@@ -114,6 +114,19 @@ class JointWeights:
             else:
                 joined[np.flatnonzero(usable)[rows] + shift] = values
         return joined
+
+    def terms(self, samples: Sequence[Sample], residuals: Floats) -> list[Term]:
+        """The exact weights and some residuals, part by part, on samples of the usable rows."""
+        terms, regression = [], self.regression
+        pieces = zip(regression.split(self.exact), regression.split(residuals), strict=True)
+        for j, (weights, own) in enumerate(pieces):
+            rows = regression.reach[j]
+            if (usable := self._usable[j]) is not None:
+                weights, own = weights[usable[rows]], own[usable[rows]]
+                first = int(usable[: rows.start].sum())
+                rows = slice(first, first + len(weights))
+            terms.append(Term(samples[j], self.parts[j].at, rows, weights, own))
+        return terms
 
     def make_exact(self, weights: Floats) -> Floats:
         """Step 3."""

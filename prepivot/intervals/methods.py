@@ -7,7 +7,8 @@ __all__ = ['METHODS', 'Fits', 'Method']
 
 # %% ../../nbs/intervals/methods.ipynb #20ae7949
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from ..core.compiling import Floats, dot
@@ -41,9 +42,9 @@ def _lq(fits: Fits) -> Correction:
     return polynomial_correction(fits.fit, fits.weights, fits.higher, fits.derivative)
 
 # %% ../../nbs/intervals/methods.ipynb #65c5c3d0
-def _rbc(fits: Fits) -> Correction:
+def _rbc(fits: Fits, name: str = "rbc") -> Correction:
     lq = _lq(fits)
-    return Correction("rbc", lq.rows, lq.weights)
+    return Correction(name, lq.rows, lq.weights)
 
 # %% ../../nbs/intervals/methods.ipynb #bf1c285e
 def _try_ll(fits: Fits) -> Correction | None:
@@ -83,22 +84,39 @@ class Method:
     takes_selected_pilot: bool = False  # and not the bandwidth itself, as the paper does
     resamples_correction: bool = False  # its bootstrap draws the corrected estimate
     follows_peers: bool = False  # in its defaults, and in how covariates and clusters enter
+    default_residuals: str = "loo"  # without covariates or clusters
+    sees_far_values: bool = False  # when it selects a bandwidth at a cutoff
 
 # %% ../../nbs/intervals/methods.ipynb #2af164cf
+_RBC = Method(
+    "robust bias-corrected",
+    _rbc,
+    reach=max,
+    takes_selected_pilot=True,
+    resamples_correction=True,
+    follows_peers=True,
+)
+
+# %% ../../nbs/intervals/methods.ipynb #0abcab40
 METHODS = {
     "auto": Method("prepivoted", _auto, reach=sum),
     "ll": Method("prepivoted LL", _ll, reach=sum),
     "lq": Method("prepivoted LQ", _lq, reach=max),
-    "rbc": Method(
-        "robust bias-corrected",
-        _rbc,
-        reach=max,
-        takes_selected_pilot=True,
-        resamples_correction=True,
-        follows_peers=True,
+    "rbc": _RBC,
+    "rdrobust": replace(
+        _RBC,
+        title="rdrobust",
+        correct=partial(_rbc, name="rdrobust"),
+        default_residuals="nn",
+        sees_far_values=True,
     ),
     "conventional": Method("uncorrected", _uncorrected, lambda both: both.main, removes_bias=False),
     "honest": Method(
-        "honest", _honest, lambda both: both.main, removes_bias=False, bounds_bias=True
+        "honest",
+        _honest,
+        lambda both: both.main,
+        removes_bias=False,
+        bounds_bias=True,
+        default_residuals="nn",
     ),
 }

@@ -7,6 +7,7 @@ __all__ = ['local_regression']
 
 # %% ../../nbs/intervals/regression.ipynb #89d95512
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +16,28 @@ from numpy.typing import ArrayLike
 from ..core.axis import Axis
 from ..core.compiling import Floats
 from ..core.docstrings import documented
-from ..core.errors import InputError, gather_warnings, warn
+from ..core.errors import InputError, cause_of, gather_warnings, warn
 from ..core.inputs import as_numbers, check_varies
 from ..core.options import MAX_GRID, check_choice
+from ..core.peer_names import explains_peer_names
 from ..core.progress import track
 from ..core.streams import as_generator
 from .bias_bound import unit_bias
 from .curvature import FOR_THE_THUMB, rule_of_thumb
 from .curve import Curve, Point
-from .doubts import doubts_at_point, warn_if_repeated, warn_of_covariates
+from prepivot.intervals.doubts import (
+    doubts_at_point,
+    warn_if_dependent,
+    warn_if_repeated,
+    warn_of_covariates,
+)
 from .grid import Grid, default_grid
 from .help import INTERVAL_ARGUMENTS
 from .honest import allow_for_bias
 from .honest_bandwidth import HONEST_RULES, bandwidths_at_points
 from .inference import Inference, infer
 from .regression_result import RegressionResult
+from .serial import for_selection
 from .settings import Settings, check_settings, match_curvature
 from .variables import Variables, read_variables
 from ..smoothing.clusters import count_clusters
@@ -77,6 +85,7 @@ def _select(
             settings.residuals,
             reference,
             pooling=None if settings.traits.follows_peers else Pooling([rows]),
+            noise_ratio=settings.noise_ratio,
         )
         for rows in (near, sample)
     )
@@ -105,6 +114,10 @@ def _with_pilots(found: list[Bandwidths], pilot: Any, settings: Settings) -> lis
         return found
     return [Bandwidths(each.main, each.main) for each in found]
 
+# %% ../../nbs/intervals/regression.ipynb #1834eedb
+def _standard_errors(curve: Curve, settings: Settings) -> list[float]:
+    return [point.scored.standard_error for point in replace(curve, settings=settings).estimates()]
+
 # %% ../../nbs/intervals/regression.ipynb #f4f13d9e
 def _plan(
     variables: Variables, at: Any, bandwidth: Any, pilot: Any, settings: Settings
@@ -129,17 +142,26 @@ def _plan(
     if needs_curvature:
         with saying_where(FOR_THE_THUMB):
             settings = replace(settings, curvature=rule_of_thumb(pooling.adjusted()))
-    if isinstance(bandwidth, str) and is_honest and bandwidth in HONEST_RULES:
-        with saying_where(IN_A_TRIAL):
-            (adjusted,) = pooling.adjusted()
-        found = _select_honestly(adjusted, points - origin, bandwidth, settings)
-    elif isinstance(bandwidth, str):
-        check_choice("bandwidth", bandwidth, POINT_RULES | (HONEST_RULES if is_honest else {}))
-        found = _select(sample, (low, high), points - origin, bandwidth, settings)
-    else:
-        found = [Bandwidths(h, h) for h in _per_point("bandwidth", bandwidth, len(points))]
-    bandwidths = _with_pilots(found, axis.distance(pilot), settings)
-    return Curve(sample, origin, points, bandwidths, settings, axis), breaks
+
+    def curve_at(places: Floats, selecting: Settings) -> Curve:
+        if isinstance(bandwidth, str) and is_honest and bandwidth in HONEST_RULES:
+            with saying_where(IN_A_TRIAL):
+                (adjusted,) = pooling.adjusted()
+            found = _select_honestly(adjusted, places - origin, bandwidth, selecting)
+        elif isinstance(bandwidth, str):
+            check_choice("bandwidth", bandwidth, POINT_RULES | (HONEST_RULES if is_honest else {}))
+            found = _select(sample, (low, high), places - origin, bandwidth, selecting)
+        else:
+            found = [Bandwidths(h, h) for h in _per_point("bandwidth", bandwidth, len(places))]
+        return Curve(sample, origin, places, found, settings, axis)
+
+    selecting = settings
+    if settings.serial and isinstance(bandwidth, str):
+        first = curve_at(points[:: len(points) // 9 + 1], settings)
+        selecting = for_selection(settings, partial(_standard_errors, first))
+    curve = curve_at(points, selecting)
+    bandwidths = _with_pilots(list(curve.bandwidths), axis.distance(pilot), settings)
+    return replace(curve, bandwidths=bandwidths), breaks
 
 # %% ../../nbs/intervals/regression.ipynb #fcbb6d30
 class _Kept(NamedTuple):
@@ -148,20 +170,29 @@ class _Kept(NamedTuple):
     bias_ratio: float
     n_rows: int
     n_clusters: int  # of the kind that has the fewest
+    is_pooled: bool
 
 # %% ../../nbs/intervals/regression.ipynb #7e52ac9f
 def _keep(point: Point, inference: Inference) -> _Kept:
     limit, fit = point.limit, point.limit.fit
     counts = [count_clusters(codes[fit.window]) for codes in fit.sample.clusterings]
     return _Kept(
-        inference, limit.method, limit.correction.bias_ratio, fit.n_rows, min(counts, default=0)
+        inference,
+        limit.method,
+        limit.correction.bias_ratio,
+        fit.n_rows,
+        min(counts, default=0),
+        point.scored.is_pooled,
     )
 
 # %% ../../nbs/intervals/regression.ipynb #9a4f97ab
-def _estimate(curve: Curve, variables: Variables, rng: np.random.Generator) -> list[_Kept]:
+def _estimate(
+    curve: Curve, variables: Variables, rng: np.random.Generator, is_selected: bool
+) -> list[_Kept]:
     settings, sample = curve.settings, curve.sample
     one_bar = replace(settings, progress=settings.progress and len(curve.points) == 1)
-    kept, uses, places = [], [], dict[str, list[float]]()
+    kept, uses, places = [], [], dict[str, tuple[str, list[float]]]()
+    middle = np.sort(curve.points)[len(curve.points) // 2]
     for at, point in zip(curve.points, curve.estimates(), strict=True):
         found = infer(point.scored, one_bar, rng, curve.offset)
         if isinstance(settings.curvature, float):
@@ -170,19 +201,23 @@ def _estimate(curve: Curve, variables: Variables, rng: np.random.Generator) -> l
         kept.append(_keep(point, found))
         if point.covariates is not None:
             uses.append(point.covariates)
-        for doubt in doubts_at_point(point, settings):
-            places.setdefault(doubt, []).append(at)
+        for doubt in doubts_at_point(point, settings, is_selected):
+            places.setdefault(cause_of(doubt), (doubt, []))[1].append(at)
+        if at == middle:
+            warn_if_dependent(point.scored, [point.term], variables, settings)
 
-    for doubt, where in places.items():
+    for doubt, where in places.values():
         others = f" and {len(where) - 1} more" if len(where) > 1 else ""
         warn(f"At x = {curve.axis.show(where[0], 6)}{others}, {doubt}")
-    warn_if_repeated([sample], sample.x.item(len(sample) // 2), variables.labels["x"])
+    if not settings.serial:
+        warn_if_repeated([sample], sample.x.item(len(sample) // 2), variables.labels["x"])
     if uses:
         warn_of_covariates(variables, uses, settings)
     return kept
 
 # %% ../../nbs/intervals/regression.ipynb #9e7f7bb1
 @documented(INTERVAL_ARGUMENTS)
+@explains_peer_names
 def local_regression(
     y: Any,
     x: Any,
@@ -199,6 +234,7 @@ def local_regression(
     residuals: str | None = None,
     covariates: Any = None,
     clusters: Any = None,
+    serial: bool = False,
     weights: Any = None,
     confidence_level: float = 0.95,
     critical: str | None = None,
@@ -258,6 +294,7 @@ def local_regression(
         progress=progress,
         critical=critical,
         curvature=curvature,
+        serial=serial,
     )
     if settings.curvature is not None:
         match_curvature(settings.curvature, is_fuzzy=False)
@@ -270,7 +307,7 @@ def local_regression(
         )
         settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
         curve, breaks = _plan(variables, at, bandwidth, pilot_bandwidth, settings)
-        kept = _estimate(curve, variables, generator)
+        kept = _estimate(curve, variables, generator, isinstance(bandwidth, str))
     settings, inferences = curve.settings, [each.inference for each in kept]
     is_honest = settings.traits.bounds_bias
     lows, highs = np.array([each.confidence_interval for each in inferences]).T
@@ -299,4 +336,5 @@ def local_regression(
         _breaks=breaks,
         max_bias=np.array([each.max_bias for each in inferences]) if is_honest else None,
         curvature=settings.curvature,
+        pooled_variance=any(each.is_pooled for each in kept),
     )

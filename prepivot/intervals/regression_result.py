@@ -108,11 +108,12 @@ class RegressionResult(Result):
     _breaks: list[int]  # where a default grid skips a gap in the data
     max_bias: Floats | None = None
     curvature: Curvature | None = None
+    pooled_variance: bool = False
 
     @cached_property
     def conventional(self) -> list[Inference]:
         """At each point, the conventional estimate with its own error and interval."""
-        settings = replace(self.settings, method="conventional", n_resamples=None)
+        settings = self.settings.conventional()
         curve = replace(self._curve, settings=settings)
         with collect_warnings():  # the estimates have given them
             return [
@@ -255,7 +256,7 @@ class RegressionResult(Result):
         rows = f"{self.n:,} rows, {self.n_dropped:,} dropped."
         if "ll" in self.method:
             rows += " LL's correction reads rows out to the bandwidth plus its pilot."
-        notes = [self.settings.describe(), rows]
+        notes = [self.settings.describe(self.pooled_variance), rows]
         if isinstance(self.curvature, float):
             length, running = (
                 float(np.median(self.bandwidth)),

@@ -47,10 +47,13 @@ class Scored:
     resampled: list[Floats]  # of what the bootstrap draws; empty if it is not to run
     degrees_of_freedom: float
     rounding: float  # a standard error below this is zero
+    unseen: float = 0.0  # the variance that a rare event has beyond that of its scores
+    is_pooled: bool = False  # whether it is such an event
+    periods: Floats | None = None  # the x of each score, if they are of a time series
 
     @property
     def standard_error(self) -> float:
-        return math.sqrt(max(covariances(self.scores, self.scores)))
+        return math.sqrt(max(covariances(self.scores, self.scores)) + self.unseen)
 
     def combine(self, times: float, other: "Scored", other_times: float) -> "Scored":
         """The same for a combination of this outcome and another."""
@@ -65,6 +68,9 @@ class Scored:
             mix(self.resampled, other.resampled),
             self.degrees_of_freedom,
             abs(times) * self.rounding + abs(other_times) * other.rounding,
+            times**2 * self.unseen + other_times**2 * other.unseen,
+            self.is_pooled,
+            self.periods,
         )
 
 # %% ../../nbs/intervals/scores.ipynb #643c4688

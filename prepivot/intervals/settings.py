@@ -54,6 +54,9 @@ class Settings:
     right_kernel: Kernel | None = None  # above a cutoff, if it is not `kernel`
     defaults: tuple[str, ...] = ()  # the options that the user left to the design
     curvature: Curvature | None = None  # of an honest interval, once it is known
+    serial: bool = False
+    noise_ratio: float = 1.0  # what a bandwidth rule multiplies its variances by, for a time series
+    beside_peer: bool = False  # the conventional estimate that rdrobust prints beside its own
 
     @property
     def traits(self) -> Method:
@@ -68,7 +71,25 @@ class Settings:
     @property
     def as_rdrobust(self) -> bool:
         """Whether covariates, clusters and treatments are handled as rdrobust handles them."""
-        return self.traits.follows_peers and self.residuals not in MODEL_RESIDUALS
+        follows_peers = self.traits.follows_peers or self.beside_peer
+        return follows_peers and self.residuals not in MODEL_RESIDUALS
+
+    @property
+    def pools_variance(self) -> bool:
+        """Whether the variance of a rare event is pooled."""
+        return "residuals" in self.defaults and not (self.traits.follows_peers or self.serial)
+
+    def conventional(self) -> "Settings":
+        """The settings of the conventional estimate, in closed form, that goes with this one."""
+        defaults = () if self.traits.follows_peers else self.defaults
+        beside_peer = self.method == "rdrobust"
+        return replace(
+            self,
+            method="conventional",
+            n_resamples=None,
+            defaults=defaults,
+            beside_peer=beside_peer,
+        )
 
     @property
     def takes_thumb(self) -> bool:
@@ -101,6 +122,11 @@ class Settings:
         """The settings for rows that may be clustered, and may be adjusted for covariates."""
         if not (clustered or adjusted):
             return self
+        if clustered and self.serial:
+            raise InputError(
+                "serial=True takes no clusters. It already lets all the observations of a period "
+                "share their shocks, with each other and with nearby periods. Leave out clusters."
+            )
         residuals, critical, follows_peers = (
             self.residuals,
             self.critical,
@@ -114,8 +140,8 @@ class Settings:
             residuals = _for_clusters(residuals, follows_peers)
         return replace(self, residuals=residuals, critical=critical, clustered=clustered)
 
-    def describe(self) -> str:
-        """One line for the notes of a result."""
+    def describe(self, is_pooled: bool = False) -> str:
+        """One line for the notes of a result, whose variance may have been pooled."""
         kernel = f"{self.kernel.name.capitalize()} kernel"
         if self.right_kernel is not None:
             kernel += f" on the left and {self.right_kernel.name} on the right"
@@ -123,11 +149,14 @@ class Settings:
         if self.clustered:
             kind = "leave-cluster-out" if kind == "jackknife" else f"clustered {kind}"
             kind = kind.replace("hc", "CR")
+        noise = "autoregressive HAC variance" if self.serial else f"{kind} residuals"
+        if is_pooled:
+            noise += " pooled for few events"
         how = "closed form"
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"
         quantiles = ", t quantiles" if self.critical == "t" else ""
-        return f"{kernel}, degree {self.degree}, {kind} residuals, {how}{quantiles}."
+        return f"{kernel}, degree {self.degree}, {noise}, {how}{quantiles}."
 
 # %% ../../nbs/intervals/settings.ipynb #9be4f2d0
 def _check_kernels(kernel: Any) -> tuple[Kernel, Kernel | None]:
@@ -170,8 +199,6 @@ def _for_honest(settings: Settings, curvature: Any) -> Settings:
     settings.check_bias_is_bounded()
     if settings.n_resamples is not None:
         raise InputError("method='honest' has no bootstrap. Leave out n_resamples.")
-    if "residuals" in settings.defaults:
-        settings = replace(settings, residuals="nn")
     if curvature is None:
         return replace(settings, defaults=(*settings.defaults, "curvature"))
     return replace(settings, curvature=check_curvature(curvature))
@@ -189,6 +216,7 @@ def check_settings(
     progress: Any = True,
     critical: Any = None,
     curvature: Any = None,
+    serial: Any = False,
 ) -> Settings:
     """Check each option, and fill in the defaults of the plainest design."""
     derivative = check_integer("derivative", derivative, 0, MAX_DEGREE - 1)
@@ -197,21 +225,25 @@ def check_settings(
         raise InputError(f"degree={degree} is below derivative={derivative}. Raise the degree.")
     left, right = _check_kernels(kernel)
     left_to_design = {"residuals": residuals is None, "critical": critical is None}
+    method, serial = check_choice("method", method, METHODS), check_flag("serial", serial)
+    if serial and residuals is not None:
+        raise InputError("serial=True has residuals of its own. Leave out residuals.")
+    residuals = METHODS[method].default_residuals if residuals is None else residuals
+    critical = ("t" if serial else "normal") if critical is None else critical
     settings = Settings(
-        method=check_choice("method", method, METHODS),
+        method=method,
         kernel=left,
         degree=degree,
         derivative=derivative,
-        residuals="loo" if residuals is None else check_choice("residuals", residuals, RESIDUALS),
+        residuals=check_choice("residuals", residuals, RESIDUALS),
         confidence_level=check_level(confidence_level),
         n_resamples=None if n_resamples is None else check_resamples(n_resamples),
         multiplier=check_choice("multiplier", multiplier, MULTIPLIERS),
         progress=check_flag("progress", progress),
-        critical="normal"
-        if critical is None
-        else check_choice("critical", critical, ("normal", "t")),
+        critical=check_choice("critical", critical, ("normal", "t")),
         right_kernel=right,
         defaults=tuple([name for name, is_left in left_to_design.items() if is_left]),
+        serial=serial,
     )
     if settings.traits.bounds_bias:
         return _for_honest(settings, curvature)

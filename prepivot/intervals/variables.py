@@ -6,7 +6,7 @@
 __all__ = ['MAX_COVARIATES', 'MAX_COVARIATE_CELLS', 'OPTIONAL_VARIABLES', 'Variables', 'read_variables']
 
 # %% ../../nbs/intervals/variables.ipynb #9964106b
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.axis import Axis, read_running
+from ..core.compiling import Flags, Floats
 from ..core.errors import InputError
 from ..core.frames import as_column, as_table
 from prepivot.core.inputs import (
@@ -83,6 +84,7 @@ class Variables:
     """The complete rows of one call.
 
     `covariates` and `clusters` map each one's label to the name of its column in `columns`.
+    `n_outside` rows were left out for an x beyond the `support`.
     """
 
     columns: Columns
@@ -90,9 +92,21 @@ class Variables:
     covariates: dict[str, str]
     clusters: dict[str, str] = field(default_factory=dict)
     axis: Axis = Axis()
+    support: tuple[float, float] | None = None
+    n_outside: int = 0
 
     def take(self, rows: Any) -> "Variables":
         return replace(self, columns=self.columns.take(rows))
+
+    def among(self, choose: Callable[[Floats], Flags]) -> "Variables":
+        """The rows, complete or dropped, whose x meets a condition."""
+        return replace(self, columns=self.columns.among(lambda rows: choose(rows["x"])))
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The printed name of each column."""
+        labelled = [*self.covariates.items(), *self.clusters.items()]
+        return self.labels | {key: label for label, key in labelled}
 
     def with_column(self, name: str, values: np.ndarray) -> "Variables":
         """The same with one column replaced or added."""
@@ -139,7 +153,9 @@ class Variables:
 
 # %% ../../nbs/intervals/variables.ipynb #61c9e7fb
 def _intersections(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.asarray(pd.factorize(first * (second.max() + 1) + second)[0])
+    """A code for each pair of codes; NaN where either is missing."""
+    codes = pd.factorize(first * (np.nanmax(second) + 1) + second)[0]
+    return np.where(codes < 0, np.nan, codes)
 
 # %% ../../nbs/intervals/variables.ipynb #e2887225
 def _order_clusters(columns: Columns, keys: dict[str, str]) -> dict[str, str]:
@@ -197,5 +213,6 @@ def read_variables(
     if len(variables.clusters) < 2:
         return variables
     # Numbered once, so that subsets of the rows agree on them.
-    coarse, fine = (columns[key] for key in variables.clusters.values())
-    return variables.with_column("intersections", _intersections(coarse, fine))
+    coarse, fine = ((columns.everyone or columns)[key] for key in variables.clusters.values())
+    both = columns.with_given("intersections", _intersections(coarse, fine))
+    return replace(variables, columns=both)

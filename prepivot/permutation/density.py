@@ -19,6 +19,7 @@ from ..core.errors import InputError
 from ..core.inputs import label_of
 from ..core.kernels import Kernel, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
+from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
 from .density_checks import check_for_holes, density_bandwidth, examine_window
 from .density_plot import DensityPicture, histogram_near
@@ -108,6 +109,7 @@ class DensityProblem(Problem):
 
 # %% ../../nbs/permutation/density.ipynb #77ca33c3
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def density_test(
     x: Any,
@@ -132,6 +134,9 @@ def density_test(
     x : array-like or column name
         The running variable. It may be discrete, such as whole months or rounded scores, and may
         hold dates or times.
+    cutoff : float, date or time
+        The place of the jump. Observations at it are on its right; if they belong on the left, as
+        under "100 or less", give a cutoff between two values, such as 100.5.
     bandwidth : "mse" or float
         The half-width of the window, in the units of x. "mse" is a plug-in rule.
     degree : int

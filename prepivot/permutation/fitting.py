@@ -14,7 +14,7 @@ import numpy as np
 from ..core.axis import Along
 from ..core.compiling import Floats
 from ..core.errors import InputError, warn
-from ..core.inputs import Columns, check_varies
+from ..core.inputs import check_varies
 from ..core.kernels import Kernel, get_kernel
 from ..core.options import MAX_DEGREE, check_integer, check_number
 from .engine import Options, Problem
@@ -28,10 +28,14 @@ from prepivot.permutation.quantile_repairs import (
 from .quantiles import QuantileProblem, quantile_widening, without_tails
 from .result import PermutationResult, run_test
 from .windows import TwoSamples, check_window, pool_window, select_bandwidth
+from ..smoothing.assignment import warn_if_side_matters
+from ..smoothing.attrition import warn_of_attrition
+from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
 from ..smoothing.far_values import flag_far_values, near_range, warn_of_far_values
+from ..smoothing.fits import local_fit
 from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
 from ..smoothing.sample import sorted_sample
-from ..smoothing.ties import Tie
+from ..smoothing.ties import Tie, undo_single_precision
 
 # %% ../../nbs/permutation/fitting.ipynb #61ec7b35
 def _net_of_denominator(data: TwoSamples) -> Floats:
@@ -110,13 +114,24 @@ def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, .
     return notes
 
 # %% ../../nbs/permutation/fitting.ipynb #93ee21d2
-def _warn_of_rows(data: TwoSamples, columns: Columns, is_mean: bool) -> None:
+def _warn_of_rows(data: TwoSamples, source: Along, fitting: "Fitting", h: float) -> None:
+    columns, axis, point = source
     for name in ("y", "denominator"):
-        if is_mean and name in columns.values:
+        if fitting.quantile is None and name in columns.values:
             flag_far_values(columns, name, name, "Far rows can carry a mean.")
     samples = [data.sample(rows, data.y) for rows in (data.first, ~data.first)]
     if tied_rows_are_alike((sample.x, sample.y) for sample in samples):
         warn_of_repeats("x", takes_clusters=False)
+    is_time = axis.origin is not None
+    if correlation := clear_autocorrelation(samples, 0.0, 2 * h, is_time):
+        remedy = f"use {'rd' if data.reflect else 'local_regression'} with serial=True"
+        warn_of_autocorrelation(correlation, "x", is_time, remedy)
+    if data.reflect:
+        warn_of_attrition(columns, point, data.assignment, (2 * h, 2 * h), {})
+        if (data.x == 0).any() and data.assignment.at_cutoff is None:
+            kernel, sides = get_kernel(fitting.kernel), data.sample(slice(None), data.y).split(0.0)
+            left, right = (local_fit(side, 0.0, h, kernel, int(fitting.degree)) for side in sides)
+            warn_if_side_matters(left, right, data.assignment)
 
 # %% ../../nbs/permutation/fitting.ipynb #5a8ceb61
 class Fitting(NamedTuple):
@@ -130,23 +145,25 @@ def run_local_test(
     data: TwoSamples, source: Along, fitting: Fitting, options: Options, title: str
 ) -> PermutationResult:
     """The test for two samples, which were taken from `source`."""
+    data = replace(data, columns=np.array([undo_single_precision(each) for each in data.columns]))
     if isinstance(fitting.bandwidth, str):
         data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))
         warn_of_far_values(source.columns, source.point, data.near, source.axis)
     bandwidth = source.axis.distance(fitting.bandwidth)
     problem, h = local_problem(data, fitting.quantile, bandwidth, fitting.kernel, fitting.degree)
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
-    _warn_of_rows(data, source.columns, is_mean=fitting.quantile is None)
+    _warn_of_rows(data, source, fitting, h)
 
     labels = problem.statistic(0.0).labels
     n_first, n_second = int(np.sum(labels == 1)), int(np.sum(labels == 0))
+    right_is_first = data.reflect and data.assignment.treated == "above"
     return run_test(
         problem,
         options,
         title=f"Permutation test: {title}",
         parameter="jump" if data.reflect else "difference",
         bandwidth=h,
-        n_effective=(n_second, n_first) if data.reflect else (n_first, n_second),  # left, right
+        n_effective=(n_second, n_first) if right_is_first else (n_first, n_second),  # left, right
         n_dropped=source.columns.n_dropped,
         notes=notes,
     )

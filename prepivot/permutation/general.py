@@ -43,6 +43,7 @@ from prepivot.permutation.engine import (
 from .help import PERMUTATION_ARGUMENTS
 from .labels import Labels
 from .result import PermutationResult, run_test
+from ..smoothing.ties import undo_single_precision
 from ..smoothing.user_columns import examine_columns
 
 # %% ../../nbs/permutation/general.ipynb #bc0bd2f9
@@ -73,6 +74,21 @@ def _first_readable(
 def _layout(sample: Any) -> tuple[tuple[int, ...], frozenset[Any]]:
     return sample.shape[1:], frozenset(getattr(sample, "columns", ()))
 
+# %% ../../nbs/permutation/general.ipynb #ba9de1d9
+def _in_double_precision(sample: Any) -> Any:
+    if isinstance(sample, np.ndarray):
+        return np.ascontiguousarray(np.apply_along_axis(undo_single_precision, 0, sample))
+    if is_polars(sample):
+        floats = [column for column in sample.get_columns() if column.dtype.is_float()]
+        restored = [(each, undo_single_precision(each.to_numpy().astype(float))) for each in floats]
+        return sample.with_columns(
+            type(c)(c.name, v, nan_to_null=c.has_nulls()) for c, v in restored
+        )
+    sample = sample.copy()
+    for j in np.flatnonzero([kind in (np.float32, np.float64) for kind in sample.dtypes]):
+        sample.isetitem(j, undo_single_precision(sample.iloc[:, j].to_numpy(float)))
+    return sample
+
 # %% ../../nbs/permutation/general.ipynb #d0c0e497
 def _read_samples(
     sample1: Any, sample2: Any, estimator: Callable[[Any], Any]
@@ -91,7 +107,8 @@ def _read_samples(
         if not rows.any():
             raise InputError(f"{name} has no row with a value in all the columns in use.")
         examine_columns(name, sample, estimator, takes_clusters=False)
-    return take_rows(one, one_kept), take_rows(other, other_kept), int(np.sum(~is_kept))
+    one, other = map(_in_double_precision, (take_rows(one, one_kept), take_rows(other, other_kept)))
+    return one, other, int(np.sum(~is_kept))
 
 # %% ../../nbs/permutation/general.ipynb #3ae1f197
 def _copy(sample: Any) -> Any:

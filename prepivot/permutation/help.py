@@ -32,7 +32,8 @@ x : array-like or column name
 group : array-like or column name
     Each row's group, as labels of any kind.
 cutoff : float, date or time
-    The place of the jump; such as "2010-03-01" if x holds dates. Rows at it are on its right.
+    The place of the jump; such as "2010-03-01" if x holds dates. By default, rows at it are on
+    its right.
 at : float, date or time
     The value of x at which to compare.
 groups : (label, label)

@@ -14,29 +14,41 @@ from ..core.axis import SIDES, Axis, check_cutoff, read_along, warn_if_rounded_b
 from ..core.docstrings import documented
 from ..core.inputs import Columns, label_of
 from ..core.options import check_number
+from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
 from .engine import Options, check_options
 from .fitting import Fitting, run_local_test
 from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
 from .result import PermutationResult
 from .windows import TwoSamples
+from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, Assignment, check_assignment
 from ..smoothing.sample import resolution_of
 
 # %% ../../nbs/permutation/local.ipynb #820e2261
-def sides_of(columns: Columns, cutoff: float, axis: Axis | None = None) -> TwoSamples:
-    """The two sides of a cutoff, the right one first."""
-    check_cutoff(columns["x"], cutoff, axis)
-    x, (below, above) = columns["x"] - cutoff, SIDES
-    names = (f"The side {above}", f"The side {below}")
+def sides_of(
+    columns: Columns, cutoff: float, axis: Axis | None = None, assignment: Assignment | None = None
+) -> TwoSamples:
+    """The two sides of a cutoff, the treated one first. By default that is the right."""
+    assignment = assignment or Assignment()
+    check_cutoff(columns["x"], cutoff, axis, assignment.ties_left)
+    x, is_above = columns["x"] - cutoff, assignment.treated == "above"
+    first, second = (f"The side {side}" for side in (SIDES[::-1] if is_above else SIDES))
     ordered = np.sort(x)
     if axis is None or axis.origin is None:
-        warn_if_rounded_below(ordered, cutoff)
+        warn_if_rounded_below(ordered, cutoff, assignment.ties_left)
     return TwoSamples(
-        columns["y"][None], x, x >= 0, names, resolution_of(ordered, cutoff), reflect=True
+        columns["y"][None],
+        x,
+        assignment.is_right(x) == is_above,
+        (first, second),
+        resolution_of(ordered, cutoff),
+        reflect=True,
+        assignment=assignment,
     )
 
 # %% ../../nbs/permutation/local.ipynb #60973a73
-@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@documented(ASSIGNMENT_ARGUMENTS, PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def rd_permutation_test(
     y: Any,
@@ -44,6 +56,8 @@ def rd_permutation_test(
     *,
     data: Any = None,
     cutoff: Any = 0.0,
+    treated: str = "above",
+    at_cutoff: str | None = None,
     quantile: float | None = None,
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
@@ -56,7 +70,7 @@ def rd_permutation_test(
     rng: Any = None,
     progress: bool = True,
 ) -> PermutationResult:
-    """Test the jump, right less left, in the mean or in a quantile of y at a cutoff.
+    """Test the jump, treated side less untreated, in the mean or a quantile of y at a cutoff.
 
     Parameters
     ----------
@@ -82,12 +96,14 @@ def rd_permutation_test(
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
+    assignment = check_assignment(treated, at_cutoff)
     source = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff)
     columns, axis, point = source
     what = "the mean" if quantile is None else f"the {quantile} quantile"
     title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
     fitting = Fitting(quantile, bandwidth, kernel, degree)
-    return run_local_test(sides_of(columns, point, axis), source, fitting, options, title)
+    sides = sides_of(columns, point, axis, assignment)
+    return run_local_test(sides, source, fitting, options, title)
 
 # %% ../../nbs/permutation/local.ipynb #0e168335
 def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:

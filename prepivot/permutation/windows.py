@@ -17,6 +17,7 @@ from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
 from .labels import Labels
+from ..smoothing.assignment import Assignment
 from ..smoothing.bandwidths import CutoffProblem, mse_rule
 from ..smoothing.fits import local_fit, saying_where
 from ..smoothing.ik import ik_at_point, ik_rule
@@ -50,6 +51,7 @@ class TwoSamples(_Outcomes):
     resolution: float
     reflect: bool = False
     near: tuple[float, float] = (-np.inf, np.inf)  # x beyond these has no say in the bandwidth
+    assignment: Assignment = Assignment()  # at a cutoff; the first sample is the treated side
 
     def sample(self, rows: Any, y: Floats) -> Sample:
         found = sorted_sample(y[rows], self.x[rows])
@@ -70,7 +72,9 @@ def select_bandwidth(
     first, second = data.sample(data.first & near, y), data.sample(~data.first & near, y)
     if data.reflect:
         lower, whole = max(degree - 1, 0), data.sample(near, y)
-        problem = CutoffProblem(whole, whole.split(0.0), (kernel, kernel), lower)
+        problem = CutoffProblem(
+            whole, whole.split(0.0, data.assignment.ties_left), (kernel, kernel), lower
+        )
         selected = (ik_rule(problem) if rule == "ik" else mse_rule(problem)).left.main
     else:
         lower = max(degree - 1 if degree % 2 == 0 else degree - 2, 1)

@@ -31,6 +31,7 @@ class CutoffProblem:
     derivative: int = 0
     residuals: str = "nn"
     as_rdrobust: bool = False  # in how covariates and a treatment enter
+    noise_ratio: float = 1.0  # of a time series' variances to those that `residuals` give
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #7b5a87af
 Pair = tuple[float, float]
@@ -81,8 +82,8 @@ def start_from(problem: CutoffProblem) -> Start:
     for sample, where in zip(problem.sides, SIDES, strict=True):
         check_support(sample, degree, where)
     sides: Sequence[Side] = [
-        Side(left, 0.0, kernels[0], problem.residuals, sign=-1.0),
-        Side(right, 0.0, kernels[1], problem.residuals, sign=1.0),
+        Side(left, 0.0, kernels[0], problem.residuals, sign=-1.0, noise_ratio=problem.noise_ratio),
+        Side(right, 0.0, kernels[1], problem.residuals, sign=1.0, noise_ratio=problem.noise_ratio),
     ]
     floors, n_distinct = _floors(problem.sides), len(left.support) + len(right.support)
     reference = max(

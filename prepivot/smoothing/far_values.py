@@ -67,14 +67,17 @@ def _name_rows(
 
 # %% ../../nbs/smoothing/far_values.ipynb #de8056b8
 def warn_of_far_values(
-    columns: Columns, origin: float, bounds: tuple[float, float], axis: Axis | None = None
+    columns: Columns,
+    origin: float,
+    bounds: tuple[float, float],
+    axis: Axis | None = None,
+    consequence: str = "Far rows have no say in a selected bandwidth.",
 ) -> None:
     """Name the rows whose x, less `origin`, is outside the bounds."""
     if bounds == (-math.inf, math.inf):
         return
     (low, high), x = bounds, columns["x"] - origin
     is_far = (x < low) | (x > high)
-    consequence = "Far rows have no say in a selected bandwidth."
     _name_rows(columns, "x", "x", is_far, axis or Axis(), consequence)
 
 # %% ../../nbs/smoothing/far_values.ipynb #d09ebf6e

@@ -79,7 +79,7 @@ def ik_rule(problem: CutoffProblem) -> BothSides:
     if samples[0].has_covariates:
         samples = without_covariates(CovariateRegression([s.fit(reference, 1) for s in sides]))
     left, right = samples
-    h = ik_bandwidth(left, right, problem.kernels)
+    h = ik_bandwidth(left, right, problem.kernels) * problem.noise_ratio**0.2
 
     if left.weights.size or left.clusters is not None:
         independent = [Sample(each.x, each.y, UNWEIGHTED, each.resolution) for each in samples]

@@ -29,6 +29,7 @@ class PointProblem:
     residuals: str = "nn"
     reference: float | None = None  # by default, the samples' normal reference bandwidth
     pooling: Pooling | None = None  # without one, each step has its own slopes for the covariates
+    noise_ratio: float = 1.0  # of a time series' variances to those that `residuals` give
 
 # %% ../../nbs/smoothing/point_bandwidths.ipynb #6be3f464
 _LEAST_ROWS = 21
@@ -48,7 +49,7 @@ def _run_chain(problem: PointProblem, at: float, for_coverage: bool) -> Bandwidt
     for sample in samples:
         check_support(sample, max(degrees), "in a group" if len(samples) > 1 else "")
     sides: Sequence[Side] = [
-        Side(sample, at, kernel, problem.residuals, sign)
+        Side(sample, at, kernel, problem.residuals, sign, noise_ratio=problem.noise_ratio)
         for sample, sign in zip(samples, (1.0, -1.0), strict=False)
     ]
 

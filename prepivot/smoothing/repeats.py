@@ -78,7 +78,7 @@ def values_recur(column: Floats) -> bool:
 def warn_of_repeats(label: str, takes_clusters: bool) -> None:
     """Say that rows with the same value of the variable `label` seem to be one unit."""
     if takes_clusters:
-        remedy = "pass its identifier as clusters="
+        remedy = f"pass its identifier as clusters=; if there is none, cluster on {label}"
     else:
         remedy = "keep one row for each, such as its mean"
     warn(

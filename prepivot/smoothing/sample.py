@@ -6,6 +6,7 @@
 __all__ = ['UNWEIGHTED', 'Factor', 'Sample', 'resolution_of', 'sorted_sample', 'hull', 'within']
 
 # %% ../../nbs/smoothing/sample.ipynb #45331bbc
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,8 +93,10 @@ class Sample:
             other._know_support(self.support)
         return other
 
-    def split(self, at: float) -> "tuple[Sample, Sample]":
-        """The rows below `at`, and the others."""
+    def split(self, at: float, ties_left: bool = False) -> "tuple[Sample, Sample]":
+        """The rows below `at`, and those above. Any at it go right, unless `ties_left`."""
+        if ties_left:
+            at = math.nextafter(at, math.inf)
         row, support = int(self.x.searchsorted(at)), self.support
         below, above = self[:row], self[row:]
         if support is self.x:

@@ -41,6 +41,7 @@ class Side:
     residuals: str
     sign: float = 1.0
     selects_for_ratio: bool = False  # of y to the treatment, as rdrobust does
+    noise_ratio: float = 1.0  # of a time series' variances to those that `residuals` give
     _fits: dict[float, LocalFit] = field(default_factory=dict)
     _nearest: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
@@ -90,11 +91,13 @@ class Side:
             residuals = self._nearest[rows.start, rows.stop]
         scores, sum_of_squares = fit.scores(order, residuals)
         if clusters is None:
-            return sum_of_squares
+            return self.noise_ratio * sum_of_squares
         return float(np.sum(np.bincount(clusters[rows], scores) ** 2))
 
     def with_sample(self, sample: Sample) -> "Side":
-        return Side(sample, self.at, self.kernel, self.residuals, self.sign)
+        return Side(
+            sample, self.at, self.kernel, self.residuals, self.sign, noise_ratio=self.noise_ratio
+        )
 
     def adjusted(self, reference: float, degree: int, order: int) -> "Side":
         """This side with y adjusted for the covariates and the treatment, as for one step."""
