@@ -122,7 +122,7 @@ def without_far_rows(variables: Variables, design: Discontinuity) -> Discontinui
 def _select(
     rule: str, variables: Variables | None, design: Discontinuity, settings: Settings
 ) -> BothSides:
-    if variables is not None and settings.traits.sees_far_values:
+    if variables is not None and settings.copies_rdrobust:
         bounds, effect = (
             near_range(design.sample, at=0.0),
             "As in rdrobust, it sways the bandwidth.",

@@ -32,6 +32,7 @@ from ..permutation.density import density_test
 from ..permutation.local import rd_permutation_test
 from ..permutation.result import PermutationResult
 from ..smoothing.assignment import Assignment
+from ..smoothing.attrition import most_missing
 from ..smoothing.far_values import near_range
 
 # %% ../../nbs/discontinuity/checks.ipynb #bc25db1c
@@ -198,7 +199,9 @@ class Checks:
             x = self.x[self._is_between(low, high)]
             is_right = self.plan.assignment.is_right(x, self.cutoff)
             sides = (x[~is_right], x[is_right])
-            places = [np.quantile(side, [0.25, 0.5, 0.75], method="higher") for side in sides]
+            quartiles = [np.quantile(side, [0.25, 0.5, 0.75], method="higher") for side in sides]
+            rounding = 1e-6 * min(self.main.bandwidth)  # values so near each other are not parted
+            places = [x[x >= at - rounding].min() for at in np.ravel(quartiles)]
         else:
             places = self.axis.points("placebos", np.ravel(places))
         for at in check_places("placebos", places):
@@ -275,11 +278,12 @@ class Checks:
             self.main.labels["y"]: np.isnan(everyone["y"]),
             "any variable": ~everyone.is_complete(),
         }
-        n_checked = 0
+        n_checked, commonest = 0, most_missing(everyone, self.variables.names)
         for name, is_missing in gaps.items():
             design = self._sharp(1.0 * is_missing, f"missing {name}", {})
             if (n_missing := int(design.columns["y"].sum())) > n_checked:
-                remark = f"The jump in the share that miss {name}, as {n_missing:,} in all do."
+                remark = f"The jump in the share of observations that lack {name}; {n_missing:,} do"
+                remark += f", most often {commonest}." if name == "any variable" else "."
                 run, n_checked = partial(fit_rd, design, plan, self.rng), n_missing
                 yield Check("attrition", name, np.nan, run, remark)
 

@@ -8,6 +8,7 @@ __all__ = ['clusters_within', 'is_weak', 'warn_at_cutoff']
 # %% ../../nbs/discontinuity/doubts.ipynb #a0bef819
 import math
 
+from ..core.compiling import dot
 from ..core.errors import warn
 from ..core.results import number
 from .bandwidths import Request
@@ -26,7 +27,6 @@ from prepivot.intervals.doubts import (
     warn_if_repeated,
     warn_of_covariates,
 )
-from ..intervals.inference import Inference
 from ..intervals.rare_events import event_doubt
 from ..intervals.settings import Curvature, Settings
 from ..intervals.variables import Variables
@@ -72,17 +72,32 @@ def _warn_of_few_units(variables: Variables, effect: Effect, settings: Settings)
         )
 
 # %% ../../nbs/discontinuity/doubts.ipynb #0031ea06
-def is_weak(first_stage: Inference) -> bool:
-    """Whether F is below ten."""
-    return first_stage.corrected_estimate**2 < 10 * first_stage.standard_error**2
+_STRONG, _SIGNIFICANT = 10.0, 1.96**2
+
+# %% ../../nbs/discontinuity/doubts.ipynb #d3c50267
+def _f_statistics(effect: Effect) -> tuple[float, float]:
+    """Of the conventional first stage, and of the corrected one."""
+    first, limits = effect.first_stage, effect.jumps.limits
+    if first is None or not first.standard_error:
+        return math.inf, math.inf
+    ratio = sum(dot(each.weights, each.weights) for each in limits)
+    ratio /= sum(dot(each.correction.weights, each.correction.weights) for each in limits)
+    variance = first.standard_error**2
+    return first.estimate**2 / (ratio * variance), first.corrected_estimate**2 / variance
+
+# %% ../../nbs/discontinuity/doubts.ipynb #005eebc4
+def is_weak(effect: Effect) -> bool:
+    """Whether the design is fuzzy, with a weak first stage."""
+    conventional, corrected = _f_statistics(effect)
+    return conventional < _STRONG or corrected < _SIGNIFICANT
 
 # %% ../../nbs/discontinuity/doubts.ipynb #6af66767
-def _warn_if_weak(first_stage: Inference) -> None:
-    jump, error = first_stage.corrected_estimate, first_stage.standard_error
-    if is_weak(first_stage):
+def _warn_if_weak(effect: Effect) -> None:
+    if is_weak(effect):
+        conventional, corrected = _f_statistics(effect)
         warn(
-            f"The first stage is weak (F = {(jump / error) ** 2:.1f}), so the interval is "
-            "unreliable. Report the Anderson-Rubin set, confidence_set()."
+            f"The first stage is weak (F = {conventional:.1f}, or {corrected:.1f} corrected for "
+            "bias), so the interval is unreliable. Report the Anderson-Rubin set, confidence_set()."
         )
 
 # %% ../../nbs/discontinuity/doubts.ipynb #9409b4a6
@@ -153,8 +168,7 @@ def warn_at_cutoff(
     if settings.curvature is not None:
         _warn_of_curvature(variables.labels, effect, settings.curvature, settings.takes_thumb)
         return
-    if effect.first_stage is not None:
-        _warn_if_weak(effect.first_stage)
+    _warn_if_weak(effect)
     if any(has_few_values(fit, request.rule is not None) for fit in fits):
         left, right = (fit.sample.n_distinct(fit.window) for fit in fits)
         warn(

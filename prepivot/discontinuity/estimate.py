@@ -122,6 +122,7 @@ class RDEstimate:
     _outcome: list[Sample]  # each side, adjusted for the covariates
     _treatment: list[Sample] | None
     _anderson_rubin: AndersonRubin | None
+    _is_weak: bool  # its first stage
     _request: Request
     _chosen: Chosen
     max_bias: float | None = None

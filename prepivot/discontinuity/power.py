@@ -20,7 +20,6 @@ from ..core.normal import normal_cdf, normal_quantile
 from ..core.options import check_number
 from ..core.results import Result, Summary, number
 from ..core.style import BLUE, GREY, RED, new_axes
-from .doubts import is_weak
 from .result import RDResult
 from ..intervals.honest import half_length
 
@@ -81,7 +80,7 @@ def _test_of(result: RDResult) -> _Test:
         tested, unit = result.reduced_form, abs(first.estimate)
     if not tested.standard_error > 0:
         raise InputError("The result has a standard error of zero, so it says nothing of power.")
-    if first is not None and is_weak(first):
+    if result._is_weak:
         warn(
             "The first stage is weak, so the standard error, and with it the power, is unreliable."
         )

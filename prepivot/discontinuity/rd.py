@@ -31,7 +31,7 @@ from prepivot.discontinuity.bandwidths import (
 from .bias_aware import allow_for_curvature
 from .design import Discontinuity, split_at
 from .donut import outside_donut
-from .doubts import clusters_within, warn_at_cutoff
+from .doubts import clusters_within, is_weak, warn_at_cutoff
 from .effect import Effect, estimate_effect
 from .result import RDResult
 from .support import within_support
@@ -119,6 +119,7 @@ def _report(
         _outcome=jumps.outcome.samples,
         _treatment=None if jumps.treatment is None else jumps.treatment.samples,
         _anderson_rubin=effect.anderson_rubin,
+        _is_weak=is_weak(effect),
         _request=plan.request,
         _chosen=chosen,
         max_bias=found.max_bias,

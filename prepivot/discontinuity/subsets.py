@@ -19,7 +19,6 @@ from ..core.frames import as_table
 from ..core.inputs import Columns, label_of, look_up
 from ..core.progress import track
 from .comparisons import JointTest, Several, independent, sharing_units
-from .doubts import is_weak
 from .rd import Plan, fit_rd, variables_of
 from .result import RDResult
 from ..intervals.inference import Inference
@@ -139,7 +138,7 @@ def _with_freedom(result: RDResult) -> Inference:
 def compare(results: Sequence[RDResult]) -> Several:
     """The estimates of some subsets, with their covariance."""
     settings, inferences = results[0].settings, [result.corrected for result in results]
-    if settings.traits.bounds_bias and any(map(_has_weak_first_stage, results)):
+    if settings.traits.bounds_bias and any(result._is_weak for result in results):
         warn(
             "A first stage is weak, so differences and averages of the effects are unreliable. "
             "Report each one's own interval."
@@ -157,10 +156,6 @@ def compare(results: Sequence[RDResult]) -> Several:
         return independent(inferences, settings.confidence_level)
     effects, cutoffs = [each._effect() for each in results], [r._design.cutoff for r in results]
     return sharing_units(inferences, effects, settings.confidence_level, cutoffs)
-
-# %% ../../nbs/discontinuity/subsets.ipynb #cb6c6d34
-def _has_weak_first_stage(result: RDResult) -> bool:
-    return result.first_stage is not None and is_weak(result.first_stage)
 
 # %% ../../nbs/discontinuity/subsets.ipynb #07d20978
 def equality_test(several: Several) -> JointTest:

@@ -77,7 +77,10 @@ class JointWeights:
             with saying_where(part.where):
                 for codes in part.sample.clusterings:
                     check_clusters(codes[fit.window])
-        self.regression = CovariateRegression(fits, [part.reach() for part in parts], leverage=True)
+        reach, per_bandwidth = [part.reach() for part in parts], settings.copies_rdrobust
+        self.regression = CovariateRegression(
+            fits, reach, leverage=True, per_bandwidth=per_bandwidth
+        )
 
         self._estimable = _usable_rows(self.regression, settings.derivative)
         self._usable = [None if self.as_rdrobust else rows for rows in self._estimable]

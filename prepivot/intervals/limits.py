@@ -19,7 +19,7 @@ from .settings import Settings
 from ..smoothing.fits import LocalFit, local_fit, saying_where
 from ..smoothing.plug_in import Bandwidths
 from ..smoothing.residuals import fit_residuals, leave_one_out_residuals, nearest_residuals
-from ..smoothing.sample import Sample, within
+from ..smoothing.sample import Sample, hull, within
 from ..smoothing.smoother import Smoother
 
 # %% ../../nbs/intervals/limits.ipynb #e9f3b64b
@@ -103,6 +103,11 @@ class Estimator:
         """The weights at a point, and the residuals of the rows that they reach."""
         fits = self._fits(at, bandwidths)
         correction = self.settings.traits.correct(fits)
+        if self.settings.beside_peer:  # rdrobust takes these residuals over its pilot's rows too
+            own = correction.rows
+            rows = hull(own, self.sample.window(at, bandwidths.pilot, self.settings.kernel))
+            padded = np.pad(correction.weights, (own.start - rows.start, rows.stop - own.stop))
+            correction = Correction(correction.method, rows, padded)
         return Limit(fits.fit, fits.weights, correction, self._residuals(fits, correction.rows))
 
     def _fits(self, at: float, bandwidths: Bandwidths) -> Fits:
@@ -165,5 +170,6 @@ class Part(NamedTuple):
 
     def reach(self) -> slice:
         """The rows that may have weight, with a margin for those on the edge."""
-        radius = 1.002 * self.settings.traits.reach(self.bandwidths)
+        reach = max if self.settings.beside_peer else self.settings.traits.reach
+        radius = 1.002 * reach(self.bandwidths)
         return self.sample.between(self.at - radius, self.at + radius)

@@ -85,7 +85,7 @@ class Method:
     resamples_correction: bool = False  # its bootstrap draws the corrected estimate
     follows_peers: bool = False  # in its defaults, and in how covariates and clusters enter
     default_residuals: str = "loo"  # without covariates or clusters
-    sees_far_values: bool = False  # when it selects a bandwidth at a cutoff
+    copies_rdrobust: bool = False  # in every detail, such as selecting with far values of x
 
 # %% ../../nbs/intervals/methods.ipynb #2af164cf
 _RBC = Method(
@@ -108,7 +108,7 @@ METHODS = {
         title="rdrobust",
         correct=partial(_rbc, name="rdrobust"),
         default_residuals="nn",
-        sees_far_values=True,
+        copies_rdrobust=True,
     ),
     "conventional": Method("uncorrected", _uncorrected, lambda both: both.main, removes_bias=False),
     "honest": Method(

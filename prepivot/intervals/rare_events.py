@@ -42,13 +42,13 @@ class _Events(NamedTuple):
 # %% ../../nbs/intervals/rare_events.ipynb #3b8d3aad
 def _find_events(limits: Sequence[Limit]) -> _Events | None:
     near = [limit.fit.sample.y[limit.correction.rows] for limit in limits]
-    if not _is_of_events(np.concatenate(near)):
+    if not all(map(_is_of_events, near)):
         return None
     deviations = [_deviations(y) for y in near]
     rates = [int(np.count_nonzero(each)) / len(each) for each in deviations]
     if not any(rates):
         whole = [limit.fit.sample.y for limit in limits]
-        if not _is_of_events(np.concatenate(whole)):
+        if not all(map(_is_of_events, whole)):
             return None
         deviations = [_deviations(y) for y in whole]
     sizes = np.concatenate(deviations)

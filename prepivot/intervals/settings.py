@@ -75,6 +75,11 @@ class Settings:
         return follows_peers and self.residuals not in MODEL_RESIDUALS
 
     @property
+    def copies_rdrobust(self) -> bool:
+        """Whether it is followed even in the details in which "rbc" goes its own way."""
+        return self.traits.copies_rdrobust or self.beside_peer
+
+    @property
     def pools_variance(self) -> bool:
         """Whether the variance of a rare event is pooled."""
         return "residuals" in self.defaults and not (self.traits.follows_peers or self.serial)
@@ -82,7 +87,7 @@ class Settings:
     def conventional(self) -> "Settings":
         """The settings of the conventional estimate, in closed form, that goes with this one."""
         defaults = () if self.traits.follows_peers else self.defaults
-        beside_peer = self.method == "rdrobust"
+        beside_peer = self.copies_rdrobust
         return replace(
             self,
             method="conventional",

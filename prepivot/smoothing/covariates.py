@@ -62,7 +62,11 @@ class CovariateRegression:
     """The regression (1) for one or two local fits, over the rows `reach` of their samples."""
 
     def __init__(
-        self, fits: Sequence[LocalFit], reach: Sequence[slice] | None = None, leverage: bool = False
+        self,
+        fits: Sequence[LocalFit],
+        reach: Sequence[slice] | None = None,
+        leverage: bool = False,
+        per_bandwidth: bool = False,  # each side's kernel is divided by its bandwidth
     ) -> None:
         self.fits, self.reach = fits, reach or [fit.window for fit in fits]
         self.parts = [fit.sample[rows] for fit, rows in zip(fits, self.reach, strict=True)]
@@ -70,7 +74,8 @@ class CovariateRegression:
         self.places = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
         self.weights = np.zeros(ends[-1])
         for fit, rows, place in zip(fits, self.reach, self.places, strict=True):
-            self.weights[place][within(fit.window, rows)] = fit.row_weights()
+            scale = fits[0].bandwidth / fit.bandwidth if per_bandwidth else 1.0
+            self.weights[place][within(fit.window, rows)] = scale * fit.row_weights()
 
         first, window = fits[0].sample, fits[0].window
         middle = (window.start + window.stop) // 2
