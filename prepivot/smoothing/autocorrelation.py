@@ -77,8 +77,8 @@ def stretches_around(
     return [_detrend(sample, support[start:stop])] if stop > start else []
 
 # %% ../../nbs/smoothing/autocorrelation.ipynb #b765e3a5
-_CRITICAL, _LEAST_CORRELATION, _PAST_A_STEP = 2.75, 0.1, math.sqrt(3)
-_LEAST_PERIODS, _WANTED_A_SIDE, _ENOUGH_A_SIDE = 30, 60, 1000
+_CRITICAL, _LEAST_CORRELATION, _PAST_A_STEP = 2.75, 0.1, 2.0
+_LEAST_PERIODS, _WANTED_A_SIDE, _ENOUGH_A_SIDE = 30, 100, 1000
 
 # %% ../../nbs/smoothing/autocorrelation.ipynb #180c16d4
 def count_terms(stretches: Sequence[Stretch]) -> int:
