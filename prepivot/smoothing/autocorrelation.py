@@ -67,8 +67,8 @@ def stretches_around(
 ) -> list[Stretch]:
     """The periods within `radius` of a point, but from `least` to `most` on each side of it."""
     support = sample.support
-    edges = (at - radius, at, math.nextafter(at + radius, math.inf))
-    start, middle, stop = support.searchsorted(edges).tolist()
+    radius = radius * (1 + 1e-9) + sample.resolution  # so that the units of x do not matter
+    start, middle, stop = support.searchsorted((at - radius, at, at + radius)).tolist()
     most = most or len(support)
     start = max(min(start, middle - least), middle - most, 0)
     stop = min(max(stop, middle + least), middle + most, len(support))
@@ -153,11 +153,16 @@ def fit_autoregression(residuals: Floats, n_terms: int) -> Autoregression:
         return Autoregression(np.zeros(1), 0.0)
     e, n = residuals / np.abs(residuals).max(), len(residuals)
     orders = range(1, max(min(_MOST_LAGS, n // _PERIODS_FOR_A_LAG), 1) + 1)
-    autocovariances = np.array([dot(e[j:], e[: n - j]) / n for j in (0, *orders)])
-    order = min(orders, key=lambda p: n * math.log(_yule_walker(autocovariances, p)[1]) + 2 * p)
+    fitted = np.array([dot(e[j:], e[: n - j]) / n for j in (0, *orders)])
 
-    a, variance = _yule_walker(autocovariances, order)
-    autocovariances += n_terms * variance / (1 - a.sum()) ** 2 / n
+    def corrected(order: int, start: Floats) -> Floats:
+        """The autocovariances without the bias (2), for the Ω that `start` gives at an order."""
+        a, variance = _yule_walker(start, order)
+        return np.asarray(fitted + n_terms * variance / (1 - a.sum()) ** 2 / n)
+
+    first = corrected(1, fitted)
+    order = min(orders, key=lambda p: n * math.log(_yule_walker(first, p)[1]) + 2 * p)
+    autocovariances = corrected(order, first)
     a, variance = _yule_walker(autocovariances, order)
     of_sum = variance * np.linalg.solve(_toeplitz(autocovariances, order), np.ones(order)).sum() / n
     return Autoregression(a, float(4 * of_sum / (1 - a.sum()) ** 2))

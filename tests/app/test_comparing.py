@@ -162,3 +162,43 @@ def test_value_labels_that_no_longer_fit_are_not_printed(recode, terms):
     table.attrs["value_labels"] = {"sex": {0: "male", 1: "female"}}
     table["sex"] = recode(table["sex"])
     assert list(pp.rd_groups("y", "x", "sex", data=table).tidy()["term"]) == terms
+
+
+def test_serial_and_a_support_in_dates(run):
+    record = run(
+        *[
+            "--x",
+            "day",
+            "--cutoff",
+            "2011-01-15",
+            "--serial",
+            "--support",
+            "2010-10-01",
+            "none",
+            "--json",
+        ]
+    )
+    expected = pp.rd(
+        "y", "day", data=TABLE, cutoff="2011-01-15", serial=True, support=("2010-10-01", None)
+    )
+    assert_allclose(record["confidence_interval"], expected.confidence_interval)
+    assert record["serial"] and record["support"] == ["2010-10-01T00:00:00", None]
+    assert_allclose(record["rdrobust"]["pvalue"], expected.rdrobust.pvalue)
+
+
+def test_a_list_of_cutoffs_and_its_script(run, tmp_path):
+    record = run(
+        *["--x", "score", "--cutoffs", "10", "15", "20", "--support", "9.2", "none", "--json"]
+    )
+    assert [each["label"] for each in record["results"]] == [10, 15, 20] and not record["left_out"]
+    options, found = {"cutoffs": [10, 15, 20], "support": [9.2, None]}, {}
+    exec(script(str(tmp_path / "study.csv"), "y", "score", options, [], {}), found)
+    assert_allclose(found["result"].confidence_interval, record["pooled"]["confidence_interval"])
+    assert "not both" in run(*["--x", "score", "--cutoffs", "10", "15", "--cutoff", "10"], status=1)
+    assert "numbers or dates" in run(*["--x", "score", "--cutoffs", "10,15"], status=1)
+
+
+def test_a_flag_of_rdrobust_is_answered_with_ours(run, capsys):
+    with pytest.raises(SystemExit):
+        run("--x", "x", "--fuzzy", "taken")
+    assert "called treatment" in capsys.readouterr().err

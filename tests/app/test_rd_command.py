@@ -44,6 +44,8 @@ def test_every_option_reaches_rd(command, capsys):
         "clusters": "g",
         "weights": "w",
         "donut": 0.01,
+        "at_cutoff": "treated",
+        "support": [-0.9, 0.8],
     }
     options |= {
         "confidence_level": 0.8,
@@ -52,7 +54,7 @@ def test_every_option_reaches_rd(command, capsys):
         "multiplier": "mammen",
         "rng": 3,
     }
-    others = {"y", "x", "data", "progress", "curvature"}  # that one is tested with its own method
+    others = {"y", "x", "data", "progress", "curvature", "serial"}  # the last two have own tests
     assert set(inspect.signature(pp.rd).parameters) - set(options) == others
     flags = [str(w) for k, v in options.items() for w in (f"--{k.replace('_', '-')}", *np.ravel(v))]
     assert main([*command, *flags, "--factors", "f", "--json"]) == 0

@@ -95,6 +95,7 @@ def test_fifty_values_are_not_few():
     assert not pp.rd(Y, (np.floor(25 * X) + 0.5) / 25).warnings
 
 
+@pytest.mark.filterwarnings("ignore:The correction reads past")
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_second_jump_within_reach_is_found(side):
     y = Y + 3 * (side * X >= 0.27)
@@ -105,6 +106,7 @@ def test_a_second_jump_within_reach_is_found(side):
     assert "jumps again" not in " ".join(pp.rd_diagnostics(Y, X, bandwidth=0.24, **FEW).verdict())
 
 
+@pytest.mark.filterwarnings("ignore:The residuals are serially", "ignore:The correction reads past")
 def test_the_verdict_reads_the_donut_rows():
     heaped = np.sin(X) + 0.1 * np.cos(1e4 * X) + 3 * ((X >= 0) & (X < 0.02))
     checks = pp.rd_diagnostics(heaped, X, bandwidth=0.5, **FEW)

@@ -99,7 +99,7 @@ def test_a_cutoff_that_was_nudged_on_purpose_is_respected():
     assert found.n_effective[0] == np.sum((x <= 34.5) & (x > 28.3))
 
 
-@pytest.mark.filterwarnings("ignore:Few distinct")
+@pytest.mark.filterwarnings("ignore:Few distinct", "ignore:The correction reads past")
 @pytest.mark.parametrize("cutoff", [0.7, 0.0])
 def test_rounding_that_cannot_be_undone_warns(cutoff):
     single = (HUNDREDTHS / 100).astype("f4").astype(float)

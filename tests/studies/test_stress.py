@@ -6,8 +6,7 @@ import pytest
 from scipy.stats import binom
 
 import prepivot as pp
-from prepivot.studies.stress_data import KINDS
-from prepivot.studies.stress_study import METHODS, stress_outcomes
+from prepivot.studies.stress_study import ALL_METHODS, kinds_for, stress_outcomes
 
 NOT_METHODS = {  # these take no sample, or only read, run and print
     "InferenceWarning", "InputError", "datasets", "designs", "efficiency_constants", "monte_carlo",
@@ -16,7 +15,7 @@ NOT_METHODS = {  # these take no sample, or only read, run and print
 
 
 def test_every_public_method_is_stressed():
-    assert {name.split(",")[0] for name in METHODS} == set(pp.__all__) - NOT_METHODS
+    assert {name.split(",")[0] for name in ALL_METHODS} == set(pp.__all__) - NOT_METHODS
 
 
 def counts(method, kind, effect, runs, rng):
@@ -26,13 +25,13 @@ def counts(method, kind, effect, runs, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ALL_METHODS)
 def test_a_method_is_right_or_says_so(method):
     """A method that meets the report's bounds leaves each of these once in 10,000 checks."""
-    rng, runs = np.random.default_rng(0), 40
-    cells = pd.DataFrame({kind: counts(method, kind, 0, runs, rng) for kind in KINDS}).T
+    rng, runs, kinds = np.random.default_rng(0), 40, kinds_for(method)
+    cells = pd.DataFrame({kind: counts(method, kind, 0, runs, rng) for kind in kinds}).T
     assert cells["silent"].max() <= binom.isf(1e-4, runs, 0.1)
-    assert cells["silent"].sum() <= binom.isf(1e-4, runs * len(KINDS), 0.07)
+    assert cells["silent"].sum() <= binom.isf(1e-4, runs * len(kinds), 0.07)
     assert cells.loc["clean", "warned"] <= binom.isf(1e-4, runs, 0.05)
     assert cells["refused"].max() < runs / 2
     assert counts(method, "clean", 1, runs, rng)["silent"] > runs / 3
