@@ -184,8 +184,8 @@ def script(
         lines.append(f"several = pp.rd_cutoffs({y!r}, {x!r}, {column!r}, **options)")
         lines.append("print(several)")
         lines.append(f"data[{x!r}] = several.distances")
-        if "support" in options:
-            lines.append("del options['support']  # the distances are missing beyond it")
+        if options.keys() & {"cutoffs", "support"}:  # the pool does not reach every row
+            lines.append(f"options.update(data=data.dropna(subset={x!r}), support=None)")
     lines.append(f"result = pp.rd({y!r}, {x!r}, **options)")
     lines.append(f"checks = pp.rd_diagnostics({y!r}, {x!r}, **options)")
     lines.append("print(result, checks, pp.table(result, format='latex'), sep='\\n\\n')")

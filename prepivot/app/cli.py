@@ -84,7 +84,9 @@ class _Parser(argparse.ArgumentParser):
         if message.startswith("unrecognized"):  # perhaps an argument of rdrobust
             ours = _parser().parse_args(["rd", "--y", "y", "--x", "x"])
             for name in re.findall(r"--(\w+)", message):
-                if advice := advice_for(name, vars(ours)):
+                if "_" in name and name in vars(ours):
+                    message += f". Write --{name.replace('_', '-')}"
+                elif advice := advice_for(name, vars(ours)):
                     message += f". On --{name}: {advice.removesuffix('.')}"
         self.exit(2, f"prepivot: error: {message}. See {self.prog} --help.\n")
 

@@ -13,12 +13,14 @@ import sys
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings
 from ..core.files import check_writable, write_atomically
+from ..core.peer_names import advice_for
 
 # %% ../../nbs/app/rd_command.ipynb #ab2d57f2
 class _Flag(NamedTuple):
@@ -116,6 +118,11 @@ def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, _Fl
         )
     return group
 
+# %% ../../nbs/app/rd_command.ipynb #d2ae8ad6
+def _refuse_letter(name: str, word: str) -> NoReturn:
+    advice = advice_for(name, [*_DESIGN, *_METHOD]).replace("_", "-").removesuffix(".")
+    raise argparse.ArgumentTypeError(f"that is rdrobust's name. {advice}")
+
 # %% ../../nbs/app/rd_command.ipynb #107fb98e
 def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
@@ -135,6 +142,8 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
     text = "read a row even though it is the sum or the mean of others"
     reading.add_argument("--no-check-totals", action="store_true", help=text)
+    for letter in "bchp":
+        add(f"--{letter}", type=partial(_refuse_letter, letter), help=argparse.SUPPRESS)
     parser.set_defaults(rng=0, run=_run, usage_error=parser.error)
 
 # %% ../../nbs/app/rd_command.ipynb #1ceae8ae

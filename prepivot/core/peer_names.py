@@ -35,6 +35,8 @@ _NAMES: dict[str, tuple[str | None, str]] = {
     "nulltau": ("null_value", ""),
     "wl": _WINDOW,
     "wr": _WINDOW,
+    "serial": (None, "rd and local_regression take it."),
+    "support": (None, "rd takes it; here, filter the table."),
     "q": (None, "It is always one more than the degree: leave it out."),
     "subset": (None, "Filter the table instead."),
     "scalepar": (None, "Multiply the result instead."),

@@ -96,8 +96,10 @@ class Request(NamedTuple):
         return self.main if isinstance(self.main, str) else None
 
     def for_rdrobust(self) -> "Request":
-        """The same, with rdrobust's default in place of a rule that it lacks."""
-        return self._replace(main="mse") if self.rule in ("length", "ik") else self
+        """What rdrobust makes of it. It lacks two rules, and with any rule it ignores a pilot."""
+        if self.rule is None:
+            return self
+        return Request("mse" if self.rule in ("length", "ik") else self.rule)
 
 # %% ../../nbs/discontinuity/bandwidths.ipynb #7e530b2a
 def check_request(bandwidth: Any, pilot_bandwidth: Any, axis: Axis) -> Request:

@@ -32,7 +32,6 @@ from ..permutation.density import density_test
 from ..permutation.local import rd_permutation_test
 from ..permutation.result import PermutationResult
 from ..smoothing.assignment import Assignment
-from ..smoothing.attrition import most_missing
 from ..smoothing.far_values import near_range
 
 # %% ../../nbs/discontinuity/checks.ipynb #bc25db1c
@@ -214,6 +213,8 @@ class Checks:
 
     def _placebo(self, at: float) -> RDResult:
         settings = self.plan.settings
+        if "critical" in settings.defaults and not settings.traits.follows_peers:
+            settings = replace(settings, critical="t")
         if isinstance(settings.curvature, tuple):  # a placebo is a jump in y alone
             settings = replace(settings, curvature=settings.curvature[0])
         return fit_rd(self._side_of(at), self._without_a_rule(at, settings), self.rng)
@@ -278,7 +279,8 @@ class Checks:
             self.main.labels["y"]: np.isnan(everyone["y"]),
             "any variable": ~everyone.is_complete(),
         }
-        n_checked, commonest = 0, most_missing(everyone, self.variables.names)
+        key = max(everyone.values, key=lambda key: np.isnan(everyone[key]).sum() * (key != "x"))
+        n_checked, commonest = 0, self.variables.names.get(key, key)
         for name, is_missing in gaps.items():
             design = self._sharp(1.0 * is_missing, f"missing {name}", {})
             if (n_missing := int(design.columns["y"].sum())) > n_checked:
@@ -297,17 +299,14 @@ class Checks:
         def running(rows: np.ndarray) -> pd.Series:
             return pd.Series(self.axis.restore(everyone["x"][rows]), name=main.labels["x"])
 
-        has_x, cutoff = np.isfinite(everyone["x"]), main.cutoff
-        x = everyone["x"][has_x] - self.cutoff
-        if ties_left and (x == 0).any():  # half way to the next value
-            cutoff = self.axis.restore(self.cutoff + x[x > 0].min() / 2)
-        run: Callable[[], Any] = partial(density_test, running(has_x), cutoff=cutoff, **shared)
+        has_x = np.isfinite(everyone["x"])
+        shared |= {"cutoff": main.cutoff, "at_cutoff": "untreated" if ties_left else "treated"}
+        run: Callable[[], Any] = partial(density_test, running(has_x), **shared)
         yield Check("density", "test", np.nan, run, remark, n=int(has_x.sum()))
 
         rows = np.isfinite(everyone["y"]) & has_x
         rows &= is_outside(everyone["x"], self.cutoff, self.plan.donut)
         y = pd.Series(self.plan.assignment.sign * everyone["y"][rows], name=main.labels["y"])
-        shared |= {"cutoff": main.cutoff, "at_cutoff": "untreated" if ties_left else "treated"}
         run = partial(
             rd_permutation_test, y, running(rows), bandwidth=min(main.bandwidth), **shared
         )

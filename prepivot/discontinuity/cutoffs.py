@@ -50,7 +50,7 @@ def _nearest_cutoffs(cutoffs: np.ndarray, running: Any) -> np.ndarray:
     """For each row, the nearest of a list of cutoffs."""
     with collect_warnings():  # x is read again later
         numbers, axis = read_running(running)
-    x, places = as_vector("x", numbers).astype(float), np.sort(axis.points("cutoff", cutoffs))
+    x, places = as_vector("x", numbers).astype(float), np.unique(axis.points("cutoff", cutoffs))
     if not np.isfinite(places).all():
         raise InputError(f"A list of cutoffs must have no gaps, unlike {cutoffs.tolist()!r}.")
     nearest = ((places[:-1] + places[1:]) / 2).searchsorted(x, "right")
@@ -82,11 +82,12 @@ def _without_twins(distances: Floats) -> Floats:
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #2854d427
 def _pool(variables: Variables, distances: Floats) -> Variables:
-    """All the rows, with x measured from each one's cutoff."""
+    """The rows that have a distance from their cutoff, with that as x."""
     labels = variables.labels | {"x": f"{variables.labels['x']} less {variables.labels['by']}"}
     axis = Axis(None if variables.axis.origin is None else pd.Timedelta(0))
     columns = variables.columns.with_given("x", distances)
-    return replace(variables, columns=columns, labels=labels, axis=axis, support=None)
+    pooled = replace(variables, columns=columns, labels=labels, axis=axis, support=None)
+    return pooled.among(np.isfinite)
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #078f5004
 def _fit_pooled(pooled: Variables, plan: Plan, rng: np.random.Generator | None) -> RDResult:
@@ -113,10 +114,11 @@ class CutoffsResult(SubsetsResult):
     average : Inference
         The mean of the effects, with those weights.
     pooled : RDResult
-        The result of `rd` on x less each row's cutoff.
+        The result of `rd` on x less each row's cutoff. For a list of cutoffs, it has the rows
+        within half the least gap between two.
     distances : array
         x less the cutoff for each row of the data, in days for dates. It is the x for
-        `rd_diagnostics` of the pooled design.
+        `rd_diagnostics` of the pooled design, and is missing for rows that the pool does not reach.
     left_out : dict
         Under each cutoff that is too thin for an estimate of its own, the reason. Its rows are in
         `pooled`, but not in `results` or `average`.
@@ -157,7 +159,8 @@ def _is_a_list(cutoff: Any, n_rows: int) -> bool:
     if isinstance(cutoff, str):
         return False
     values = as_vector("cutoff", cutoff)
-    return 0 < len(values) <= min(MAX_SUBSETS, n_rows - 1) and pd.Index(values).is_unique
+    is_short = 0 < len(values) <= min(MAX_SUBSETS, n_rows - 1)
+    return is_short and (len(values) <= 10 or pd.Index(values).is_unique)
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #1b31bbd7
 def _read_cutoffs(column: Any, variables: Variables) -> tuple[Floats, list[float]]:
@@ -224,7 +227,7 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
         options = with_tables(options, y, x, cutoff)
         running = look_up("x", x, options["data"])
         stored = as_vector("x", running)
-        if _is_a_list(cutoff, len(stored)):
+        if is_cumulative := _is_a_list(cutoff, len(stored)):
             cutoff = _nearest_cutoffs(as_vector("cutoff", cutoff), running)
         variables, column = read_with_label(y, x, "cutoff", cutoff, options)
         axis = variables.axis
@@ -242,6 +245,8 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
         results, left_out = fit_subsets(subsets, "cutoff", rng)
         _say_what_is_left_out(subsets, left_out)
         distances = numbers - own_cutoffs
+        if is_cumulative:
+            distances[np.abs(distances) >= np.diff(places).min() / 2 * (1 - 1e-12)] = np.nan
         is_known = np.isfinite(distances)
         distances[is_known] = _without_twins(distances[is_known])
         pooled = _fit_pooled(_pool(variables, distances), plan, rng)

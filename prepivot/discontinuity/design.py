@@ -10,7 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..core.axis import check_cutoff, warn_if_rounded_below
+import numpy as np
+
+from ..core.axis import SIDES, check_cutoff, warn_if_rounded_below
+from ..core.errors import InputError
 from ..intervals.settings import Settings
 from ..intervals.variables import Variables
 from ..smoothing.assignment import Assignment
@@ -62,7 +65,12 @@ def split_at(
     sample, assignment = variables.sample(cutoff), assignment or Assignment()
     sides = sample.split(0.0, assignment.ties_left)
     if not all(map(len, sides)):
-        check_cutoff(variables.columns["x"], cutoff, variables.axis, assignment.ties_left)
+        x = variables.columns.counted()["x"]
+        check_cutoff(x[np.isfinite(x)], cutoff, variables.axis, assignment.ties_left)
+        raise InputError(
+            f"Every observation {SIDES[len(sides[0]) > 0]} has a missing value, so that side is "
+            "empty. Check which variable is recorded on one side only."
+        )
     if variables.axis.origin is None:
         warn_if_rounded_below(sample.x, cutoff, assignment.ties_left)
     return Discontinuity(sample, sides, cutoff, assignment, n_donut)

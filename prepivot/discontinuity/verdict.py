@@ -15,20 +15,22 @@ from ..core.compiling import Floats
 from ..core.results import pvalue_text
 from .result import RDResult
 from ..intervals.inference import format_for, upper_tail
+from ..smoothing.autocorrelation import SERIALLY_CORRELATED, is_evenly_spaced
 
 # %% ../../nbs/discontinuity/verdict.ipynb #ecca3382
-def _weights_by_value(result: RDResult) -> pd.Series:
-    """At each value of x, the sum of its observations' weights over the root of their number."""
+def _weights_by_value(result: RDResult) -> tuple[Floats, Floats]:
+    """Each value of x, and the sum of its observations' weights over the root of their number."""
     parts = result._effect().jumps.parts()
-    weights = pd.Series(np.concatenate([part.weights for part in parts]))
-    by_value = weights.groupby(np.concatenate([part.x for part in parts]))
-    return by_value.sum() / np.sqrt(by_value.size())
+    x, weights = np.concatenate([(part.x, part.weights) for part in parts], axis=1)
+    values, starts, counts = np.unique(x, return_index=True, return_counts=True)
+    return values, np.add.reduceat(weights, starts) / np.sqrt(counts)
 
 # %% ../../nbs/discontinuity/verdict.ipynb #38f0d838
 def difference_pvalue(main: RDResult, other: RDResult) -> float:
     """The p-value of the hypothesis that two results on the same data estimate the same thing."""
-    first, second = _weights_by_value(main), _weights_by_value(other)
-    r = (first * second).sum() / math.sqrt((first**2).sum() * (second**2).sum())
+    (x1, c1), (x2, c2) = _weights_by_value(main), _weights_by_value(other)
+    _, shared1, shared2 = np.intersect1d(x1, x2, assume_unique=True, return_indices=True)
+    r = float(c1[shared1] @ c2[shared2] / (np.linalg.norm(c1) * np.linalg.norm(c2)))
     s1, s2 = main.standard_error, other.standard_error
     variance = s1**2 + s2**2 - 2 * r * s1 * s2
     gap = abs(main.corrected_estimate - other.corrected_estimate)
@@ -112,9 +114,19 @@ def _joint_balance(row: pd.Series, alpha: float) -> str:
     jumps = "do" if row["pvalue"] < alpha else "do not"
     return f"Taken together, the covariates {jumps} jump significantly at the cutoff {pvalue}."
 
+# %% ../../nbs/discontinuity/verdict.ipynb #fdbbe6e2
+def _is_undeclared_series(main: RDResult) -> bool:
+    is_time = main._axis.origin is not None or is_evenly_spaced(main._design.sample)
+    return is_time and any(SERIALLY_CORRELATED in doubt for doubt in main.warnings)
+
 # %% ../../nbs/discontinuity/verdict.ipynb #fee04041
 def verdict_of(checks: pd.DataFrame, main: RDResult) -> list[str]:
     """The sentences for a tidy table of checks."""
+    if _is_undeclared_series(main):
+        return [
+            "There is no verdict. The residuals are serially correlated, so every check is too "
+            f"ready to object. If {main.labels['x']} is time, run the checks with serial=True."
+        ]
     table, found = checks.dropna(subset="pvalue"), []
     for name, opening in zip(_AGAIN, ("Across bandwidths", "With a donut hole"), strict=True):
         if len(rows := table[table["check"] == name]):

@@ -127,8 +127,11 @@ def serial_doubt(scored: Scored, settings: Settings) -> str:
     return (
         "the errors persist for so much of the series that the standard error is barely known "
         f"({scored.degrees_of_freedom:.1f} effective degrees of freedom). If they have a seasonal "
-        "pattern, pass the month or the weekday as a factor among the covariates."
+        "pattern, pass the weekday, or a yearly sine and cosine, as covariates."
     )
+
+# %% ../../nbs/intervals/doubts.ipynb #5bc32d08
+_COSTLY = 3.0
 
 # %% ../../nbs/intervals/doubts.ipynb #6fa00821
 def warn_of_covariates(
@@ -160,6 +163,11 @@ def warn_of_covariates(
             f"method={settings.method!r}, like rdrobust, does not fully allow for the noise in the "
             "covariates' coefficients. Here they are many, or nearly line up with the sides, so "
             "the interval is too short. Use the default method."
+        )
+    elif (cost := max(use.cost for use in uses)) > _COSTLY:
+        warn(
+            f"The covariates nearly determine the side of the cutoff, which makes the interval "
+            f"{cost:.1f} times as long. Widen the bandwidth, or leave out those that do."
         )
     elif many and settings.residuals in ("nn", "hc0", "hc1"):
         warn(

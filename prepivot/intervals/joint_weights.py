@@ -36,7 +36,8 @@ def _usable_rows(regression: CovariateRegression, derivative: int) -> list[Flags
         raise InputError(
             "Within the bandwidth the covariates determine the side of the cutoff, so the effect "
             "is not identified. Leave out the covariate that does, such as a factor whose levels "
-            "each lie on one side; to allow for noise that its levels share, pass it as clusters."
+            "each lie on one side; to allow for noise that its levels share, pass it as clusters. "
+            "If it is the month, a bandwidth of two years or more will do."
         )
     powers = range(1, regression.n_polynomial)
     if len(rows) == 1 and not set(powers) <= set(regression.least_squares.kept):
@@ -58,7 +59,7 @@ class CovariateUse:
     n_rows: int  # within the bandwidth
     n_unmatched: int  # rows beyond it that the weights would reach, but that cannot be adjusted
     share_adjustable: float  # of all the rows
-    cost: float  # the norm of the exact weights, over that of the weights in use
+    cost: float  # in a jump, the norm of the exact weights over that of the corrected ones
 
 # %% ../../nbs/intervals/joint_weights.ipynb #0a223dc9
 class JointWeights:
@@ -155,9 +156,11 @@ class JointWeights:
         return known
 
     def _cost(self) -> float:
-        """How much too small the weights in use make the standard error."""
-        if not self.as_rdrobust:
+        """What the noise in the slopes multiplies a jump's standard error by."""
+        if not self.is_jump:
             return 1.0
+        if not self.as_rdrobust:
+            return math.sqrt(dot(self.exact, self.exact) / dot(self.corrected, self.corrected))
         known = self._adjustable()
         exact = self.make_exact(known)
         return math.sqrt(dot(exact, exact) / dot(known, known))

@@ -41,14 +41,17 @@ def _by_period(term: Term, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
     """Each period's weight, its leverage, and the weighted sum of its errors less their mean."""
     weights = np.zeros(len(term.sample))
     weights[term.rows] = term.weights
-    weights, starts = weights[stretch.rows], stretch.trend.sample.x.searchsorted(stretch.periods)
+    weights, starts = (
+        weights[stretch.rows],
+        stretch.trend.sample.x.searchsorted(stretch.periods[stretch.blocks]),
+    )
     totals = np.add.reduceat(weights, starts)
     weighted_errors = np.add.reduceat(weights * stretch.trend.residuals(), starts)
     leverage = np.minimum(np.add.reduceat(stretch.trend.leverage(), starts), 0.5)
     return totals, leverage, weighted_errors - totals * stretch.residuals
 
 # %% ../../nbs/intervals/serial.ipynb #718e096a
-_TIMES_THE_REACH, _WANTED_A_SIDE, _FEWEST_PERIODS = 1.5, 100, 20
+_TIMES_THE_REACH, _WANTED_A_SIDE, _MOST_A_SIDE, _FEWEST_PERIODS = 1.5, 100, 400, 20
 
 # %% ../../nbs/intervals/serial.ipynb #9366012e
 def _breaks(stretches: Sequence[Stretch]) -> list[int]:
@@ -57,7 +60,7 @@ def _breaks(stretches: Sequence[Stretch]) -> list[int]:
         return []
     before, after = (each.periods for each in stretches)
     usual_step = np.median(np.concatenate([np.diff(before), np.diff(after)]))
-    return [len(before)] if after[0] - before[-1] > 1.5 * usual_step else []
+    return [len(stretches[0].blocks)] if after[0] - before[-1] > 1.5 * usual_step else []
 
 # %% ../../nbs/intervals/serial.ipynb #e9702d98
 def serial_scores(scored: Scored, terms: Sequence[Term], takes_t: bool = True) -> Scored:
@@ -66,7 +69,7 @@ def serial_scores(scored: Scored, terms: Sequence[Term], takes_t: bool = True) -
         (term, stretch)
         for term in terms
         for stretch in stretches_around(
-            term.sample, term.at, _TIMES_THE_REACH * term.radius, _WANTED_A_SIDE
+            term.sample, term.at, _TIMES_THE_REACH * term.radius, _WANTED_A_SIDE, _MOST_A_SIDE
         )
     ]
     stretches = [stretch for _, stretch in pairs]
@@ -85,9 +88,10 @@ def serial_scores(scored: Scored, terms: Sequence[Term], takes_t: bool = True) -
     innovations = np.concatenate([_innovations(each, a) for each in np.split(e, breaks)])
     scores = weights * innovations / (1 - leverage) + within
     freedom = 2 / (2 / effective_degrees(weights, None) + uncertainty) if takes_t else math.inf
+    sizes = np.concatenate([np.diff(each.blocks, append=len(each.periods)) for each in stretches])
     return replace(
         scored,
-        scores=[scores],
+        scores=[np.repeat(scores / np.sqrt(sizes), sizes)],
         resampled=[scores] if scored.resampled else [],
         degrees_of_freedom=freedom,
         unseen=0.0,

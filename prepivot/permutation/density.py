@@ -29,6 +29,7 @@ from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
 from .labels import Labels
 from .lattice import cell_weights, find_lattice
 from .result import PermutationResult, run_test
+from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, check_assignment
 from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
 from ..smoothing.ties import join_near_ties
@@ -108,7 +109,7 @@ class DensityProblem(Problem):
         return np.exp(np.where(np.isfinite(logs), np.clip(logs, -12, 12), logs))
 
 # %% ../../nbs/permutation/density.ipynb #77ca33c3
-@documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@documented(ASSIGNMENT_ARGUMENTS, PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @explains_peer_names
 @keeps_warnings
 def density_test(
@@ -116,6 +117,8 @@ def density_test(
     *,
     data: Any = None,
     cutoff: Any = 0.0,
+    treated: str = "above",
+    at_cutoff: str | None = None,
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
@@ -134,9 +137,8 @@ def density_test(
     x : array-like or column name
         The running variable. It may be discrete, such as whole months or rounded scores, and may
         hold dates or times.
-    cutoff : float, date or time
-        The place of the jump. Observations at it are on its right; if they belong on the left, as
-        under "100 or less", give a cutoff between two values, such as 100.5.
+    treated : {"above", "below"}
+        The side that is assigned to treatment. It serves only to say what `at_cutoff` means.
     bandwidth : "mse" or float
         The half-width of the window, in the units of x. "mse" is a plug-in rule.
     degree : int
@@ -165,7 +167,10 @@ def density_test(
         raise InputError("null_value is the ratio of the densities, so 1, not 0, means no jump.")
     shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
     columns, axis, point = read_along(data, {"x": x}, {}, "cutoff", cutoff)
-    check_cutoff(columns["x"], point, axis)
+    ties_left = check_assignment(treated, at_cutoff).ties_left
+    check_cutoff(columns["x"], point, axis, ties_left)
+    if ties_left and (columns["x"] == point).any():  # the sides part half way to the next value
+        point = (point + float(columns["x"][columns["x"] > point].min())) / 2
     values = np.sort(columns["x"] - point)
     if axis.origin is None:
         warn_if_rounded_below(values, point)

@@ -58,8 +58,7 @@ treated : {"above", "below"}
     The side that is assigned to treatment. The effect is that side less the other.
 at_cutoff : {"treated", "untreated"}
     What the rule does with an observation exactly at the cutoff. "Eligible at 100 or less" is
-    `treated="below", at_cutoff="treated"`. By default it counts as above the cutoff, with a
-    warning if that is in doubt.
+    `treated="below", at_cutoff="treated"`. By default it counts as above the cutoff.
 """
 
 # %% ../../nbs/smoothing/assignment.ipynb #96ba5479

@@ -202,3 +202,13 @@ def test_a_flag_of_rdrobust_is_answered_with_ours(run, capsys):
     with pytest.raises(SystemExit):
         run("--x", "x", "--fuzzy", "taken")
     assert "called treatment" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flag", "advice"),
+    [("--p", "called degree"), ("--b", "called pilot-bandwidth"), ("--at_cutoff", "--at-cutoff")],
+)
+def test_no_flag_passes_for_another(run, capsys, flag, advice):
+    with pytest.raises(SystemExit):
+        run("--x", "x", flag, "2")
+    assert advice in capsys.readouterr().err

@@ -65,3 +65,13 @@ def test_labels_that_differ_by_rounding_are_one(value, twin):
 def test_close_labels_that_are_meant_stay_apart():
     for labels in ([2.0**24, 2.0**24 + 1], [0.3, 0.300001]):
         assert list(pp.rd_groups(NOISE, SIZE - 80, np.tile(labels, 4000)).results) == labels
+
+
+def test_the_pool_of_cumulative_cutoffs_stops_before_the_mix_changes():
+    found = pp.rd_cutoffs(
+        np.digitize(SIZE, [100, 110, 120]) + NOISE / 10, SIZE, [100, 110, 120, 110]
+    )
+    assert (
+        max(np.abs(found.pooled.reach)) < 5 and found.pooled.n == np.isfinite(found.distances).sum()
+    )
+    assert abs(found.pooled.corrected_estimate - 1) < 3 * found.pooled.standard_error < 1

@@ -213,3 +213,19 @@ def test_a_window_given_by_its_ends():
     with pytest.raises(pp.InputError, match=r"window=\(0.1, 0.2\)"):
         pp.rd_randomization(NOISE, X, window=(-0.1, 0.2), **FEW)
     assert not pp.rd_randomization(NOISE, x, cutoff=25.5, window=(1.5, 2.5), **FEW).warnings
+
+
+def test_gaps_at_random_in_a_covariate_do_not_hide_or_take_the_blame_for_attrition():
+    y = np.where((X >= 0) & (SCORE < 50), np.nan, NOISE)
+    for share in (0.0, 0.7):
+        covariates = {"w": np.where(share > Z, np.nan, Z)}
+        assert "lack y." in doubts(pp.rd, y, X, covariates=covariates)
+    with pytest.raises(pp.InputError, match="above the cutoff has a missing value"):
+        pp.rd(np.where(X >= 0, np.nan, NOISE), X)
+
+
+def test_the_density_test_finds_sorting_onto_an_eligible_cutoff():
+    x = np.where((SCORE > 100) & (SCORE < 104) & (NOISE > 0), 100, SCORE)
+    with collect_warnings():
+        found, between = pp.density_test(x, **RULE, **FEW), pp.density_test(x, cutoff=100.5, **FEW)
+    assert found.estimate == between.estimate < 0

@@ -158,3 +158,39 @@ def test_coverage_in_other_designs(design):
             else:
                 covered += pp.rd(y, x, serial=True, **options).pvalue > 0.05
     assert abs(covered / runs - 0.95) < margin(0.95, runs)
+
+
+def timestamped(rng):
+    """15,000 sales at their own moments, which share each day's shock."""
+    moments = rng.uniform(-365, 365, 15_000)
+    y = 0.3 * noise(rng, 0.7)[np.floor(moments + 365).astype(int)] + rng.normal(size=15_000)
+    return y, pd.Timestamp("2019-01-01") + pd.to_timedelta(moments, "D")
+
+
+@pytest.mark.slow
+def test_timestamps_need_no_rounding():
+    rng, runs, found = np.random.default_rng(0), 400, []
+    for y, x in (timestamped(rng) for _ in range(runs)):
+        with collect_warnings():
+            plain, hac = (pp.rd(y, x, cutoff="2019-01-01", serial=each) for each in (False, True))
+        found.append([hac.pvalue > 0.05, bool(plain.warnings)])
+    coverage, warned = np.mean(found, axis=0)
+    assert abs(coverage - 0.95) < margin(0.95, runs) and warned > 0.9
+
+
+def test_there_is_no_verdict_on_an_undeclared_series():
+    with pytest.warns(pp.InferenceWarning, match="serial=True"):
+        (sentence,) = pp.rd_diagnostics(Y, T, rng=0, progress=False).verdict()
+    assert "no verdict" in sentence and "serial=True" in sentence
+
+
+def test_months_that_nearly_determine_the_side_are_said():
+    days = pd.date_range("2015-01-01", "2022-12-31")
+    y, options = (
+        noise(np.random.default_rng(0), 0, len(days)),
+        {"cutoff": "2019-01-01", "serial": True},
+    )
+    with pytest.warns(pp.InferenceWarning, match="nearly determine the side"):
+        narrow = pp.rd(y, days, covariates=days.month_name(), bandwidth=360, **options)
+    wide = pp.rd(y, days, covariates=days.month_name(), bandwidth=730, **options)
+    assert wide.standard_error < narrow.standard_error / 3
