@@ -51,7 +51,7 @@ class Pooling:
     def _pooled(self) -> _Pooled:
         sides = [Side(s, s.x.item(0), KERNELS["uniform"], "nn") for s in self._samples]
         degree = max(min(4, *(len(sample.support) - 2 for sample in self._samples)), 1)
-        fits = [side.fit_all(side.extent, degree) for side in sides]
+        fits = [side.fit_all(side.extent or 1.0, degree) for side in sides]
         regression = CovariateRegression(fits)
         return _Pooled(without_covariates(regression), regression.n_slopes)
 
