@@ -704,6 +704,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                   'prepivot/discontinuity/cutoffs.py'),
                                                 'prepivot.discontinuity.cutoffs.CutoffsResult._lines': ( 'discontinuity/cutoffs.html#cutoffsresult._lines',
                                                                                                          'prepivot/discontinuity/cutoffs.py'),
+                                                'prepivot.discontinuity.cutoffs.CutoffsResult._notes': ( 'discontinuity/cutoffs.html#cutoffsresult._notes',
+                                                                                                         'prepivot/discontinuity/cutoffs.py'),
                                                 'prepivot.discontinuity.cutoffs.CutoffsResult._title': ( 'discontinuity/cutoffs.html#cutoffsresult._title',
                                                                                                          'prepivot/discontinuity/cutoffs.py'),
                                                 'prepivot.discontinuity.cutoffs.CutoffsResult.summary': ( 'discontinuity/cutoffs.html#cutoffsresult.summary',

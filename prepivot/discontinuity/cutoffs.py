@@ -6,6 +6,7 @@
 __all__ = ['CutoffsResult', 'rd_cutoffs']
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #a1ce33d4
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,7 +20,7 @@ from ..core.docstrings import documented, shows_options_of
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
 from ..core.inputs import as_codes, as_vector, look_up
 from ..core.peer_names import explains_peer_names
-from ..core.results import Summary
+from ..core.results import Summary, number
 from prepivot.discontinuity.rd import (
     Plan,
     fit_rd,
@@ -129,6 +130,14 @@ class CutoffsResult(SubsetsResult):
     pooled: RDResult
     distances: Floats
     left_out: dict[Any, str]
+    _pool_radius: float  # infinite, unless the cutoffs are cumulative
+
+    def _notes(self) -> list[str]:
+        if math.isinf(self._pool_radius):
+            return super()._notes()
+        radius = number(self._pool_radius) + self.pooled._axis.unit
+        note = f"Each row goes to its nearest cutoff. The pool has the {self.pooled.n:,} rows"
+        return [*super()._notes(), f"{note} that are less than {radius} from theirs."]
 
     def _lines(self) -> list[Line]:
         overall = [
@@ -245,8 +254,8 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
         results, left_out = fit_subsets(subsets, "cutoff", rng)
         _say_what_is_left_out(subsets, left_out)
         distances = numbers - own_cutoffs
-        if is_cumulative:
-            distances[np.abs(distances) >= np.diff(places).min() / 2 * (1 - 1e-12)] = np.nan
+        radius = float(np.diff(places).min() / 2) if is_cumulative else math.inf
+        distances[np.abs(distances) >= radius * (1 - 1e-12)] = np.nan
         is_known = np.isfinite(distances)
         distances[is_known] = _without_twins(distances[is_known])
         pooled = _fit_pooled(_pool(variables, distances), plan, rng)
@@ -262,4 +271,5 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
         pooled=pooled,
         distances=distances,
         left_out=left_out,
+        _pool_radius=radius,
     )
