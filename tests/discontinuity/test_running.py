@@ -160,6 +160,8 @@ def test_dates_through_a_whole_analysis():
     checks[0].plot()[0].figure.canvas.draw()
 
 
+# The groups are compared by fits that reach across the jump, which leaves runs in the residuals.
+@pytest.mark.filterwarnings("ignore:The residuals are serially correlated")
 def test_dates_in_curves_and_tests():
     found = pp.local_regression(Y, DATES, at=["2009-11-21", "2010-06-09"])
     assert_allclose(numbers(found), numbers(pp.local_regression(Y, DAYS, at=[-100, 100])), 1e-7)

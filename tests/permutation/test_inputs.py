@@ -43,9 +43,10 @@ def test_groups(curve):
     three = np.array(["a", "b", "c", "c"] * 100)
     with pytest.raises(pp.InputError, match="two groups, not 3.*groups="):
         pp.compare_means(y, x, three, at=0)
-    one, other = (
-        pp.compare_means(y, x, three, at=0.5, groups=g, **FEW) for g in (("a", "c"), ("c", "a"))
-    )
+    with pytest.warns(pp.InferenceWarning, match="rougher"):  # the fits reach across the jump
+        one, other = (
+            pp.compare_means(y, x, three, at=0.5, groups=g, **FEW) for g in (("a", "c"), ("c", "a"))
+        )
     assert one.estimate == pytest.approx(-other.estimate)
     with pytest.raises(pp.InputError, match="Group True has 0 rows"):
         pp.compare_means(y, x, x > 0.5, at=0, bandwidth=0.3)
