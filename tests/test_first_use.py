@@ -23,6 +23,7 @@ print(pp.__file__, error, sep="\\n")
 """
 
 
+@pytest.mark.slow
 def test_threads_on_an_install_that_cannot_be_written(tmp_path):
     package = tmp_path / "prepivot"
     shutil.copytree(Path(pp.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -46,6 +47,7 @@ def test_threads_on_an_install_that_cannot_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_only_the_first_call_on_a_machine_says_that_it_compiles(tmp_path):
     first, second = (
         subprocess.run(

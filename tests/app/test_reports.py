@@ -16,10 +16,8 @@ def test_every_report_has_its_profiles(name):
         resolve_parameters(name, profile, {}, settings)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [n if n == "rd_analysis" else pytest.param(n, marks=pytest.mark.slow) for n in list_reports()],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", list_reports())
 def test_every_report_runs(name, tmp_path):
     settings = read_settings()
     folder = pp.run_report(name, profile="smoke", out=tmp_path, progress=False)

@@ -77,6 +77,7 @@ def test_a_late_row_that_the_last_few_add_up_to_is_no_total():
     assert not is_refused(pd.DataFrame({"score": scores}))
 
 
+@pytest.mark.slow
 def test_a_table_of_thousands_of_columns():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(64, 7000)).round(7))
     assert not is_refused(table) and is_refused(with_row(table, 64, table.sum()))
