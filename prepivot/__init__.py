@@ -15,6 +15,7 @@ _MODULES = {
     "core.tables": ["table"],
     "core.threads": ["use_threads"],
     "derivatives.average_derivative": ["average_derivative"],
+    "derivatives.single_index": ["single_index"],
     "discontinuity.cutoffs": ["rd_cutoffs"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
     "discontinuity.groups": ["rd_groups"],
@@ -31,6 +32,7 @@ _MODULES = {
     "inequalities.monotonicity": ["monotonicity_test"],
     "inequalities.polarization": ["polarization_test"],
     "inequalities.regions": ["confidence_region"],
+    "intervals.compare_curves": ["compare_curves"],
     "intervals.efficiency": ["efficiency_constants"],
     "intervals.prepivoting": ["prepivoted_interval"],
     "intervals.regression": ["local_regression"],
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from .core.tables import table as table
     from .core.threads import use_threads as use_threads
     from .derivatives.average_derivative import average_derivative as average_derivative
+    from .derivatives.single_index import single_index as single_index
     from .discontinuity.cutoffs import rd_cutoffs as rd_cutoffs
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
     from .discontinuity.groups import rd_groups as rd_groups
@@ -72,6 +75,7 @@ if TYPE_CHECKING:
     from .inequalities.monotonicity import monotonicity_test as monotonicity_test
     from .inequalities.polarization import polarization_test as polarization_test
     from .inequalities.regions import confidence_region as confidence_region
+    from .intervals.compare_curves import compare_curves as compare_curves
     from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.regression import local_regression as local_regression

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['look_up', 'label_of', 'as_vector', 'as_numbers', 'as_codes', 'TwoGroups', 'Columns', 'read_columns', 'present',
-           'read_weighted', 'split_columns', 'check_varies']
+           'read_weighted', 'split_columns', 'is_factor', 'check_varies']
 
 # %% ../../nbs/core/inputs.ipynb #ddcd27a4
 from collections.abc import Callable, Mapping
@@ -254,6 +254,13 @@ def read_weighted(
     data: Any, numbers: Mapping[str, Any], labels: Mapping[str, Any], weights: Any, clusters: Any
 ) -> Columns:
     """As `read_columns`, with the optional variables "weights" and "clusters"."""
+    if isinstance(clusters, (list, tuple)) and 0 < len(clusters) <= 2:
+        if len(clusters) == 2:
+            raise InputError(
+                "clusters takes one column here: pass the coarser. Two-way clusters are offered by "
+                "rd, local_regression and compare_curves."
+            )
+        (clusters,) = clusters
     numbers = {**numbers, **present(weights=weights)}
     columns = read_columns(data, numbers, {**labels, **present(clusters=clusters)})
     if weights is None:
@@ -296,6 +303,17 @@ def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
     if not found or len(dict(found)) < len(found):
         raise InputError(f"{name} must hold at least one column, and none of them twice.")
     return dict(found)
+
+# %% ../../nbs/core/inputs.ipynb #c1d86151
+def is_factor(column: Any) -> bool:
+    """Whether a column holds text or categories, and not numbers."""
+    column = as_column(column)
+    if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
+        return True
+    if getattr(getattr(column, "dtype", None), "kind", "O") in "fiub":
+        return False
+    values = np.asarray(column, dtype=object).ravel()
+    return pd.api.types.infer_dtype(values, skipna=True) == "string"
 
 # %% ../../nbs/core/inputs.ipynb #0978fae7
 def check_varies(name: str, values: Floats) -> None:

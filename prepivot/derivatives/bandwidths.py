@@ -17,12 +17,18 @@ from .moments import Moments, sample_moments
 from .pairs import Pairs
 from .variances import robust_variance
 
+# %% ../../nbs/derivatives/bandwidths.ipynb #2de1ea8f
+def _sharper(pairs: Pairs) -> Pairs:
+    """The same pairs, with the kernels of the next order."""
+    shapes = tuple(shape._replace(is_sharper=True) for shape in pairs.shapes)
+    return replace(pairs, order=pairs.order + 2, shapes=shapes)
+
 # %% ../../nbs/derivatives/bandwidths.ipynb #de8e0c9f
 def bias_constant(
     pairs: Pairs, pilot: float, own: Moments | None = None, progress: bool = False
 ) -> Floats:
     """Equation (2), given the moments at the pilot bandwidth if they are at hand."""
-    higher = sample_moments(replace(pairs, order=pairs.order + 2), pilot, False, progress)
+    higher = sample_moments(_sharper(pairs), pilot, False, progress)
     own = own or sample_moments(pairs, pilot, False, progress)
     return (own.theta[0] - higher.theta[0]) / pilot**pairs.order
 
@@ -47,7 +53,7 @@ class Constants:
 
     def bandwidth(self, rule: str, pairs: Pairs, widest: float) -> float:
         """The bandwidth of a rule, up to `widest`."""
-        (d, n), order = pairs.x.shape, pairs.order
+        d, n, order = len(pairs.x), pairs.n_units, pairs.order
         if rule == "auto":
             allowed = 4 / (order**2 * np.log(n))
             h = widest * np.geomspace(1e-4, 1, 2000)[:, None]
@@ -71,7 +77,7 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
         whole = np.diag(moments.quadratic[0] + moments.sigma[0] / 2) + moments.theta[0] ** 2
         return whole * b ** (len(pairs.x) + 2)
 
-    n, own = len(pairs.y), sample_moments(pairs, pilot, True, progress)
+    n, own = pairs.n_units, sample_moments(pairs, pilot, True, progress)
     quadratic, slope = np.maximum(np.diag(own.quadratic[0]), 0), np.zeros(pairs.components)
     sigma = np.maximum(
         n * np.diag(robust_variance(own).covariances[0]) - 2 * quadratic / (n - 1), 0
@@ -82,22 +88,27 @@ def estimate_constants(pairs: Pairs, pilot: float, curvature: bool, progress: bo
     delta = quadratic * _volume(pairs, np.array([[pilot]]))[0]
     return Constants(sigma, delta, slope, bias_constant(pairs, pilot, own, progress))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #5e4965b2
-def _at_least_a_planes_bias(
-    constants: Constants, pairs: Pairs, pilot: float, progress: bool
-) -> Constants:
-    centred = pairs.x.T - pairs.x.mean(axis=1)
-    plane = centred @ np.linalg.lstsq(centred, pairs.y)[0]
-    of_plane = bias_constant(replace(pairs, y=plane), pilot, progress=progress)
-    return replace(constants, bias=np.maximum(np.abs(constants.bias), np.abs(of_plane)))
+# %% ../../nbs/derivatives/bandwidths.ipynb #91aa8885
+def _bias_at_an_edge(pairs: Pairs, pilot: float, progress: bool) -> Floats:
+    own, higher = (
+        robust_variance(sample_moments(each, pilot, True, progress))
+        for each in (pairs, _sharper(pairs))
+    )
+    noise = np.maximum(np.diag(higher.covariances[0] - own.covariances[0]), 0)
+    seen = np.sqrt(np.maximum((own.theta[0] - higher.theta[0]) ** 2 - 2 * noise, 0))
+    inner = np.clip(pairs.x.T, *np.quantile(pairs.x, [0.005, 0.995], axis=1))
+    lines = np.column_stack([np.ones(len(inner)), inner])
+    first, second = np.triu_indices(lines.shape[1])
+    terms = lines[:, first] * lines[:, second]
+    surface = terms @ np.linalg.lstsq(terms, pairs.y)[0]
+    of_surface = bias_constant(replace(pairs, y=surface), pilot, progress=progress)
+    return np.maximum(seen / pilot**pairs.order, np.abs(of_surface))
 
-# %% ../../nbs/derivatives/bandwidths.ipynb #43d7a480
+# %% ../../nbs/derivatives/bandwidths.ipynb #948be09c
 def select_bandwidth(
     pairs: Pairs, rule: str, progress: bool = False, binning: Binning | None = None
 ) -> float:
     """The bandwidth of a rule, in the units of `pairs.x`."""
-    has_edge = any(shape.edge for shape in pairs.shapes)
-    pairs = replace(pairs, shapes=tuple(shape._replace(edge=False) for shape in pairs.shapes))
     (d, n), order = pairs.x.shape, pairs.order
     spreads = [robust_spread(line.std(), np.quantile(line, [0.25, 0.75])) for line in pairs.x]
     pilot = (0.8 + 0.25 * order) * np.exp(np.log(spreads).mean()) * n ** (-2 / (2 * order + d + 6))
@@ -105,8 +116,8 @@ def select_bandwidth(
         # The curvature is measured at half the pilot too, which needs the larger grid.
         summed = (binning or Binning()).for_pilot(pairs, pilot / 2 if rule == "ccj" else pilot)
         constants = estimate_constants(summed, float(pilot), rule == "ccj", progress)
-        if has_edge and rule == "auto":
-            constants = _at_least_a_planes_bias(constants, summed, float(pilot), progress)
+        if any(shape.edge for shape in pairs.shapes):
+            constants = replace(constants, bias=_bias_at_an_edge(summed, float(pilot), progress))
         if constants.bandwidth("mse", pairs, pilot) > pilot / 3:
             break
         pilot /= 2

@@ -27,7 +27,7 @@ _MOST_NODES = 2_000_000  # about 200 MB
 def _is_worth_it(binned: Pairs, bandwidth: float, count: int) -> bool:
     """Whether this grid should halve the time of `count` resamples."""
     (d, n), k = binned.x.shape, binned.components
-    if n <= MOST_EXACT_ROWS or d > 3:
+    if n <= MOST_EXACT_ROWS or d > 3 or k > d or binned.starts is not None:
         return False
     nodes = math.prod(axis.size for axis in lay_out(binned, bandwidth))
     exact = binned.n_near(bandwidth) * (4 * k + count * (k + k * (k + 1) / 4) / 20)
@@ -53,9 +53,13 @@ class Binning:
         binned = replace(pairs, cells=cells)
         return binned if self.is_allowed and _is_worth_it(binned, bandwidth, count) else pairs
 
+    def grid_for(self, pairs: Pairs, bandwidth: float) -> Pairs:
+        """The pairs on the fine grid that `for_fit` will test, if it is worth it."""
+        return self._grid(pairs, bandwidth, FINE, count=1)
+
     def for_pilot(self, pairs: Pairs, bandwidth: float) -> Pairs:
         """The pairs for a step of a bandwidth rule, which needs no test."""
-        chosen = self._grid(pairs, bandwidth, FINE, count=1)
+        chosen = self.grid_for(pairs, bandwidth)
         self.is_used |= bool(chosen.cells)
         return chosen
 
@@ -63,7 +67,7 @@ class Binning:
         self, pairs: Pairs, bandwidth: float, count: int, estimate: Callable[[Pairs], Estimated]
     ) -> tuple[Estimated, Pairs, Pairs]:
         """The sample's estimate, the pairs that gave it, and those for `count` resamples."""
-        of_sample = self._grid(pairs, bandwidth, FINE, count=1)
+        of_sample = self.grid_for(pairs, bandwidth)
         own = estimate(of_sample)
         for cells in COARSE:
             of_resamples = self._grid(pairs, bandwidth, cells, count) if count else pairs

@@ -114,15 +114,22 @@ def _read(stencil: _Stencil, i: np.uint64, y: float, plain: Floats, with_y: Floa
 # %% ../../nbs/derivatives/grid.ipynb #b29a2b01
 @lean
 def _add_rows(
-    stencil: _Stencil, c: Floats, y: Floats, rows: NDArray[np.uint64], blurred: Floats, sums: Floats
+    stencil: _Stencil,
+    c: Floats,
+    w: Floats,
+    y: Floats,
+    rows: NDArray[np.uint64],
+    blurred: Floats,
+    sums: Floats,
 ) -> None:
-    """Add up c r in sums[0, :, 0] and c r r' in sums[1]."""
+    """Add up c r in sums[0, :, 0], c r r' in sums[1], and c w r in sums[3, :, 0]."""
     r = stack_zeros(1, 12)[0]
     for i in rows:
         for a in range(len(blurred)):
-            r[a] = _read(stencil, i, y[i], blurred[a, 0], blurred[a, 1])
+            r[a] = w[i] * _read(stencil, i, y[i], blurred[a, 0], blurred[a, 1])
         for a in range(len(blurred)):
             sums[0, a, 0] += c[i] * r[a]
+            sums[3, a, 0] += c[i] * w[i] * r[a]
             for b in range(len(blurred)):
                 sums[1, a, b] += c[i] * r[a] * r[b]
 
@@ -172,7 +179,7 @@ class Grid:
 
     def __init__(self, pairs: Pairs, bandwidth: float) -> None:
         axes, (_, p, q), k = lay_out(pairs, bandwidth), pairs.factors(bandwidth), pairs.components
-        self._y, self._stencil = pairs.y, _stencil(axes)
+        self._y, self._weights, self._stencil = pairs.y, pairs.weights, _stencil(axes)
         self._shape = tuple(axis.size for axis in axes)
         last, kept = self._shape[-1], self._shape[-1] // 2 + 1
 
@@ -198,18 +205,25 @@ class Grid:
             self._squares[a, b] = (2 * stands_for * products).ravel()
 
     def sums(self, counts: Floats, quadratic: bool) -> Floats:
-        """The sums of c r, of c r r', and (3) if it is asked for, as [kind, a, b, resample]."""
+        """The sums of c r, c r r', (3) if it is asked for, and c w r, as [kind, a, b, resample]."""
         (k, *half), y, fields = self._slopes.shape, self._y, 3 if quadratic else 2
         # All the resamples share this space: fresh memory would cost more than the arithmetic.
         waves, products = (np.empty((m, *half), self._slopes.dtype) for m in (fields, 2 * k))
         grids, blurred = (np.empty((m, *self._shape), waves.real.dtype) for m in (fields, 2 * k))
-        rows, sums = np.empty(len(y) + 1, np.uint64), np.zeros((counts.shape[1], 3, k, k))
+        rows, sums = np.empty(len(y) + 1, np.uint64), np.zeros((counts.shape[1], 4, k, k))
+        w, flat = (
+            np.ones(len(y)) if self._weights is None else self._weights,
+            grids.reshape(fields, -1),
+        )
         for c, own in zip(np.ascontiguousarray(counts.T), sums, strict=True):
-            count = _spread(self._stencil, c, y, rows, grids.reshape(fields, -1))
+            count = _spread(self._stencil, c if self._weights is None else c * w, y, rows, flat)
             _transform(grids, waves)
             np.multiply(self._slopes[:, None], waves[:2], out=products.reshape(k, 2, *half))
             _transform_back(products, blurred)
-            _add_rows(self._stencil, c, y, rows[:count], blurred.reshape(k, 2, -1), own)
+            _add_rows(self._stencil, c, w, y, rows[:count], blurred.reshape(k, 2, -1), own)
+            if quadratic and self._weights is not None:  # a square has each weight twice
+                _spread(self._stencil, c * w**2, y, rows, flat)
+                _transform(grids, waves)
             if quadratic:
                 _add_squares(waves.reshape(3, -1), self._squares, own[2])
         return np.moveaxis(sums, 0, -1)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, compiled, inlined
+from ..core.compiling import Floats, Integers, compiled, inlined
+from ..core.progress import batches
 
 # %% ../../nbs/derivatives/pairs.ipynb #4860eb3e
 GAUSSIAN_FACTORS = {
@@ -36,6 +37,7 @@ class Shape(NamedTuple):
 
     step: float = 0.0
     edge: bool = False
+    is_sharper: bool = False  # an edge gets the kernel that measures the bias of its own
 
     def least_bandwidth(self, order: int) -> float:
         """Below this, the column is held at its step."""
@@ -43,7 +45,8 @@ class Shape(NamedTuple):
 
     def kernel(self, bandwidth: float, order: int) -> ColumnKernel:
         if self.edge:
-            return ColumnKernel(max(EDGE_STRETCH * bandwidth, self.step), np.array([2.0, -1, 0, 0]))
+            polynomial = [3.0, -3.5, 0.5, 0] if self.is_sharper else [2.0, -1, 0, 0]
+            return ColumnKernel(max(EDGE_STRETCH * bandwidth, self.step), np.array(polynomial))
         if bandwidth < self.least_bandwidth(order):
             return ColumnKernel(self.step, GAUSSIAN_FACTORS[max(order, 6)])
         return ColumnKernel(bandwidth, GAUSSIAN_FACTORS[order])
@@ -65,9 +68,9 @@ def _bell(s: float) -> float:
 # %% ../../nbs/derivatives/pairs.ipynb #391d96aa
 @compiled
 def _fill_pairs(
-    u: Floats, y: Floats, first: int, low: int, p: Floats, q: Floats, out: Floats
+    u: Floats, z: Floats, y: Floats, first: int, low: int, p: Floats, q: Floats, out: Floats
 ) -> None:
-    """Set out[a, i, j] to U of rows first + i and low + j."""
+    """Set out[a, i, j] to U of rows first + i and low + j. The components of z come last."""
     width, common = out.shape[2], np.empty(out.shape[2])
     for i in range(out.shape[1]):
         common[:] = 0.0
@@ -78,7 +81,11 @@ def _fill_pairs(
         others, own = y[low:], y[first + i]
         for j in range(width):
             common[j] = _bell(common[j]) * (own - others[j])
-        for a in range(len(out)):
+        for a in range(len(z)):
+            row, others, own = out[len(u) + a, i], z[a, low:], z[a, first + i]
+            for j in range(width):
+                row[j] = common[j] * (own - others[j])
+        for a in range(len(out) - len(z)):
             row = out[a, i]
             for j in range(width):
                 row[j] = common[j]
@@ -92,7 +99,21 @@ def _fill_pairs(
                     s = gap * gap
                     row[j] *= (c0 + s * (c1 + s * (c2 + s * c3))) * (gap if k == a else 1.0)
 
-# %% ../../nbs/derivatives/pairs.ipynb #95a77dee
+# %% ../../nbs/derivatives/pairs.ipynb #61a045fd
+@compiled
+def _fill_kernel(u: Floats, first: int, low: int, out: Floats) -> None:
+    """Set out[i, j] to the bell of rows first + i and low + j."""
+    for i in range(len(out)):
+        row = out[i]
+        row[:] = 0.0
+        for k in range(len(u)):
+            others, own = u[k, low:], u[k, first + i]
+            for j in range(len(row)):
+                row[j] += (own - others[j]) ** 2
+        for j in range(len(row)):
+            row[j] = _bell(row[j])
+
+# %% ../../nbs/derivatives/pairs.ipynb #0a352dcd
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """A sample in order of x[0], with one row of `x` for each regressor, and a kernel order."""
@@ -103,6 +124,21 @@ class Pairs:
     components: int  # the derivatives wanted, counted from the first
     shapes: tuple[Shape, ...]
     cells: float = 0.0  # to a bandwidth, if sums over the pairs are taken on a grid
+    weights: Floats | None = None  # always given with clusters
+    starts: Integers | None = None  # the first row of each cluster, and the end of the last
+    unsmoothed: Floats | None = None  # further components, under a kernel of order 2
+
+    @property
+    def n_units(self) -> int:
+        """The number of clusters, or else of rows."""
+        return len(self.y) if self.starts is None else len(self.starts) - 1
+
+    @property
+    def masses(self) -> Floats | None:
+        """The total weight of each unit; None if they are all 1."""
+        if self.starts is None or self.weights is None:
+            return self.weights
+        return np.add.reduceat(self.weights, self.starts[:-1])
 
     def widths(self, bandwidth: float) -> Floats:
         """Each column's own bandwidth."""
@@ -118,24 +154,93 @@ class Pairs:
         return self.x / widths[:, None], p, q
 
     def n_near(self, bandwidth: float) -> int:
-        """The number of ordered pairs that `block` visits, about."""
+        """The number of ordered pairs of units that `block` gives, about."""
+        if self.starts is not None:
+            return self.n_units**2
         u = self.x[0] / self.widths(bandwidth)[0]
         return int(np.sum(u.searchsorted(u + _REACH) - u.searchsorted(u - _REACH)))
 
-    def block(self, rows: slice, bandwidth: float) -> tuple[slice, Floats]:
-        """The rows that `rows` meet, and U[component, row, other]."""
-        u, p, q = self.factors(bandwidth)
+    def _band(self, rows: slice, u: Floats) -> slice:
+        if self.starts is not None:
+            return slice(0, len(self.y))
         low, high = u[0].searchsorted([u[0, rows.start] - _REACH, u[0, rows.stop - 1] + _REACH])
-        low, high = min(low, rows.start), max(high, rows.stop)
-        out = np.empty((self.components, rows.stop - rows.start, high - low))
-        _fill_pairs(u, self.y, rows.start, int(low), p, q, out)
-        return slice(int(low), int(high)), out
+        return slice(int(min(low, rows.start)), int(max(high, rows.stop)))
 
-# %% ../../nbs/derivatives/pairs.ipynb #23725094
+    def _of_rows(self, rows: slice, bandwidth: float) -> tuple[slice, Floats]:
+        u, p, q = self.factors(bandwidth)
+        band, z = self._band(rows, u), u[:0] if self.unsmoothed is None else self.unsmoothed
+        out = np.empty((self.components, rows.stop - rows.start, band.stop - band.start))
+        _fill_pairs(u, z, self.y, rows.start, band.start, p, q, out)
+        if self.weights is not None:
+            out *= np.outer(self.weights[rows], self.weights[band])
+        return band, out
+
+    def block(self, units: slice, bandwidth: float) -> tuple[slice, Floats]:
+        """The units that `units` meet, and U[component, unit, other]."""
+        if (starts := self.starts) is None:
+            return self._of_rows(units, bandwidth)
+        first, count = starts[units.start], units.stop - units.start
+        places = np.repeat(np.arange(count), np.diff(starts[units.start : units.stop + 1]))
+        out = np.zeros((self.components, count, self.n_units))
+        for part in batches(len(places), self.components * len(self.y), 1 << 20):
+            _, terms = self._of_rows(slice(first + part.start, first + part.stop), bandwidth)
+            own, edges = np.unique(places[part], return_index=True)
+            out[:, own] += np.add.reduceat(
+                np.add.reduceat(terms, edges, axis=1), starts[:-1], axis=2
+            )
+        out[:, np.arange(count), np.arange(units.start, units.stop)] = 0
+        return slice(0, self.n_units), out
+
+    def instruments(self, rows: slice, bandwidth: float) -> Floats:
+        """For some rows, the sums over j of U[component, row, j] without its difference in y.
+
+        The kernel must be the plain one of order 2.
+        """
+        u, _, q = self.factors(bandwidth)
+        band, columns = self._band(rows, u), q[:, :1] * u
+        if self.unsmoothed is not None:
+            columns = np.vstack([columns, self.unsmoothed])
+        bells = np.empty((rows.stop - rows.start, band.stop - band.start))
+        _fill_kernel(u, rows.start, band.start, bells)
+        if self.weights is not None:
+            bells *= np.outer(self.weights[rows], self.weights[band])
+        if self.starts is not None:
+            for line, row in zip(bells, range(rows.start, rows.stop), strict=True):
+                after = self.starts.searchsorted(row, "right")
+                line[self.starts[after - 1] : self.starts[after]] = 0
+        return np.asarray(columns[:, rows] * bells.sum(axis=1) - columns[:, band] @ bells.T)
+
+# %% ../../nbs/derivatives/pairs.ipynb #319a7d79
 def sorted_pairs(
-    y: Floats, x: Floats, order: int, components: int | None = None, shapes: tuple[Shape, ...] = ()
+    y: Floats,
+    x: Floats,
+    order: int,
+    components: int | None = None,
+    shapes: tuple[Shape, ...] = (),
+    *,
+    weights: Floats | None = None,
+    clusters: Floats | None = None,
+    unsmoothed: Floats | None = None,
 ) -> Pairs:
     """The pairs of a sample whose x has one column for each regressor; by default plain ones."""
-    rows, d = np.lexsort((y, *x.T[::-1])), x.shape[1]
-    ordered = np.ascontiguousarray(x[rows].T)
-    return Pairs(y[rows], ordered, order, components or d, shapes or (Shape(),) * d)
+    (n, d), z = x.shape, x[:, :0] if unsmoothed is None else unsmoothed
+    first, last = ([] if each is None else [each] for each in (clusters, weights))
+    rows, starts = np.lexsort((*last, *z.T, y, *x.T[::-1], *first)), None
+    if clusters is not None:
+        starts = np.append(np.unique(clusters[rows], return_index=True)[1], n)
+        weights = np.ones(n) if weights is None else weights
+    if weights is not None:
+        weights = weights[rows]
+        masses = weights if starts is None else np.add.reduceat(weights, starts[:-1])
+        mean_product = masses @ (masses.sum() - masses) / (len(masses) * (len(masses) - 1))
+        weights = weights / math.sqrt(mean_product)
+    return Pairs(
+        y[rows],
+        np.ascontiguousarray(x[rows].T),
+        order,
+        components or d + z.shape[1],
+        shapes or (Shape(),) * d,
+        weights=weights,
+        starts=starts,
+        unsmoothed=np.ascontiguousarray(z[rows].T) if z.size else None,
+    )

@@ -67,8 +67,6 @@ class AverageDerivative(Estimates):
         The bandwidth; in standard deviations, if the columns were scaled.
     column_bandwidths : array
         The bandwidth of each regressor, in its own units.
-    n_dropped : int
-        The number of rows left out for a missing value.
     n_fallback : int
         The number of resamples whose robust variance was not positive, and gave way to the
         classical one.
@@ -76,6 +74,8 @@ class AverageDerivative(Estimates):
         The regressors that had the kernel for an edge.
     binned : bool
         Whether the sums over pairs were approximated on a grid.
+    n_clusters : int or None
+        The number of clusters; None without them.
     """
 
     corrected_estimate: Floats
@@ -89,6 +89,9 @@ class AverageDerivative(Estimates):
     _fitter: Fitter
     edges: tuple[str, ...] = ()
     binned: bool = False
+    n_clusters: int | None = None
+
+    _KIND = "average derivative"
 
     def _position(self, name: str, term: str | int) -> int:
         if isinstance(term, str):
@@ -116,7 +119,7 @@ class AverageDerivative(Estimates):
             confidence_interval=(low, high),
             pvalue=pvalue,
             confidence_level=level,
-            title="Combinations of average derivatives",
+            title=f"Combinations of {self._KIND}s",
             notes=self.notes,
             bias=None if self.bias is None else matrix @ self.bias,
             warnings=self.warnings,
@@ -220,7 +223,7 @@ class AverageDerivative(Estimates):
                 continue
             (lows[i],), (highs[i],), _ = law.intervals(row, self.confidence_level)
             estimates[i] = law.estimate[a] - law.bias[a]
-        ax = new_axes(ax, xlabel="bandwidth", ylabel=f"average derivative in {self.terms[a]}")
+        ax = new_axes(ax, xlabel="bandwidth", ylabel=f"{self._KIND} in {self.terms[a]}")
         label = f"{100 * self.confidence_level:g}% interval"
         ax.fill_between(grid, lows, highs, color=BLUE, alpha=0.25, linewidth=0, label=label)
         ax.plot(grid, estimates, "o-", color=BLUE, markersize=3, label="estimate")

@@ -86,8 +86,8 @@ def bootstrap_draws(
     rescale: bool = False,
     progress: bool = False,
 ) -> Draws:
-    """Draw resamples of `size` rows, in batches whose counts take at most 200 MB."""
-    n = len(pairs.y)
+    """Draw resamples of `size` units, in batches whose counts take at most 200 MB."""
+    n = pairs.n_units
     h, batches_found = bandwidth * (n / size) ** (1 / (len(pairs.x) + 2)), []
     for part in batches(n_resamples, max(n, 4000), 25_000_000):
         # The first batch has a spare column, in which the sample itself rides along.

@@ -19,6 +19,8 @@ from .joint_weights import CovariateUse
 from .limits import Estimator, Limit, Part, Term
 from .scores import Scored, score_limits, sum_by_unit
 from .settings import Settings
+from .skewness import allow_for_skewness
+from ..smoothing.covariates import PerCovariate
 from ..smoothing.fits import saying_where
 from ..smoothing.plug_in import Bandwidths
 from ..smoothing.sample import Sample
@@ -45,6 +47,8 @@ class Curve:
     bandwidths: Sequence[Bandwidths]
     settings: Settings
     axis: Axis = Axis()
+    held: PerCovariate | None = None  # the covariates' values; by default their means
+    is_skewed: bool = False
 
     @property
     def offset(self) -> float:
@@ -61,7 +65,7 @@ class Curve:
             at, where = point - self.origin, f"At x = {self.axis.show(point, 6)}"
             if needs_joint_model(sample, settings):
                 part = Part(sample, at, 1.0, bandwidths, settings, where)
-                model = JointModel([part], settings)
+                model = JointModel([part], settings, self.held)
                 weights, found = model.weights, model.score([sample.y], sample.y_origin)
                 first_unit = 0 if sample.clusterings else part.reach().start
                 (limit,), use, parts = weights.limits, weights.covariate_use(), weights.weighted()
@@ -71,6 +75,9 @@ class Curve:
                 found = Adjusted(score_limits([1.0], [limit], settings), [limit.term(1.0)])
                 first_unit, use, parts = limit.correction.rows.start, None, [limit.weighted()]
             scored, (term,) = found.settled(settings, [limit])
+            if self.is_skewed and settings.pools_variance:
+                pooled = scored.standard_error**2 if scored.is_pooled else 0.0
+                scored = allow_for_skewness(found.scored, term, pooled)
             if scored.periods is not None:
                 places = sample.support.searchsorted(scored.periods)
                 first_unit = int(places[0])

@@ -203,7 +203,7 @@ def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list
             "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
             f"unreliable. {remedy_for_few_values(settings)}"
         )
-    if doubt := event_doubt([point.limit], settings):
+    if doubt := event_doubt([point.limit], settings, has_repairs=is_selected):
         doubts.append(doubt)
     if room < -0.25:
         doubts.append("the estimate extrapolates beyond the range of x.")

@@ -6,11 +6,13 @@
 __all__ = ['Grid', 'default_grid']
 
 # %% ../../nbs/intervals/grid.ipynb #287951ca
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats
+from ..core.compiling import Flags, Floats
+from ..core.errors import InputError
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/grid.ipynb #f43b7ba6
@@ -20,20 +22,32 @@ class Grid(NamedTuple):
     points: Floats
     breaks: list[int]
 
-# %% ../../nbs/intervals/grid.ipynb #12e962ac
-def default_grid(sample: Sample, radius: float, count: int = 50) -> Grid:
-    """`count` points over the stretches of x that have data."""
-    x, values = sample.x, sample.support
+# %% ../../nbs/intervals/grid.ipynb #ea00a1d5
+def _is_well_surrounded(values: Floats, sample: Sample, radius: float) -> Flags:
+    x = sample.x
     around = x.searchsorted(values + radius, "right") - x.searchsorted(values - radius)
-    dense = values[around >= 10]
-    if len(dense) < len(values) / 2:  # the data are thin everywhere
-        return Grid(np.linspace(x[0], x[-1], count), [])
+    return np.asarray(around >= np.clip(np.median(around) / 4, 10, 25))
+
+# %% ../../nbs/intervals/grid.ipynb #12e962ac
+def default_grid(samples: Sequence[Sample], radii: Sequence[float], count: int = 50) -> Grid:
+    """`count` points over the stretches of x in which each sample has data."""
+    low, high = max(each.x[0] for each in samples), min(each.x[-1] for each in samples)
+    if low >= high:
+        raise InputError("The groups have no range of x in common, so they cannot be compared.")
+    values, radius = samples[0].support, max(radii)
+    if len(samples) > 1:
+        values = np.unique(np.concatenate([each.support for each in samples]))
+        values = values[(low <= values) & (values <= high)]
+    pairs = zip(samples, radii, strict=True)
+    dense = values[np.all([_is_well_surrounded(values, *pair) for pair in pairs], axis=0)]
+    if len(dense) < len(values) / 2 / len(samples):  # the data are thin everywhere
+        return Grid(np.linspace(low, high, count), [])
     typical_step = float(np.median(np.diff(values)))
     gaps = np.flatnonzero(np.diff(dense) > max(radius, 3 * typical_step))
     starts, ends = dense[np.append(0, gaps + 1)], dense[np.append(gaps, -1)]
     starts, ends = starts[ends > starts], ends[ends > starts]
     if not len(starts):
-        return Grid(np.linspace(x[0], x[-1], count), [])
+        return Grid(np.linspace(low, high, count), [])
 
     passed = np.cumsum(ends - starts)  # the length of the stretches up to the end of each
     along = np.linspace(0, passed[-1], count)

@@ -25,7 +25,8 @@ residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3", "studentized", "jackknife"
     default is "jackknife" with clusters, "studentized" with covariates alone, and otherwise
     "loo", or "nn" for "honest". For "rbc" it is "loo" and for "rdrobust" "nn", or for either
     "hc1" with clusters. If y is binary or mostly one value, and has few events, the other
-    methods pool the default residuals over the window; naming a kind turns that off.
+    methods pool the default residuals over the window, and a curve does so for any skewed y;
+    naming a kind turns that off.
 serial : bool
     x is time, and the errors may be serially correlated. The variance is then an
     autoregressive HAC estimate, and a bandwidth rule allows for it. A period may
@@ -37,6 +38,7 @@ critical : {"normal", "t"}
     The distribution of the critical value. "t" allows for the noise in the standard error. It
     is the default with `serial`; with clusters or covariates, unless the method is "rbc" or
     "rdrobust"; and at a cutoff with the bandwidth "length", unless the method is "honest".
+    A uniform band uses it by default.
 n_resamples : int
     Run the wild bootstrap itself, with this many resamples. By default its closed form is
     used, which is not random.

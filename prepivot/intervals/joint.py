@@ -20,7 +20,7 @@ from .rare_events import pool_variance
 from .scores import Scored, effective_degrees, sum_by_unit
 from .serial import serial_scores
 from .settings import Settings
-from ..smoothing.covariates import CovariateRegression
+from ..smoothing.covariates import CovariateRegression, PerCovariate
 from ..smoothing.leverage import leave_half_out, leave_out, residual_variances
 from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
@@ -56,9 +56,11 @@ class Adjusted(NamedTuple):
 class JointModel:
     """A signed sum of parts, ready to score any outcome."""
 
-    def __init__(self, parts: Sequence[Part], settings: Settings) -> None:
+    def __init__(
+        self, parts: Sequence[Part], settings: Settings, held: PerCovariate | None = None
+    ) -> None:
         self.parts, self.settings = parts, settings
-        self.weights = JointWeights(parts, settings)
+        self.weights = JointWeights(parts, settings, held)
         self.regression = self.weights.regression
         self._clusterings: list[Integers | None] = [
             np.concatenate([rows.clusterings[j] for rows in self.regression.parts])

@@ -69,7 +69,9 @@ class JointWeights:
     goes into the variance: c*, or c again if the slopes are treated as known.
     """
 
-    def __init__(self, parts: Sequence[Part], settings: Settings) -> None:
+    def __init__(
+        self, parts: Sequence[Part], settings: Settings, held: PerCovariate | None = None
+    ) -> None:
         self.parts, self.adjusts = parts, parts[0].sample.has_covariates
         self.is_jump = len(parts) == 2
         self.as_rdrobust = settings.as_rdrobust and self.is_jump
@@ -85,7 +87,7 @@ class JointWeights:
 
         self._estimable = _usable_rows(self.regression, settings.derivative)
         self._usable = [None if self.as_rdrobust else rows for rows in self._estimable]
-        self.held = self._covariate_means()
+        self.held = self._covariate_means() if held is None else self._within_reach(held)
 
         bare = self.on_usable_rows([part.sample.y for part in parts], y_origin=0.0)
         self.limits = [part.weigh(sample) for part, sample in zip(parts, bare, strict=True)]
@@ -145,6 +147,17 @@ class JointWeights:
         if (usable := self._usable[0]) is not None:
             mass = mass * usable
         return regression.totals([mass / mass.sum()], [sample])
+
+    def _within_reach(self, held: PerCovariate) -> PerCovariate:
+        """Given values, with each factor's mix kept to the levels within the bandwidth."""
+        levels = [a * b for a, b in zip(held.levels, self.regression.seen, strict=True)]
+        if not all(shares.any() for shares in levels):
+            raise InputError(
+                f"{self.parts[0].where}, no observation within the bandwidth has the level at "
+                "which a factor is held. Widen the bandwidth, or choose another point or level."
+            )
+        numeric = held.numeric - self.regression.origins
+        return PerCovariate(numeric, [shares / shares.sum() for shares in levels])
 
     def _adjustable(self) -> Floats:
         """c on the rows that can be adjusted, which alone have exact weights."""

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['RegressionResult']
 
-# %% ../../nbs/intervals/regression_result.ipynb #686191e3
-import math
+# %% ../../nbs/intervals/regression_result.ipynb #36370f08
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,29 +16,23 @@ import pandas as pd
 
 from ..core.compiling import Floats, Integers
 from ..core.docstrings import documented
-from ..core.errors import collect_warnings
+from ..core.errors import InputError, collect_warnings, gather_warnings
 from ..core.fonts import draws_names
-from ..core.normal import normal_pvalue
-from ..core.options import check_level, check_resamples
+from ..core.options import check_level
 from ..core.results import Result, Summary, common_format, interval_text, number
-from ..core.streams import as_generator
-from ..core.style import BLUE, GREY, RED, new_axes, shorten_dates
-from .band import MAX_BAND, band_quantile, score_correlation
+from ..core.style import new_axes
+from .band import MAX_BAND, Band, correlation_of, curve_scores
 from .bias_bound import unit_bias
 from .curvature import curvature_in_words
 from .curve import Curve
+from .curve_plot import CurvePicture, draw_curve
+from .grid import Grid
 from .help import INTERVAL_FIELDS
 from .honest import curvature_to_reach_zero
-from prepivot.intervals.inference import (
-    Inference,
-    critical_value,
-    estimate_cells,
-    format_for,
-    infer,
-)
+from .inference import Inference, estimate_cells, format_for, infer
+from .plan import Plan, check_points
 from .settings import Curvature, Settings
 from ..smoothing.binning import binned_means
-from ..smoothing.far_values import near_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +76,11 @@ class RegressionResult(Result):
         For the method "honest", the largest bias that each interval allows for. Otherwise None.
     curvature : float or None
         For the method "honest", the bound on the second derivative. Otherwise None.
+    pooled_variance : bool
+        Whether the outcome is so skewed, or has so few events, that a variance was pooled.
+    skewness : array
+        The skewness of each corrected estimate, for which its interval is longer on one side.
+        It is zero unless the outcome is binary or clearly skewed.
     """
 
     at: Any  # numbers, or a pandas index if x holds dates or times
@@ -106,6 +105,9 @@ class RegressionResult(Result):
     settings: Settings
     _curve: Curve
     _breaks: list[int]  # where a default grid skips a gap in the data
+    _plan: Plan
+    _refit: Callable[[Plan, Grid], "RegressionResult"]
+    skewness: Floats
     max_bias: Floats | None = None
     curvature: Curvature | None = None
     pooled_variance: bool = False
@@ -131,6 +133,7 @@ class RegressionResult(Result):
                 (low[i], high[i]),
                 self.pvalue[i],
                 self.degrees_of_freedom[i],
+                None if self.max_bias is None else self.max_bias[i],
             )
             for i in range(len(low))
         ]
@@ -152,9 +155,11 @@ class RegressionResult(Result):
         )
 
     @cached_property
-    def _correlation(self) -> Floats:
+    def _band(self) -> Band:
         with collect_warnings():  # the estimates have given them
-            return score_correlation(self._curve)
+            scores = curve_scores(self._curve)
+        correlation, level = correlation_of(scores.covariance()), self.confidence_level
+        return Band(self._inferences(), self.skewness, level, scores.freedom, correlation)
 
     def band(
         self, confidence_level: float | None = None, *, n_resamples: int = 9999, rng: Any = 0
@@ -178,15 +183,66 @@ class RegressionResult(Result):
             The lower and the upper ends.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
-        q = band_quantile(self._correlation, level, check_resamples(n_resamples), as_generator(rng))
-        each = min(1 - normal_pvalue(q), 1 - 1e-15)  # the level that q gives a single interval
-        margin = self.standard_error * [
-            q if math.isinf(freedom) else critical_value(each, freedom)
-            for freedom in self.degrees_of_freedom
-        ]
-        if self.max_bias is not None:
-            margin += self.max_bias
-        return self.corrected_estimate - margin, self.corrected_estimate + margin
+        return self._band.ends(level, n_resamples, rng)
+
+    def _plan_at(self, points: Floats) -> Plan:
+        plan, order = self._plan, np.argsort(self._curve.points)
+
+        def spread(given: Any, used: Floats) -> Any:
+            if np.ndim(given) == 0:
+                return given
+            return np.interp(points, self._curve.points[order], used[order])
+
+        bandwidth = spread(plan.bandwidth, self.bandwidth)
+        return replace(plan, bandwidth=bandwidth, pilot=spread(plan.pilot, self.pilot_bandwidth))
+
+    def _at_points(self, points: Floats) -> "RegressionResult":
+        with gather_warnings() as doubts:
+            result = self._refit(self._plan_at(points), Grid(points, []))
+        return replace(result, warnings=tuple(doubts))
+
+    def evaluate(self, at: Any) -> "RegressionResult":
+        """The same curve at other points, with their intervals.
+
+        It uses the same data and options. Bandwidths that were given point by point are
+        interpolated between the points.
+
+        Parameters
+        ----------
+        at : float or array-like
+            The new points; dates or times if x holds those.
+
+        Returns
+        -------
+        RegressionResult
+        """
+        return self._at_points(check_points(at, self._curve.axis))
+
+    def predict(self, at: Any) -> Floats:
+        """The conventional estimates at any number of points, such as at every observation.
+
+        Past 1,000 distinct points, the curve is fitted at 1,000 of them and interpolated.
+
+        Parameters
+        ----------
+        at : float or array-like
+            The points. A missing one gives NaN.
+
+        Returns
+        -------
+        array
+            One estimate for each point. For intervals too, use `evaluate`.
+        """
+        points = self._curve.axis.points("at", at)
+        distinct = np.unique(points[~np.isnan(points)])
+        if not len(distinct) or np.isinf(distinct).any():
+            raise InputError("at must hold at least one point, and none that is infinite.")
+        if len(distinct) > 1000:  # half of them spread by rank, and half by distance
+            by_distance = distinct.searchsorted(np.linspace(distinct[0], distinct[-1], 500))
+            by_rank = np.linspace(0, len(distinct) - 1, 500).astype(int)
+            distinct = distinct[np.union1d(by_rank, np.minimum(by_distance, len(distinct) - 1))]
+        fitted = np.interp(points, distinct, self._at_points(distinct).estimate)
+        return np.where(np.isnan(points), np.nan, fitted)
 
     def _target(self) -> str:
         order = self.settings.derivative
@@ -266,7 +322,11 @@ class RegressionResult(Result):
             notes.append(
                 f"Curvature ({self.settings.curvature_source}) {number(self.curvature)}: {meaning}."
             )
+        if self.skewness.any():
+            notes.append("The outcome is skewed, so each interval is longer towards its tail.")
         design = [f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []
+        if self._plan.held_note:
+            design.append(f"They are held at {self._plan.held_note}.")
         if self.n_clusters is not None:
             design.append(f"Clusters within the bandwidth: {span(self.n_clusters, ',')}.")
         if self.settings.critical == "t":
@@ -300,49 +360,55 @@ class RegressionResult(Result):
         title = f"Local regression: {self._target()} given {self.labels['x']}"
         return Summary(title, rows, self._notes(), warnings=self.warnings)
 
+    def _data(self) -> tuple[Floats, Floats, str] | None:
+        """The points to draw behind the curve; there are none for a derivative."""
+        sample, origin = self._plan.near, self._plan.origin
+        if self.settings.derivative:
+            return None
+        if len(sample) <= 500:
+            return sample.x + origin, sample.y + sample.y_origin, "data"
+        x, y = binned_means(sample, 60)
+        return x + origin, y, "binned means"
+
     @draws_names
-    def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        band: bool = True,
+        label: str | None = None,
+        color: Any = None,
+    ) -> "Axes":
         """The data, binned if there are many, both estimates, the intervals and the band.
+
+        With a label, or on axes that already hold a curve, it is drawn in one colour, without the
+        conventional estimate. The data are not adjusted for any covariates, and so are left out if
+        those are held at other values than their means.
 
         Parameters
         ----------
         band : bool
             Draw the uniform band.
+        label : str
+            The curve's name in the legend. By default, curves that share axes are numbered.
+        color : str
+            Any colour of Matplotlib's. By default, the first that no curve on the axes has.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        curve, order = self._curve, np.argsort(self._curve.points)
-        ax = new_axes(ax, xlabel=curve.axis.label(self.labels["x"]), ylabel=self._target())
-        if not self.settings.derivative:
-            first, last = near_range(curve.sample)
-            sample = curve.sample[curve.sample.between(first, last)]
-            many = len(sample) > 500
-            x, y = binned_means(sample, 60) if many else (sample.x, sample.y + sample.y_origin)
-            label = "binned means" if many else "data"
-            ax.plot(curve.axis.drawn(x + curve.origin), y, ".", color=GREY, ms=4, label=label)
-
-        def along(values: Floats) -> Floats:
-            """In order of the points, with no line across a gap in the data."""
-            return np.insert(values[order], self._breaks, np.nan)
-
-        at = curve.axis.drawn(
-            np.insert(curve.points[order], self._breaks, curve.points[self._breaks])
+        curve, is_corrected = self._curve, self.max_bias is None
+        picture = CurvePicture(
+            Grid(curve.points, self._breaks),
+            curve.axis,
+            "corrected" if is_corrected else "estimate",
+            self.corrected_estimate,
+            self.confidence_interval,
+            self.confidence_level,
+            self.band() if band and 1 < len(curve.points) <= MAX_BAND else None,
+            self.estimate if is_corrected else None,
+            None if self._plan.held else self._data(),
         )
-        low, high = map(along, self.confidence_interval)
-        label, few = f"{100 * self.confidence_level:g}% pointwise interval", len(at) < 8
-        if band and 1 < len(order) <= MAX_BAND:
-            ends = np.transpose([along(end) for end in self.band()])
-            ax.plot(at, ends, "_" if few else ":", color=BLUE)[0].set_label("uniform band")
-        if few:
-            ax.vlines(at, low, high, color=BLUE, label=label)
-        else:
-            ax.fill_between(at, low, high, color=BLUE, alpha=0.25, linewidth=0, label=label)
-        name = "corrected" if self.max_bias is None else "estimate"
-        ax.plot(at, along(self.corrected_estimate), "o" if few else "-", color=BLUE, label=name)
-        if self.max_bias is None:
-            ax.plot(at, along(self.estimate), "x" if few else "--", color=RED, label="conventional")
-        ax.legend(fontsize=8, frameon=False)
-        shorten_dates(ax)
-        return ax
+        ax = new_axes(ax, xlabel=curve.axis.label(self.labels["x"]), ylabel=self._target())
+        return draw_curve(picture, ax, label, color)

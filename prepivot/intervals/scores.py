@@ -50,6 +50,7 @@ class Scored:
     unseen: float = 0.0  # the variance that a rare event has beyond that of its scores
     is_pooled: bool = False  # whether it is such an event
     periods: Floats | None = None  # the x of each score, if they are of a time series
+    skewness: float = 0.0  # of the corrected estimate, where the interval allows for it
 
     @property
     def standard_error(self) -> float:

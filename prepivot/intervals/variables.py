@@ -16,10 +16,11 @@ import pandas as pd
 from ..core.axis import Axis, read_running
 from ..core.compiling import Flags, Floats
 from ..core.errors import InputError
-from ..core.frames import as_column, as_table
+from ..core.frames import as_table
 from prepivot.core.inputs import (
     Columns,
     check_varies,
+    is_factor,
     label_of,
     look_up,
     present,
@@ -27,16 +28,6 @@ from prepivot.core.inputs import (
     split_columns,
 )
 from ..smoothing.sample import Factor, Sample, sorted_sample
-
-# %% ../../nbs/intervals/variables.ipynb #75451a62
-def _is_factor(column: Any) -> bool:
-    column = as_column(column)
-    if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
-        return True
-    if getattr(getattr(column, "dtype", None), "kind", "O") in "fiub":
-        return False
-    values = np.asarray(column, dtype=object).ravel()
-    return pd.api.types.infer_dtype(values, skipna=True) == "string"
 
 # %% ../../nbs/intervals/variables.ipynb #223dcdf7
 def _covariate_columns(covariates: Any, data: Any) -> dict[str, Any]:
@@ -196,7 +187,7 @@ def read_variables(
     covariate_keys, cluster_keys = dict[str, str](), dict[str, str]()
     for label, column in _covariate_columns(covariates, data).items():
         covariate_keys[label] = key = f"covariates[{label!r}]"
-        if _is_factor(column):
+        if is_factor(column):
             coded[key] = column
         else:
             numbers[key] = column
