@@ -423,6 +423,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'prepivot/derivatives/fitting.py'),
                                               'prepivot.derivatives.fitting.Scheme.describe': ( 'derivatives/fitting.html#scheme.describe',
                                                                                                 'prepivot/derivatives/fitting.py'),
+                                              'prepivot.derivatives.fitting._rests_on_few': ( 'derivatives/fitting.html#_rests_on_few',
+                                                                                              'prepivot/derivatives/fitting.py'),
                                               'prepivot.derivatives.fitting.close_pairs': ( 'derivatives/fitting.html#close_pairs',
                                                                                             'prepivot/derivatives/fitting.py'),
                                               'prepivot.derivatives.fitting.report_doubts': ( 'derivatives/fitting.html#report_doubts',

@@ -40,7 +40,7 @@ def describe_sample(columns: Columns, n_slopes: int) -> tuple[int, str, str]:
     return count, "clusters", f"{rows} in {count:,} clusters, {columns.n_dropped:,} dropped"
 
 # %% ../../nbs/derivatives/doubts.ipynb #1a66b025
-_FEW_EVENTS = 30
+_FEW_EVENTS = 10
 
 # %% ../../nbs/derivatives/doubts.ipynb #da03f294
 def warn_of_few_events(columns: Columns, label: str) -> None:

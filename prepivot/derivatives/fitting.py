@@ -73,6 +73,12 @@ def close_pairs(pairs: Pairs, h: float) -> float:
     distances = KDTree(u).query(u, k=2, distance_upper_bound=5)[0][:, 1]
     return float(np.exp(-(distances**2) / 2).mean()) * len(pairs.y) / 2
 
+# %% ../../nbs/derivatives/fitting.ipynb #a55928bc
+def _rests_on_few(y: Floats) -> bool:
+    squares = (y - y.mean()) ** 2
+    kurtosis = np.mean(squares**2) / (squares.mean() ** 2 + 1e-300)
+    return bool(kurtosis > max(6, len(y) / 100))
+
 # %% ../../nbs/derivatives/fitting.ipynb #18975b66
 class Fit(NamedTuple):
     law: Studentised
@@ -113,7 +119,7 @@ class Fitter:
                 "are unreliable. Use single_index, fewer regressors, or a wider bandwidth."
             )
         (theta,), (covariance,), (fell_back,) = own
-        is_cautious = draws is not None and close < 50
+        is_cautious = draws is not None and (close < 50 or _rests_on_few(pairs.y))
         law = Studentised(
             theta * units, covariance * np.outer(units, units), bias * units, draws, is_cautious
         )
@@ -141,7 +147,7 @@ def report_doubts(fit: Fit, level: float) -> list[str]:
     """The notes on a fit. It also warns of those that matter."""
     notes, draws = list(fit.notes), fit.law.draws
     if fit.law.cautious:
-        notes.append("Few pairs are close, so no interval is shorter than the normal one.")
+        notes.append("No interval is shorter than the normal one.")
     if fit.fell_back:
         notes.append("The robust variance is not positive definite, so the larger PSS one is used.")
         warn(f"{notes[-1]} Try a wider bandwidth.")

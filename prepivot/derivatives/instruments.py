@@ -105,7 +105,7 @@ class IndexFitter(Fitter):
                 "The variance is not positive: too few pairs of observations lie within the "
                 f"bandwidth {h:.4g}, or a dummy is 1 in too few. Widen it, or merge rare levels."
             )
-        if (close := close_pairs(self.pairs, h)) < 3:
+        if close_pairs(self.pairs, h) < 3:
             warn(
                 "Hardly any pairs of observations lie within a bandwidth of each other, so the "
                 "intervals are unreliable. Use a wider bandwidth, or fewer regressors."
@@ -119,7 +119,7 @@ class IndexFitter(Fitter):
             (covariance + covariance.T) / 2,
             np.zeros(len(order)),
             draws,
-            cautious=draws is not None and close < 50,
+            cautious=draws is not None,
         )
         return Fit(law, bool(own.fell_back[0]), notes)
 
@@ -144,7 +144,7 @@ class IndexFitter(Fitter):
         return replace(found, deviations=deviations, covariances=covariances), notes
 
 # %% ../../nbs/derivatives/instruments.ipynb #697093cd
-_WIDEST_FACTOR, _BEND_FACTOR = 2.4, 1.2
+_MILD_BEND, _LARGEST_BEND = 0.5, 2.0
 
 # %% ../../nbs/derivatives/instruments.ipynb #0383b1c3
 def _bend_to_noise(pairs: Pairs) -> float:
@@ -169,5 +169,5 @@ def index_bandwidth(pairs: Pairs) -> float:
     of_rows = (squares + 2) ** 2 / ((squares + 1) * (squares + 3))
     of_pairs = (squares + 2) ** 2 / (squares * (squares + 4))
     variance = of_rows ** (d / 2 + 1) + 2 / n * of_pairs ** (d / 2 + 1)
-    factor = d * _BEND_FACTOR / np.clip(_bend_to_noise(pairs), _BEND_FACTOR / _WIDEST_FACTOR, 3)
+    factor = d**1.5 * (_MILD_BEND / np.clip(_bend_to_noise(pairs), _MILD_BEND, _LARGEST_BEND)) ** 2
     return float(np.interp(factor, squares / np.sqrt(variance / n), np.sqrt(squares)))
