@@ -20,7 +20,7 @@ from .compiling import Floats
 from .dates import Times, as_times
 from .errors import InputError, warn
 from .frames import as_table
-from .inputs import Columns, as_numbers, as_vector, look_up, read_columns
+from .inputs import Columns, as_numbers, as_vector, look_up, read_weighted
 from .options import check_number
 from .packed_dates import warn_if_packed
 
@@ -215,12 +215,19 @@ class Along(NamedTuple):
 
 # %% ../../nbs/core/axis.ipynb #de1c346b
 def read_along(
-    data: Any, numbers: Mapping[str, Any], labels: Mapping[str, Any], option: str, value: Any
+    data: Any,
+    numbers: Mapping[str, Any],
+    labels: Mapping[str, Any],
+    option: str,
+    value: Any,
+    weights: Any = None,
+    clusters: Any = None,
 ) -> Along:
-    """As `read_columns`, with the axis of "x" and one point on it: the `value` of an `option`."""
-    data = as_table(data, *numbers.values(), *labels.values())
+    """As `read_weighted`, with the axis of "x" and a point on it: the `value` of an `option`."""
+    data = as_table(data, *numbers.values(), *labels.values(), weights, clusters)
     x, axis = read_running(look_up("x", numbers["x"], data), value, option=option)
-    return Along(read_columns(data, {**numbers, "x": x}, labels), axis, axis.point(option, value))
+    columns = read_weighted(data, {**numbers, "x": x}, labels, weights, clusters)
+    return Along(columns, axis, axis.point(option, value))
 
 # %% ../../nbs/core/axis.ipynb #4c96914d
 SIDES = ("below the cutoff", "above the cutoff")  # what every message calls them

@@ -22,6 +22,10 @@ _LABELS = {
     "pvalue": "p-value",
     "low": "Confidence interval",
     "n": "Observations",
+    "n_first": "Observations, first sample",
+    "n_second": "Observations, second sample",
+    "n_left": "Observations, left",
+    "n_right": "Observations, right",
     "n_dropped": "Rows dropped",
     "n_resamples": "Resamples",
 }

@@ -90,7 +90,7 @@ def warn_if_repeated(columns: Columns, regressors: dict[str, Floats]) -> None:
         if tied_rows_are_alike([(x[order], columns["y"][order])]):
             suspects.append(label)
     if suspects:
-        warn_of_repeats(suspects[0], takes_clusters=True)
+        warn_of_repeats(suspects[0])
 
 # %% ../../nbs/derivatives/regressors.ipynb #1dc15f9a
 def examine_regressors(columns: Columns, labels: list[str]) -> Regressors:

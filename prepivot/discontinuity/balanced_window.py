@@ -17,6 +17,7 @@ from ..core.errors import InputError
 from ..core.results import pvalue_text
 from ..core.threads import one_blas_thread
 from ..intervals.variables import Variables
+from ..permutation.clusters import VERY_MANY
 from ..permutation.decisions import Tails, permutation_pvalue
 from ..permutation.engine import Options, evaluate_all
 from ..permutation.labels import Labels, Permutations
@@ -74,10 +75,17 @@ def balance_in(
     ]
     joined, starts = np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks[:-1])])
 
-    def statistics(labels: Labels) -> list[Floats]:
-        return list(np.sqrt(np.add.reduceat((labels @ joined) ** 2, starts, axis=1)).T)
+    counts, centre = (len(rows), n_above), 0.0
+    for key in variables.clusters.values():  # change the sign of each cluster's part of the sum
+        units = np.unique(columns[key][rows], return_inverse=True)[1]
+        joined = np.transpose([np.bincount(units, (above - above.mean()) * v) for v in joined.T])
+        above, counts = np.ones(len(joined), np.uint8), (VERY_MANY, VERY_MANY // 2)
+        centre = joined.sum(axis=0) / 2
 
-    permutations = Permutations(len(rows), n_above, options.n_resamples, options.seed + 1)
+    def statistics(labels: Labels) -> list[Floats]:
+        return list(np.sqrt(np.add.reduceat((labels @ joined - centre) ** 2, starts, axis=1)).T)
+
+    permutations = Permutations(*counts, options.n_resamples, options.seed + 1)
     references = evaluate_all(statistics, above, permutations, options.progress)
     pvalues = [
         permutation_pvalue(float(own), reference, Tails("greater"))

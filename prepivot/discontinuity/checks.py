@@ -28,7 +28,7 @@ from .second_jump import Scan, scan_for_jump
 from .verdict import difference_pvalue
 from ..intervals.settings import Settings
 from ..intervals.variables import Variables
-from ..permutation.density import density_test
+from ..permutation.density import can_cluster, density_test
 from ..permutation.local import rd_permutation_test
 from ..permutation.result import PermutationResult
 from ..smoothing.assignment import Assignment
@@ -293,29 +293,46 @@ class Checks:
         main, everyone, ties_left = self.main, self.everyone, self.plan.assignment.ties_left
         shared: dict[str, Any] = {"n_resamples": n_resamples, "rng": self.rng}
         shared["progress"] = main.settings.progress
-        ignored = " and ".join(name for name in ("clusters", "weights") if name in everyone.values)
-        remark = f"This test ignores the {ignored}." if ignored else ""
+
+        def design(rows: np.ndarray) -> dict[str, Any]:
+            """The weights and the coarser clusters of some rows, where there are any."""
+            keys = {
+                "weights": "weights",
+                "clusters": next(iter(self.variables.clusters.values()), ""),
+            }
+            return {
+                name: everyone[key][rows] for name, key in keys.items() if key in everyone.values
+            }
 
         def running(rows: np.ndarray) -> pd.Series:
             return pd.Series(self.axis.restore(everyone["x"][rows]), name=main.labels["x"])
 
         has_x = np.isfinite(everyone["x"])
         shared |= {"cutoff": main.cutoff, "at_cutoff": "untreated" if ties_left else "treated"}
-        run: Callable[[], Any] = partial(density_test, running(has_x), **shared)
+        given = design(has_x)
+        clusters = given.pop("clusters", None)
+        if clusters is not None and not can_cluster(everyone["x"][has_x], clusters):
+            given["clusters"], clusters = clusters, None
+        remark = f"This test ignores the {' and '.join(sorted(given))}." if given else ""
+        run: Callable[[], Any] = partial(density_test, running(has_x), clusters=clusters, **shared)
         yield Check("density", "test", np.nan, run, remark, n=int(has_x.sum()))
 
         rows = np.isfinite(everyone["y"]) & has_x
         rows &= is_outside(everyone["x"], self.cutoff, self.plan.donut)
         y = pd.Series(self.plan.assignment.sign * everyone["y"][rows], name=main.labels["y"])
         run = partial(
-            rd_permutation_test, y, running(rows), bandwidth=min(main.bandwidth), **shared
+            rd_permutation_test,
+            y,
+            running(rows),
+            bandwidth=min(main.bandwidth),
+            **design(rows),
+            **shared,
         )
         if main.settings.derivative:
             run = partial(_refuse, "the permutation test is of a jump, not of a kink.")
         if main.settings.serial:
             run = partial(_refuse, "the permutation test needs independent observations.")
-        if main.first_stage is not None:
-            remark = f"This is the jump in y, not the ratio. {remark}".strip()
+        remark = "" if main.first_stage is None else "This is the jump in y, not the ratio."
         yield Check("permutation", "test", np.nan, run, remark, n=len(y))
 
 # %% ../../nbs/discontinuity/checks.ipynb #17af7dc5

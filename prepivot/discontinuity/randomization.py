@@ -7,7 +7,7 @@ __all__ = ['RandomizationResult', 'rd_randomization']
 
 # %% ../../nbs/discontinuity/randomization.ipynb #a197d0f4
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.axis import Axis, check_cutoff, warn_if_rounded_below
-from ..core.compiling import Flags, Floats
+from ..core.compiling import Flags, Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.inputs import check_varies
@@ -34,7 +34,9 @@ from prepivot.discontinuity.balanced_window import (
 from .bandwidths import as_pair
 from .rd import rd
 from ..intervals.inference import upper_tail
+from ..intervals.scores import sum_by_unit
 from ..intervals.variables import Variables, read_variables
+from ..permutation.clusters import SignChanges, describe_clusters, find_nesting
 from prepivot.permutation.engine import (
     Differences,
     Lines,
@@ -46,7 +48,9 @@ from prepivot.permutation.engine import (
 )
 from ..permutation.help import PERMUTATION_ARGUMENTS
 from ..permutation.labels import Labels
+from ..permutation.means import MeanProblem
 from ..permutation.result import PermutationResult, run_test
+from ..permutation.windows import TwoSamples, pool_window
 from ..smoothing.assignment import Assignment, check_assignment, warn_if_side_matters
 from ..smoothing.attrition import warn_of_attrition
 from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
@@ -104,8 +108,18 @@ class _Experiment(Problem):
         found = evaluate_all(evaluate, self.labels, options.permutations(self), options.progress)
         return Lines._make(found) if options.studentize else Lines._make(found).unstudentised()
 
+# %% ../../nbs/discontinuity/randomization.ipynb #78d3f779
+def _clustered(y: Floats, is_treated: Flags, clusters: Integers) -> Problem:
+    if min(len(np.unique(clusters[rows])) for rows in (is_treated, ~is_treated)) < 2:
+        raise InputError("A side of the window holds one cluster. Widen it, or use finer clusters.")
+    samples = TwoSamples(y[None], np.zeros(len(y)), is_treated, ("", ""), 0.0, clusters=clusters)
+    problem = MeanProblem(pool_window(samples, 1.0, KERNELS["uniform"], degree=0))
+    return problem if find_nesting(clusters, is_treated).is_nested else problem.sign_changes()
+
 # %% ../../nbs/discontinuity/randomization.ipynb #cdab14b3
-def _warn_of_a_slope(y: Floats, x: Floats, above: Flags, labels: dict[str, str]) -> None:
+def _warn_of_a_slope(
+    y: Floats, x: Floats, above: Flags, labels: dict[str, str], clusters: Integers | None = None
+) -> None:
     across, along = (v - np.where(above, v[above].mean(), v[~above].mean()) for v in (y, x))
     if len(y) < 8 or np.ptp(along) <= 1e-9 * np.ptp(x) or np.ptp(across) <= 1e-12 * np.ptp(y):
         return
@@ -113,9 +127,10 @@ def _warn_of_a_slope(y: Floats, x: Floats, above: Flags, labels: dict[str, str])
     slope = weights @ across
     residuals = across - slope * along
     # The larger of the robust error and the usual one, since either can be small by luck.
-    variance = max(np.sum((weights * residuals) ** 2), residuals.var() * (weights @ weights))
+    scores = sum_by_unit(weights * residuals, clusters)
+    variance = max(np.sum(scores**2), residuals.var() * (weights @ weights))
     error = np.sqrt(variance * len(y) / (len(y) - 3))
-    if error == 0 or 2 * upper_tail(abs(slope) / error, len(y) - 3) < 0.001:
+    if error == 0 or 2 * upper_tail(abs(slope) / error, max(len(scores) - 3, 1)) < 0.001:
         gap = abs(slope * (x[above].mean() - x[~above].mean()))
         warn(
             f"{labels['y']} changes with {labels['x']} inside the window, which alone sets the "
@@ -123,7 +138,12 @@ def _warn_of_a_slope(y: Floats, x: Floats, above: Flags, labels: dict[str, str])
         )
 
 # %% ../../nbs/discontinuity/randomization.ipynb #4e629395
-def _warn_of_unequal_spreads(y: Floats, is_treated: Flags) -> None:
+def _warn_of_unequal_spreads(
+    y: Floats, is_treated: Flags, clusters: Integers | None = None
+) -> None:
+    if clusters is not None:
+        y = sum_by_unit(y, clusters) / np.bincount(clusters)
+        is_treated = np.bincount(clusters, is_treated) > 0
     sides = [y[is_treated], y[~is_treated]]
     actual = sum(side.var() / len(side) for side in sides)
     relabelled = sum(side.var() / (len(y) - len(side)) for side in sides)
@@ -154,6 +174,8 @@ def _warn_of_the_sample(
         for side, width in zip(sides, widths, strict=True)
     )
     warn_if_side_matters(left, right, assignment)
+    if variables.clusters:
+        return
     if correlation := clear_autocorrelation(sides, 0.0, max(widths), is_time):
         remedy = "use rd with serial=True"
         warn_of_autocorrelation(correlation, variables.labels["x"], is_time, remedy)
@@ -241,7 +263,8 @@ class RandomizationResult(PermutationResult):
         """
         table = super().tidy().drop(columns="bandwidth")
         table["window_left"], table["window_right"] = np.broadcast_to(self.window, 2)
-        table["n_left"], table["n_right"] = self.n_effective
+        for name in ("n_left", "n_right"):  # they come last
+            table[name] = table.pop(name)
         return table
 
 # %% ../../nbs/discontinuity/randomization.ipynb #3082f6da
@@ -272,6 +295,7 @@ def rd_randomization(
     cutoff: Any = 0.0,
     window: Any = None,
     covariates: Any = None,
+    clusters: Any = None,
     windows: Any = None,
     balance_level: float = 0.15,
     treated: str = "above",
@@ -325,7 +349,9 @@ def rd_randomization(
     level = check_number("balance_level", balance_level, above=0, below=1)
     edges = [each for given in (window, windows) if given is not None for each in np.ravel(given)]
     edges = [each for each in edges if isinstance(each, Real) and math.isfinite(each)]
-    variables = read_variables(data, y, x, covariates=covariates, cutoff=cutoff, radii=edges)
+    variables = read_variables(data, y, x, None, covariates, clusters, cutoff=cutoff, radii=edges)
+    if len(variables.clusters) > 1:
+        raise InputError("clusters takes one column here: pass the coarser. rd takes two.")
     axis, columns, labels = variables.axis, variables.columns, variables.labels
     at = axis.point("cutoff", cutoff)
     check_cutoff(columns["x"], at, axis, ties_left := assignment.ties_left)
@@ -346,16 +372,23 @@ def rd_randomization(
     if axis.origin is None:
         warn_if_rounded_below(distances, at, ties_left)
     _warn_of_the_sample(variables, at, widths, assignment)
-    _warn_of_a_slope(outcome, distances, is_right, labels)
-    if not options.studentize:
-        _warn_of_unequal_spreads(outcome, is_treated)
-    if tied_rows_are_alike(
-        [(distances[:n_left], outcome[:n_left]), (distances[n_left:], outcome[n_left:])]
-    ):
-        warn_of_repeats(labels["x"], takes_clusters=False)
-
+    units = None
+    for key in variables.clusters.values():
+        units = np.unique(columns[key][rows], return_inverse=True)[1]
+    _warn_of_a_slope(outcome, distances, is_right, labels, units)
+    problem: Problem = _Experiment(outcome, is_treated)
+    of_clusters, sides = [], [slice(0, n_left), slice(n_left, None)]
+    if units is not None:
+        problem = _clustered(outcome, is_treated, units)
+        of_clusters.append(describe_clusters(problem, units, is_treated))
+    elif tied_rows_are_alike((distances[side], outcome[side]) for side in sides):
+        warn_of_repeats(labels["x"])
+    if isinstance(problem, SignChanges):
+        options = replace(options, studentize=True)
+    elif not options.studentize:
+        _warn_of_unequal_spreads(outcome, is_treated, units)
     found = run_test(
-        _Experiment(outcome, is_treated),
+        problem,
         options,
         bandwidth=None,
         n_effective=(n_left, n_right),
@@ -365,6 +398,7 @@ def rd_randomization(
         notes=(
             _window_note(widths, balance, window is None, axis.unit),
             *assignment.notes(int(np.sum(distances == 0))),
+            *of_clusters,
         ),
     )
     shown = widths[0] if widths[0] == widths[1] else widths

@@ -134,7 +134,7 @@ def inequality_test(
         ones = None if weights is None else np.ones(len(sample))
         return _ask(estimator, sample, ones, np.arange(len(sample)))
 
-    examine_columns("data", table, on_trial, takes_clusters=True, has_clusters=clusters is not None)
+    examine_columns("data", table, on_trial, has_clusters=clusters is not None)
     holes = incomplete_rows(table, on_trial)
     rows = {"data": np.where(holes, np.nan, np.arange(len(table)))}
     columns = read_weighted(table, rows, present(samples=samples), weights, clusters)

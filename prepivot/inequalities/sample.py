@@ -128,4 +128,4 @@ def warn_if_repeated(
             label for label, column in zip(labels, x.T, strict=True) if values_recur(column)
         ]
     if suspects:
-        warn_of_repeats(suspects[0], takes_clusters=True)
+        warn_of_repeats(suspects[0])

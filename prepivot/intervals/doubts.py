@@ -96,7 +96,7 @@ def warn_if_repeated(samples: Sequence[Sample], at: float, label: str) -> None:
         for kind in range(min(len(tied[0].clusterings), 2))
     ]
     if all(map(tied_rows_are_alike, by_kind or [[(each.x, each.y) for each in tied]])):
-        warn_of_repeats(label, takes_clusters=True)
+        warn_of_repeats(label)
 
 # %% ../../nbs/intervals/doubts.ipynb #0f709822
 _NOTABLY_LARGER = 1.1

@@ -134,7 +134,7 @@ def examine_window(lattice: Lattice, bandwidth: float, degree: int) -> float:
         warn(
             f"The counts of x vary {found:.1f} times as much as those of independent rows: x is "
             "heaped, or units are repeated. The test is widened to match, but a heap beside the "
-            "cutoff can still pass for sorting. Keep one row for each unit, or round x to its "
-            "heaps."
+            "cutoff can still pass for sorting. Pass the units as clusters=, keep one row for each "
+            "unit, or round x to its heaps."
         )
     return found

@@ -171,6 +171,7 @@ class Problem(ABC):
     n: int
     n_first: int
     equality = 0.0  # the null value at which the parameters are equal
+    resamples = "permutations"  # what the result calls them
     remedy = "Widen the bandwidth."  # for a sample that is too thin to give an estimate
 
     @abstractmethod

@@ -17,6 +17,7 @@ from ..core.errors import InputError, warn
 from ..core.inputs import check_varies
 from ..core.kernels import Kernel, get_kernel
 from ..core.options import MAX_DEGREE, check_integer, check_number
+from .clusters import describe_clusters, find_nesting
 from .engine import Options, Problem
 from .means import MeanProblem
 from prepivot.permutation.quantile_repairs import (
@@ -27,6 +28,7 @@ from prepivot.permutation.quantile_repairs import (
 )
 from .quantiles import QuantileProblem, quantile_widening, without_tails
 from .result import PermutationResult, run_test
+from .skewness import warn_if_skewed
 from .windows import TwoSamples, check_window, pool_window, select_bandwidth
 from ..smoothing.assignment import warn_if_side_matters
 from ..smoothing.attrition import warn_of_attrition
@@ -65,7 +67,7 @@ def _quantile_problem(
 # %% ../../nbs/permutation/fitting.ipynb #1148f255
 def local_problem(
     data: TwoSamples, quantile: Any, bandwidth: Any, kernel: Any, degree: Any
-) -> tuple[Problem, float]:
+) -> tuple[MeanProblem | QuantileProblem, float]:
     """The problem for a mean, a ratio or a quantile, and its bandwidth."""
     shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
     check_varies("y", data.y)
@@ -120,11 +122,13 @@ def _warn_of_rows(data: TwoSamples, source: Along, fitting: "Fitting", h: float)
         if fitting.quantile is None and name in columns.values:
             flag_far_values(columns, name, name, "Far rows can carry a mean.")
     samples = [data.sample(rows, data.y) for rows in (data.first, ~data.first)]
-    if tied_rows_are_alike((sample.x, sample.y) for sample in samples):
-        warn_of_repeats("x", takes_clusters=False)
+    if data.clusters is None and tied_rows_are_alike((each.x, each.y) for each in samples):
+        warn_of_repeats("x")
     is_time = axis.origin is not None
-    if correlation := clear_autocorrelation(samples, 0.0, 2 * h, is_time):
-        remedy = f"use {'rd' if data.reflect else 'local_regression'} with serial=True"
+    if data.clusters is None and (
+        correlation := clear_autocorrelation(samples, 0.0, 2 * h, is_time)
+    ):
+        remedy = f"use {'rd' if data.reflect else 'compare_curves'} with serial=True"
         warn_of_autocorrelation(correlation, "x", is_time, remedy)
     if data.reflect:
         warn_of_attrition(columns, point, data.assignment, (2 * h, 2 * h), {})
@@ -140,6 +144,13 @@ class Fitting(NamedTuple):
     kernel: str
     degree: int
 
+# %% ../../nbs/permutation/fitting.ipynb #08a10ab6
+def _tested(problem: MeanProblem | QuantileProblem, data: TwoSamples) -> Problem:
+    """The problem itself, unless its clusters span the samples."""
+    if data.clusters is None or find_nesting(data.clusters, data.first).is_nested:
+        return problem
+    return problem.sign_changes()
+
 # %% ../../nbs/permutation/fitting.ipynb #0e7663cd
 def run_local_test(
     data: TwoSamples, source: Along, fitting: Fitting, options: Options, title: str
@@ -154,11 +165,17 @@ def run_local_test(
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
     _warn_of_rows(data, source, fitting, h)
 
-    labels = problem.statistic(0.0).labels
+    labels, tested = problem.window.labels, _tested(problem, data)
+    if isinstance(problem, MeanProblem):
+        warn_if_skewed(problem.window, data, _net_of_denominator(data))
+    if problem.window.clusters is not None:
+        notes += (
+            describe_clusters(tested, problem.window.clusters, labels == 1, problem.window.degree),
+        )
     n_first, n_second = int(np.sum(labels == 1)), int(np.sum(labels == 0))
     right_is_first = data.reflect and data.assignment.treated == "above"
     return run_test(
-        problem,
+        tested,
         options,
         title=f"Permutation test: {title}",
         parameter="jump" if data.reflect else "difference",

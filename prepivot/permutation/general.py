@@ -6,19 +6,21 @@
 __all__ = ['permutation_test']
 
 # %% ../../nbs/permutation/general.ipynb #670fe8c9
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.compiling import Floats
+from ..core.compiling import Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
+from ..core.inputs import as_codes, as_vector, look_up
 from ..core.normal import quartile_spread
 from ..core.results import keeps_warnings
 from prepivot.core.user_samples import (
@@ -31,6 +33,7 @@ from prepivot.core.user_samples import (
     try_estimator,
     with_holes_filled,
 )
+from .clusters import SignChanges, describe_clusters, find_nesting
 from prepivot.permutation.engine import (
     Differences,
     Lines,
@@ -89,11 +92,25 @@ def _in_double_precision(sample: Any) -> Any:
         sample.isetitem(j, undo_single_precision(sample.iloc[:, j].to_numpy(float)))
     return sample
 
+# %% ../../nbs/permutation/general.ipynb #850c1dda
+def _read_clusters(clusters: Any, one: Any, other: Any) -> Floats:
+    """A code for each row of the two samples, end to end."""
+    if isinstance(clusters, str) and hasattr(one, "columns"):
+        clusters = [look_up("clusters", clusters, sample) for sample in (one, other)]
+    is_pair = isinstance(clusters, (list, tuple)) and len(clusters) == 2
+    parts = [as_vector("clusters", each) for each in clusters] if is_pair else []
+    if [len(each) for each in parts] != [len(one), len(other)]:
+        raise InputError(
+            "clusters must be the name of a column of both samples, or a pair: the labels of the "
+            f"{len(one):,} rows of sample1, and those of the {len(other):,} of sample2."
+        )
+    return as_codes("clusters", np.concatenate([each.astype(object) for each in parts]))[0]
+
 # %% ../../nbs/permutation/general.ipynb #d0c0e497
 def _read_samples(
-    sample1: Any, sample2: Any, estimator: Callable[[Any], Any]
-) -> tuple[Any, Any, int]:
-    """The complete rows of both samples, and the number dropped."""
+    sample1: Any, sample2: Any, estimator: Callable[[Any], Any], clusters: Any
+) -> tuple[Any, Any, int, Integers | None]:
+    """The complete rows of both samples, the number dropped, and the clusters of the rows."""
     first, second = _forms("sample1", sample1), _forms("sample2", sample2)
     kinds = [kind for kind in first if kind in second]
     if len(kinds) > 1:
@@ -102,13 +119,17 @@ def _read_samples(
         raise InputError("sample1 and sample2 must be of one kind, with the same columns.")
     one, other = first[kinds[0]], second[kinds[0]]
     is_kept = ~incomplete_rows(stack_rows(one, other), estimator)
+    codes = None if clusters is None else _read_clusters(clusters, one, other)
+    if codes is not None:
+        is_kept &= ~np.isnan(codes)
     one_kept, other_kept = np.split(is_kept, [len(one)])
     for name, sample, rows in (("sample1", one, one_kept), ("sample2", other, other_kept)):
         if not rows.any():
             raise InputError(f"{name} has no row with a value in all the columns in use.")
-        examine_columns(name, sample, estimator, takes_clusters=False)
+        examine_columns(name, sample, estimator, has_clusters=codes is not None)
     one, other = map(_in_double_precision, (take_rows(one, one_kept), take_rows(other, other_kept)))
-    return one, other, int(np.sum(~is_kept))
+    units = None if codes is None else np.unique(codes[is_kept], return_inverse=True)[1]
+    return one, other, int(np.sum(~is_kept)), units
 
 # %% ../../nbs/permutation/general.ipynb #3ae1f197
 def _copy(sample: Any) -> Any:
@@ -155,21 +176,31 @@ class _Transformed(Problem):
     estimator: Callable[[Any], Any]
     transform: Callable[[Any, float], Any] | None
     studentize: bool
+    clusters: Integers | None = None  # each within one sample
+    design_effect: float = 1.0  # what every variance is multiplied by
     remedy = _REMEDY
 
     def __post_init__(self) -> None:
         first, second = self.samples
-        self.n_first, self.n = len(first), len(first) + len(second)
+        self._labels = np.repeat([1, 0], [len(first), len(second)]).astype(np.uint8)
+        if self.clusters is not None:
+            self._labels = self._labels[np.unique(self.clusters, return_index=True)[1]]
+        self.n, self.n_first = len(self._labels), int(self._labels.sum())
+
+    def _evaluate(self, pooled: Any, batch: Labels) -> Differences:
+        of_rows = batch if self.clusters is None else batch[:, self.clusters]
+        values, variances = _evaluate(self.estimator, pooled, self.studentize, of_rows)
+        return Differences(values, self.design_effect * variances)
 
     def statistic(self, null_value: float) -> Statistic:
         first, second = self.samples
         if self.transform is not None and null_value:
             first = self.transform(_copy(first), null_value)
-            if len(first) != self.n_first:
+            if len(first) != len(self.samples[0]):
                 raise InputError("transform must return a sample with the same rows.")
-        evaluate = partial(_evaluate, self.estimator, stack_rows(first, second), self.studentize)
-        labels = (np.arange(self.n) < self.n_first).astype(np.uint8)
-        return Statistic(labels, evaluate, cost=50, is_thread_safe=False)
+        evaluate = partial(self._evaluate, stack_rows(first, second))
+        cost = 50 * sum(map(len, self.samples)) // self.n
+        return Statistic(self._labels, evaluate, cost, is_thread_safe=False)
 
 # %% ../../nbs/permutation/general.ipynb #7110e616
 @dataclass(eq=False)
@@ -213,6 +244,47 @@ def _check_spread(draws: Floats) -> None:
             "Check that estimator returns the variance of its estimate: the squared standard error."
         )
 
+# %% ../../nbs/permutation/general.ipynb #316d96cf
+_MOST_BLOCKS = 200
+
+# %% ../../nbs/permutation/general.ipynb #ea0603d2
+def _jackknife(
+    estimator: Callable[[Any], Any], sample: Any, blocks: Integers, count: int
+) -> Floats:
+    """The score of each block in one sample."""
+    own, scores = np.unique(blocks), np.zeros(count)
+    with collect_warnings():
+        try:
+            left = np.array(
+                [_call(estimator, take_rows(sample, blocks != b), False)[0] for b in own]
+            )
+        except (ArithmeticError, ValueError):
+            left = np.array([np.nan])
+    if len(own) < 2 or not np.isfinite(left).all():
+        raise InputError(
+            "With clusters, estimator must give a finite estimate on each sample less any one of "
+            "its clusters. A sample has too few of them: use finer clusters."
+        )
+    scores[own] = (left.mean() - left) * math.sqrt(1 - 1 / len(own))
+    return scores
+
+# %% ../../nbs/permutation/general.ipynb #bcef12fa
+def _with_clusters(problem: _Transformed, clusters: Integers, observed: Floats) -> Problem:
+    """`observed` has each sample's estimate and variance."""
+    size, blocks = len(problem.samples[0]), clusters % _MOST_BLOCKS
+    parts, count = np.split(blocks, [size]), int(blocks.max()) + 1
+    pairs = zip(problem.samples, parts, strict=True)
+    scores = np.array([_jackknife(problem.estimator, *pair, count) for pair in pairs])
+    estimates, variances, jackknifed = *observed.T, np.sum(scores**2, axis=1)
+    nesting = find_nesting(clusters, np.arange(len(clusters)) < size)
+    crossed = jackknifed * variances[::-1]  # in the ratio of the two design effects
+    are_many = min(nesting.n_first, nesting.n - nesting.n_first) >= 20
+    if nesting.is_nested and not (are_many and crossed.max() > 2 * crossed.min()):
+        effect = jackknifed.sum() / variances.sum() if variances.any() and jackknifed.any() else 1.0
+        return replace(problem, clusters=clusters, design_effect=effect)
+    shares = sum(np.bincount(own, minlength=count) / len(own) ** 2 for own in parts)
+    return SignChanges(estimates[0] - estimates[1], scores[0] - scores[1], np.asarray(shares))
+
 # %% ../../nbs/permutation/general.ipynb #061df388
 @documented(PERMUTATION_ARGUMENTS)
 @keeps_warnings
@@ -222,6 +294,7 @@ def permutation_test(
     estimator: Callable[[Any], Any],
     *,
     transform: Callable[[Any, float], Any] | None = None,
+    clusters: Any = None,
     n_resamples: int = 9999,
     studentize: bool = True,
     null_value: float = 0.0,
@@ -246,6 +319,11 @@ def permutation_test(
         `transform(sample, delta)` returns the sample changed so that its parameter falls by
         delta. It can make the test exact at a `null_value` other than zero. By default the
         samples are permuted as they are, and such a test is valid in large samples.
+    clusters : column name, or (array-like, array-like)
+        Labels for rows that share shocks: a column of both samples, or one array for each. A
+        label in both samples is one cluster. Whole clusters are permuted if each lies in one
+        sample; otherwise the signs of their jackknife scores are changed, and the test is not
+        exact. The estimator's own variance need not allow for them. By default there are none.
 
     Returns
     -------
@@ -263,7 +341,7 @@ def permutation_test(
     )
     if not callable(estimator) or not (transform is None or callable(transform)):
         raise InputError("estimator, and transform if it is given, must be functions.")
-    first, second, n_dropped = _read_samples(sample1, sample2, estimator)
+    first, second, n_dropped, units = _read_samples(sample1, sample2, estimator, clusters)
     try:
         observed = [_call(estimator, _copy(sample), studentize) for sample in (first, second)]
     except (TypeError, LookupError, AttributeError) as error:
@@ -275,8 +353,14 @@ def permutation_test(
             "infinite values, and for too few rows."
         )
 
-    problem: Problem = _Transformed((first, second), estimator, transform, studentize)
-    if transform is None:
+    plain = _Transformed((first, second), estimator, transform, studentize)
+    problem, notes = (
+        plain if units is None else _with_clusters(plain, units, np.array(observed)),
+        [],
+    )
+    if units is not None:
+        notes.append(describe_clusters(problem, units, np.arange(len(units)) < len(first)))
+    if transform is None and not isinstance(problem, SignChanges):
         problem = _permute_once(problem, options)
     result = run_test(
         problem,
@@ -286,7 +370,9 @@ def permutation_test(
         bandwidth=None,
         n_effective=(len(first), len(second)),
         n_dropped=n_dropped,
+        notes=tuple(notes),
     )
-    if studentize and min(result.n_effective) >= 20 and len(result.null_distribution) >= 50:
+    is_large = min(result.n_effective) >= 20 and len(result.null_distribution) >= 50
+    if studentize and is_large and units is None:
         _check_spread(result.null_distribution)
     return result

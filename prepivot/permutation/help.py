@@ -7,6 +7,10 @@ __all__ = ['PERMUTATION_ARGUMENTS', 'LOCAL_ARGUMENTS']
 
 # %% ../../nbs/permutation/help.ipynb #eea8ef54
 PERMUTATION_ARGUMENTS = """
+clusters : array-like or column name
+    Labels for observations that share shocks. If each cluster lies in one sample, whole clusters
+    are permuted. If some span the samples, the signs of the clusters' scores are changed instead,
+    and the test is not exact. By default the observations are independent.
 n_resamples : int
     The number of random permutations. If there are no more labellings than this, all are
     listed, and the result's `exact` is true.

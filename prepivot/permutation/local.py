@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.axis import SIDES, Axis, check_cutoff, read_along, warn_if_rounded_below
+from ..core.compiling import Flags
 from ..core.docstrings import documented
 from ..core.inputs import Columns, label_of
 from ..core.options import check_number
@@ -23,6 +24,18 @@ from .result import PermutationResult
 from .windows import TwoSamples
 from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, Assignment, check_assignment
 from ..smoothing.sample import resolution_of
+
+# %% ../../nbs/permutation/local.ipynb #579e9619
+def _design(columns: Columns, rows: Any, is_first: Flags) -> dict[str, Any]:
+    """The fields `weights` and `clusters` of two samples, where they are given."""
+    found: dict[str, Any] = {}
+    if (weights := columns.get("weights")) is not None:
+        weights = weights[rows]
+        means = np.where(is_first, weights[is_first].mean(), weights[~is_first].mean())
+        found["weights"] = weights / means if means.max() > 2 * means.min() else weights
+    if (clusters := columns.get("clusters")) is not None:
+        found["clusters"] = clusters[rows].astype(np.int64)
+    return found
 
 # %% ../../nbs/permutation/local.ipynb #820e2261
 def sides_of(
@@ -44,6 +57,7 @@ def sides_of(
         resolution_of(ordered, cutoff),
         reflect=True,
         assignment=assignment,
+        **_design(columns, slice(None), assignment.is_right(x)),
     )
 
 # %% ../../nbs/permutation/local.ipynb #60973a73
@@ -62,6 +76,8 @@ def rd_permutation_test(
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
+    clusters: Any = None,
+    weights: Any = None,
     n_resamples: int = 9999,
     studentize: bool = True,
     null_value: float = 0.0,
@@ -97,7 +113,7 @@ def rd_permutation_test(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
     assignment = check_assignment(treated, at_cutoff)
-    source = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff)
+    source = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff, weights, clusters)
     columns, axis, point = source
     what = "the mean" if quantile is None else f"the {quantile} quantile"
     title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
@@ -116,7 +132,14 @@ def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
     )
     one, other = chosen
     names = (f"Group {one!r}", f"Group {other!r}")
-    return TwoSamples(outcomes, x, first[rows], names, resolution_of(np.sort(x), at))
+    return TwoSamples(
+        outcomes,
+        x,
+        first[rows],
+        names,
+        resolution_of(np.sort(x), at),
+        **_design(columns, rows, first[rows]),
+    )
 
 # %% ../../nbs/permutation/local.ipynb #1510d13a
 def _compare(
@@ -126,10 +149,12 @@ def _compare(
     data: Any,
     at: Any,
     groups: Any,
+    weights: Any,
+    clusters: Any,
     fitting: Fitting,
     options: Options,
 ) -> PermutationResult:
-    source = read_along(data, variables, {"group": group}, "at", at)
+    source = read_along(data, variables, {"group": group}, "at", at, weights, clusters)
     columns, axis, point = source
     samples = groups_of(columns, point, groups)
     outcome = " over ".join(label_of(name, item) for name, item in variables.items() if name != "x")
@@ -139,6 +164,7 @@ def _compare(
 
 # %% ../../nbs/permutation/local.ipynb #c524cb81
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def compare_means(
     y: Any,
@@ -151,6 +177,8 @@ def compare_means(
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
+    clusters: Any = None,
+    weights: Any = None,
     n_resamples: int = 9999,
     studentize: bool = True,
     null_value: float = 0.0,
@@ -175,10 +203,13 @@ def compare_means(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress
     )
     fitting = Fitting(None, bandwidth, kernel, degree)
-    return _compare("the mean", {"y": y, "x": x}, group, data, at, groups, fitting, options)
+    return _compare(
+        "the mean", {"y": y, "x": x}, group, data, at, groups, weights, clusters, fitting, options
+    )
 
 # %% ../../nbs/permutation/local.ipynb #318e379e
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def compare_quantiles(
     y: Any,
@@ -192,6 +223,8 @@ def compare_quantiles(
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
+    clusters: Any = None,
+    weights: Any = None,
     n_resamples: int = 9999,
     studentize: bool = True,
     null_value: float = 0.0,
@@ -223,11 +256,21 @@ def compare_quantiles(
     )
     fitting = Fitting(check_number("quantile", quantile), bandwidth, kernel, degree)
     return _compare(
-        f"the {quantile} quantile", {"y": y, "x": x}, group, data, at, groups, fitting, options
+        f"the {quantile} quantile",
+        {"y": y, "x": x},
+        group,
+        data,
+        at,
+        groups,
+        weights,
+        clusters,
+        fitting,
+        options,
     )
 
 # %% ../../nbs/permutation/local.ipynb #4cf098ec
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def compare_ratios(
     y: Any,
@@ -241,6 +284,8 @@ def compare_ratios(
     bandwidth: str | float = "mse",
     kernel: str = "triangular",
     degree: int = 2,
+    clusters: Any = None,
+    weights: Any = None,
     n_resamples: int = 9999,
     studentize: bool = True,
     null_value: float = 0.0,
@@ -273,4 +318,6 @@ def compare_ratios(
     )
     variables = {"y": y, "denominator": denominator, "x": x}
     fitting = Fitting(None, bandwidth, kernel, degree)
-    return _compare("the mean", variables, group, data, at, groups, fitting, options)
+    return _compare(
+        "the mean", variables, group, data, at, groups, weights, clusters, fitting, options
+    )

@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.compiling import Floats, lean
+from .clustered_fits import ClusterSums
+from .clusters import SignChanges
 from prepivot.permutation.engine import (
     Differences,
     Lines,
@@ -22,7 +24,14 @@ from prepivot.permutation.engine import (
     evaluate_all,
 )
 from .labels import Labels
-from .windows import Window, Work, deal, fill_fit_weights, new_work
+from prepivot.permutation.windows import (
+    Window,
+    Work,
+    cluster_shares,
+    deal,
+    fill_fit_weights,
+    new_work,
+)
 from ..smoothing.neighbours import fill_neighbour_residuals
 
 # %% ../../nbs/permutation/means.ipynb #66f09ff6
@@ -73,6 +82,10 @@ def fit_samples(
     window: Window, columns: Floats, batch: Labels, fit_second: bool = True
 ) -> SampleFits:
     """Each column's fit, and the covariances (1), for a batch of labellings."""
+    if window.clusters is not None:
+        sums = ClusterSums(window, columns)
+        of_samples, scores = zip(sums.fit(1 - batch), sums.fit(batch), strict=True)
+        return SampleFits(np.array(of_samples), np.einsum("ljbg,lkbg->ljkb", scores, scores))
     count, work = len(columns), new_work(window)
     fits = np.full((2, count, len(batch)), np.nan)
     covariances = np.full((2, count, count, len(batch)), np.nan)
@@ -147,12 +160,25 @@ class MeanProblem(Problem):
 
     def statistic(self, null_value: float) -> Statistic:
         columns = self._over_denominator([self._outcome(null_value)])
-        return Statistic(self.window.labels, partial(self._evaluate, columns))
+        return Statistic(self.window.unit_labels, partial(self._evaluate, columns))
 
     def lines(self, estimate: float, error: float, options: Options) -> Lines:
         columns = self._over_denominator([self._outcome(estimate) / error, self._shift])
         evaluate, permutations = partial(lines_of, self.window, columns), options.permutations(self)
         lines = Lines._make(
-            evaluate_all(evaluate, self.window.labels, permutations, options.progress)
+            evaluate_all(evaluate, self.window.unit_labels, permutations, options.progress)
         )
         return lines if options.studentize else lines.unstudentised()
+
+    def sign_changes(self) -> SignChanges:
+        """The same difference, for clusters that span the samples."""
+        window, columns = self.window, self._over_denominator([self._outcome(0.0)])
+        shares, estimate, scores = cluster_shares(window), 0.0, np.zeros(1)
+        for sign, rows in ((1, window.labels), (-1, 1 - window.labels)):
+            fits, own = ClusterSums(window, columns, rows).fit(np.ones((1, len(shares)), np.uint8))
+            fit, score = fits[0, 0], own[0, 0]
+            if self._is_ratio:
+                fit /= fits[1, 0]
+                score = (score - fit * own[1, 0]) / fits[1, 0]
+            estimate, scores = estimate + sign * fit, scores + sign * score
+        return SignChanges(estimate, scores, shares)

@@ -24,7 +24,7 @@ def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
     window, degree = problem.window, problem.window.degree
     if degree == 0 or min(np.bincount(window.labels, minlength=2)) < 30:
         return problem
-    variance, y = problem.statistic(0.0).observed().variances, window.y
+    variance, y = problem.observed()[0].variances.item(), window.y
     if not variance > 0:
         return problem
     powers, unit = (window.z - window.point) ** np.arange(degree + 1)[:, None], variance**0.5

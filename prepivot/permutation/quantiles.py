@@ -13,8 +13,9 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..core.compiling import Floats, dot, inlined, lean
+from ..core.compiling import Floats, Integers, dot, inlined, lean
 from ..core.normal import normal_quantile
+from .clusters import SignChanges
 from .engine import Differences, Problem, Statistic
 from .labels import Labels
 from prepivot.permutation.quantile_search import (
@@ -29,6 +30,7 @@ from prepivot.permutation.windows import (
     TwoSamples,
     Window,
     Work,
+    cluster_shares,
     deal,
     fill_fit_weights,
     new_work,
@@ -66,11 +68,11 @@ def without_tails(data: TwoSamples, tau: float) -> Floats:
 
 # %% ../../nbs/permutation/quantiles.ipynb #4af423d0
 @inlined
-def _variance(space: Space, k: Floats, w: Floats, tau: float, step: float, guess: Guess) -> float:
-    """Equations (1) and (2), for the kernel weights k and the residuals in `space`."""
-    total = squares = spread = 0.0
+def _sparsity(space: Space, k: Floats, tau: float, step: float, guess: Guess) -> float:
+    """Equation (2), for the kernel weights k and the residuals in `space`."""
+    total = squares = 0.0
     for i in range(len(k)):
-        total, squares, spread = total + k[i], squares + k[i] ** 2, spread + w[i] ** 2
+        total, squares = total + k[i], squares + k[i] ** 2
     effective_rows = total**2 / squares
     a = step * effective_rows ** (-1 / 3)
     low, high = max(tau - a, 0.0), min(tau + a, 1.0)
@@ -80,7 +82,20 @@ def _variance(space: Space, k: Floats, w: Floats, tau: float, step: float, guess
         width += sign * residual_quantile(space, k, level, margin, guess)
     if width <= 1e-11:  # y has unit scale, and less is the rounding of tied outcomes
         return 0.0
-    return tau * (1 - tau) * spread * (width / (high - low)) ** 2
+    return width / (high - low)
+
+# %% ../../nbs/permutation/quantiles.ipynb #042679b7
+@inlined
+def _add_scores(
+    labels: Labels, label: int, clusters: Integers, w: Floats, e: Floats, tau: float, out: Floats
+) -> None:
+    """Add up the scores of one sample by cluster, but for the density."""
+    place = 0
+    for i in range(len(labels)):
+        if labels[i] == label:
+            if abs(e[place]) > 1e-11:
+                out[clusters[i]] += w[place] * (tau - 1.0 if e[place] < 0 else tau)
+            place += 1
 
 # %% ../../nbs/permutation/quantiles.ipynb #d1dfa81c
 @inlined
@@ -109,7 +124,10 @@ def _fit_quantiles(
     space: Space,
     differences: Floats,
     variances: Floats,
+    clusters: Integers,
+    scores: Floats,
 ) -> None:
+    """`scores` is left with each sample's, for the last labelling. Without clusters it is empty."""
     hands, beta = work.hands, space.beta
     for b in range(len(batch)):
         samples = deal(batch[b], z, mass, y, hands)
@@ -125,7 +143,16 @@ def _fit_quantiles(
                 differences[b] = np.nan
                 break
             differences[b] += dot(beta, target) * (1 if label == 1 else -1)
-            variances[b] += _variance(space, k, w, tau, step, guess)
+            sparsity, of_sample = _sparsity(space, k, tau, step, guess), scores[label]
+            if len(clusters) == 0:
+                variances[b] += tau * (1 - tau) * dot(w, w) * sparsity**2
+                continue
+            for g in range(len(of_sample)):
+                of_sample[g] = 0.0
+            _add_scores(batch[b], label, clusters, w, space.residuals, tau, of_sample)
+            for g in range(len(of_sample)):
+                of_sample[g] *= sparsity
+                variances[b] += of_sample[g] ** 2
 
 # %% ../../nbs/permutation/quantiles.ipynb #d5a229f4
 @dataclass(eq=False)
@@ -141,18 +168,45 @@ class QuantileProblem(Problem):
     def __post_init__(self) -> None:
         self.n, self.n_first = self.window.n, self.window.n_first
 
-    def statistic(self, null_value: float) -> Statistic:
+    def _prepare(self, null_value: float) -> tuple[Floats, float, Guess]:
+        """The outcome on a unit scale, that scale, and the guess."""
         window = self.window
         y = window.y - null_value * window.labels
         y = y - np.median(y)
         unit = float(np.quantile(np.abs(y), 0.9) or np.abs(y).max() or 1)
         guess = pooled_guess(window.z, window.mass, y / unit, self.tau, len(window.target))
-        evaluate = partial(self._evaluate, y / unit, unit, guess)
-        return Statistic(window.labels, evaluate, cost=5, is_widened=self.is_widened)
+        return y / unit, unit, guess
+
+    def statistic(self, null_value: float) -> Statistic:
+        evaluate = partial(self._evaluate, *self._prepare(null_value))
+        return Statistic(self.window.unit_labels, evaluate, self._cost, is_widened=self.is_widened)
+
+    @property
+    def _cost(self) -> int:
+        """Of one row or cluster."""
+        return 5 * len(self.window.z) // len(self.window.unit_labels)
 
     def _evaluate(self, y: Floats, unit: float, guess: Guess, batch: Labels) -> Differences:
+        if self.window.clusters is not None:
+            batch = batch.take(self.window.clusters, axis=1)
+        return self._fit(y, unit, guess, batch)[0]
+
+    def observed(self) -> tuple[Differences, Floats]:
+        """The difference at the observed labels, and the scores of any clusters."""
+        return self._fit(*self._prepare(0.0), self.window.labels[None])
+
+    def sign_changes(self) -> SignChanges:
+        """The same difference, for clusters that span the samples."""
+        found, scores = self.observed()
+        return SignChanges(found.values.item(), scores, cluster_shares(self.window))
+
+    def _fit(
+        self, y: Floats, unit: float, guess: Guess, batch: Labels
+    ) -> tuple[Differences, Floats]:
         window, step, work = self.window, _step_constant(self.tau), new_work(self.window)
+        clusters = np.empty(0, np.int64) if window.clusters is None else window.clusters
         values, variances = np.zeros(len(batch)), np.zeros(len(batch))
+        scores = np.zeros((2, clusters.max(initial=-1) + 1))
         _fit_quantiles(
             window.z,
             window.mass,
@@ -166,6 +220,8 @@ class QuantileProblem(Problem):
             new_space(len(y), len(window.target)),
             values,
             variances,
+            clusters,
+            scores,
         )
         values[np.abs(values) < 1e-11] = 0
-        return Differences(values * unit, variances * unit**2)
+        return Differences(values * unit, variances * unit**2), unit * (scores[1] - scores[0])

@@ -163,11 +163,15 @@ class PermutationResult(Result):
         pandas.DataFrame
             One row, named in `term`, with the fields `estimate`, `standard_error`, `statistic`,
             `pvalue`, `null_value`, `alternative`, `bandwidth` and `n_dropped`. `n_resamples`
-            counts the usable permutations.
+            counts the usable permutations. The two numbers of `n_effective` are `n_first` and
+            `n_second`, or at a cutoff `n_left` and `n_right`.
         """
         names = ("estimate", "standard_error", "statistic", "pvalue", "null_value", "alternative")
         row = {"term": self.parameter} | self._fields(*names, "bandwidth", "n_dropped")
-        return pd.DataFrame([row | {"n_resamples": len(self.null_distribution)}])
+        at_cutoff = self.parameter != "difference"
+        sizes = ("n_left", "n_right") if at_cutoff else ("n_first", "n_second")
+        row["n_resamples"] = len(self.null_distribution)
+        return pd.DataFrame([row | dict(zip(sizes, self.n_effective, strict=True))])
 
     def _notes(self) -> list[str]:
         relation = {"two-sided": "!=", "less": "<", "greater": ">"}[self.alternative]
@@ -176,7 +180,8 @@ class PermutationResult(Result):
         hypotheses = f"H0: {self.parameter} = {null}. H1: {self.parameter} {relation} {null}{how}."
 
         kind = "Studentised" if self._options.studentize else "Plain"
-        count = f"{'all ' if self.exact else ''}{len(self.null_distribution):,} permutations"
+        count = f"{'all ' if self.exact else ''}{len(self.null_distribution):,} "
+        count += self._problem.resamples
         if self.n_unusable:
             count += f", and {self.n_unusable:,} more too thin to fit"
 
@@ -212,7 +217,7 @@ class PermutationResult(Result):
             ax, xlabel=label, ylabel="density", title=f"p-value {pvalue_text(self.pvalue)}"
         )
         finite = self.null_distribution[np.isfinite(self.null_distribution)]
-        ax.hist(finite, bins=50, density=True, color=BLUE, alpha=0.7, label="permutations")
+        ax.hist(finite, bins=50, density=True, color=BLUE, alpha=0.7, label=self._problem.resamples)
         if self._options.studentize:
             z = np.linspace(-4, 4, 161)
             ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=GREY, label="normal")

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['TwoSamples', 'select_bandwidth', 'Window', 'pool_window', 'check_window', 'deal', 'Work', 'new_work',
-           'fill_fit_weights', 'fit_weights']
+           'fill_fit_weights', 'fit_weights', 'signed_weights', 'cluster_shares']
 
 # %% ../../nbs/permutation/windows.ipynb #330e090a
 from dataclasses import dataclass, replace
@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Flags, Floats, inlined, lean
+from ..core.compiling import Flags, Floats, Integers, inlined, lean
 from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
+from .clusters import find_nesting
 from .labels import Labels
 from ..smoothing.assignment import Assignment
 from ..smoothing.bandwidths import CutoffProblem, mse_rule
+from ..smoothing.clusters import check_clusters
 from ..smoothing.fits import local_fit, saying_where
 from ..smoothing.ik import ik_at_point, ik_rule
 from ..smoothing.moments import factorise, fill_polynomial, solve
@@ -52,10 +54,14 @@ class TwoSamples(_Outcomes):
     reflect: bool = False
     near: tuple[float, float] = (-np.inf, np.inf)  # x beyond these has no say in the bandwidth
     assignment: Assignment = Assignment()  # at a cutoff; the first sample is the treated side
+    weights: Floats | None = None
+    clusters: Integers | None = None
 
     def sample(self, rows: Any, y: Floats) -> Sample:
-        found = sorted_sample(y[rows], self.x[rows])
-        return Sample(found.x, found.y, found.weights, self.resolution, found.y_origin)
+        weights = None if self.weights is None else self.weights[rows]
+        clusterings = [] if self.clusters is None else [self.clusters[rows]]
+        found = sorted_sample(y[rows], self.x[rows], weights=weights, clusterings=clusterings)
+        return replace(found, resolution=self.resolution)
 
 # %% ../../nbs/permutation/windows.ipynb #5f915bd9
 def select_bandwidth(
@@ -68,17 +74,25 @@ def select_bandwidth(
     if rule == "ik" and degree not in ((2,) if data.reflect else (0, 1, 2, 3)):
         raise InputError(f"bandwidth='ik' is not a rule for degree={degree}. Use bandwidth='mse'.")
     low, high = data.near
+    residuals = "nn" if data.clusters is None else "hc1"
     near = (low <= data.x) & (data.x <= high)
     first, second = data.sample(data.first & near, y), data.sample(~data.first & near, y)
     if data.reflect:
         lower, whole = max(degree - 1, 0), data.sample(near, y)
         problem = CutoffProblem(
-            whole, whole.split(0.0, data.assignment.ties_left), (kernel, kernel), lower
+            whole,
+            whole.split(0.0, data.assignment.ties_left),
+            (kernel, kernel),
+            lower,
+            0,
+            residuals,
         )
         selected = (ik_rule(problem) if rule == "ik" else mse_rule(problem)).left.main
     else:
         lower = max(degree - 1 if degree % 2 == 0 else degree - 2, 1)
-        selected = point_mse_rule(PointProblem([first, second], kernel, lower), at=0.0).main
+        selected = point_mse_rule(
+            PointProblem([first, second], kernel, lower, 0, residuals), 0.0
+        ).main
         if rule == "ik":  # the other rule has checked that both samples can be fitted
             selected = ik_at_point([first, second], kernel)
     return selected if degree > lower else selected * min(len(first), len(second)) ** (-1 / 7)
@@ -94,8 +108,9 @@ class Window(_Outcomes):
     labels: Labels
     target: Floats  # the powers of z at the point
     resolution: float
-    n: int
+    n: int  # of rows or clusters, in the window or not
     n_first: int
+    clusters: Integers | None = None  # of the rows, numbered from 0 within the window
 
     @property
     def degree(self) -> int:
@@ -106,11 +121,21 @@ class Window(_Outcomes):
         """z at the point. A fit of degree 0 does not know it."""
         return float(self.target[1])
 
+    @property
+    def unit_labels(self) -> Labels:
+        """The labels of what is permuted: the rows, or clusters that each lie in one sample."""
+        if self.clusters is None:
+            return self.labels
+        return self.labels[np.unique(self.clusters, return_index=True)[1]]
+
     def of_sample(self, label: int) -> "Window":
         """The rows with this label, on the same scale."""
         rows = self.labels == label
         z, mass, columns = self.z[rows], self.mass[rows], self.columns.compress(rows, axis=1)
-        return replace(self, z=z, mass=mass, columns=columns, labels=self.labels[rows])
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return replace(
+            self, z=z, mass=mass, columns=columns, labels=self.labels[rows], clusters=clusters
+        )
 
 # %% ../../nbs/permutation/windows.ipynb #a826f888
 def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int) -> Window:
@@ -118,18 +143,25 @@ def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int)
     x = np.abs(data.x) if data.reflect else data.x
     radius = Sample(x, x, x, data.resolution).radius(bandwidth, kernel)
     rows = np.flatnonzero(np.abs(x) <= radius)
-    rows = rows[np.lexsort((data.first[rows], *data.columns[:, rows], x[rows]))]
+    keys = [each[rows] for each in (data.clusters, data.weights) if each is not None]
+    rows = rows[np.lexsort((*keys, data.first[rows], *data.columns[:, rows], x[rows]))]
+    n, n_first, clusters = len(data.x), int(data.first.sum()), None
+    if data.clusters is not None:
+        n, n_first, _ = find_nesting(data.clusters, data.first)
+        clusters = np.unique(data.clusters[rows], return_inverse=True)[1]
+    weights = 1.0 if data.weights is None else data.weights[rows]
     x = x[rows]
     centre, unit = ((x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2 or bandwidth) if len(x) else (0, 1)
     return Window(
         z=(x - centre) / unit,
-        mass=kernel(np.minimum(np.abs(x) / bandwidth, 1)),
+        mass=weights * kernel(np.minimum(np.abs(x) / bandwidth, 1)),
         columns=np.ascontiguousarray(data.columns[:, rows]),
         labels=data.first[rows].astype(np.uint8),
         target=(-centre / unit) ** np.arange(degree + 1.0),
         resolution=float(data.resolution / unit + 1e-15),
-        n=len(data.x),
-        n_first=int(data.first.sum()),
+        n=n,
+        n_first=n_first,
+        clusters=clusters,
     )
 
 # %% ../../nbs/permutation/windows.ipynb #bcc774b8
@@ -151,6 +183,8 @@ def check_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int
         if not data.reflect and max(low, -high) > 0.15 * bandwidth:
             warn(f"{name} has data on one side only, {gap:.4g} away, so its fit extrapolates.")
         with saying_where(f"In {name[0].lower()}{name[1:]}"):
+            if data.clusters is not None:
+                check_clusters(data.clusters[rows])
             local_fit(data.sample(rows, data.x), 0.0, bandwidth, kernel, degree)
 
 # %% ../../nbs/permutation/windows.ipynb #b13d0392
@@ -235,3 +269,17 @@ def fit_weights(window: Window) -> Floats:
     w = np.empty(len(window.z))
     is_fitted = _fill_fit_weights(window.z, window.mass, window.target, new_work(window), w)
     return w if is_fitted else np.full(len(w), np.nan)
+
+# %% ../../nbs/permutation/windows.ipynb #921df519
+def signed_weights(window: Window) -> Floats:
+    """Each row's weight in the first sample's fit less the second's."""
+    weights = np.empty(len(window.z))
+    for label, sign in ((1, 1), (0, -1)):
+        weights[window.labels == label] = sign * fit_weights(window.of_sample(label))
+    return weights
+
+# %% ../../nbs/permutation/windows.ipynb #3b68c86f
+def cluster_shares(window: Window) -> Floats:
+    """The sum of the squared weights in each cluster."""
+    assert window.clusters is not None
+    return np.bincount(window.clusters, signed_weights(window) ** 2).astype(float)

@@ -75,13 +75,10 @@ def values_recur(column: Floats) -> bool:
     return bool(np.median(pairs.min(axis=1) / pairs.max(axis=1)) < 0.49)
 
 # %% ../../nbs/smoothing/repeats.ipynb #32d5a174
-def warn_of_repeats(label: str, takes_clusters: bool) -> None:
+def warn_of_repeats(label: str) -> None:
     """Say that rows with the same value of the variable `label` seem to be one unit."""
-    if takes_clusters:
-        remedy = f"pass its identifier as clusters=; if there is none, cluster on {label}"
-    else:
-        remedy = "keep one row for each, such as its mean"
     warn(
         f"Rows with the same {label} do not look independent, so the result may be far too "
-        f"confident. If a unit has several rows, as in a panel, {remedy}."
+        f"confident. If a unit has several rows, as in a panel, pass its identifier as "
+        f"clusters=; if there is none, cluster on {label}, or keep one row for each."
     )

@@ -23,7 +23,6 @@ def examine_columns(
     name: str,
     sample: Any,
     estimator: Callable[[Any], Any],
-    takes_clusters: bool,
     has_clusters: bool = False,
 ) -> None:
     """Warn of far values and of repeated units in the sample called `name`."""
@@ -45,4 +44,4 @@ def examine_columns(
         if not has_clusters and values_recur(columns[label]):
             recurring.append(f"value of {label}")
     if recurring:
-        warn_of_repeats(recurring[0], takes_clusters)
+        warn_of_repeats(recurring[0])
