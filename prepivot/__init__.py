@@ -25,6 +25,7 @@ _MODULES = {
     "files.reader": ["read_table"],
     "inequalities.auctions": ["auction_test"],
     "inequalities.censored_panel": ["censored_panel_test"],
+    "inequalities.convexity": ["convexity_test"],
     "inequalities.dominance": ["dominance_test"],
     "inequalities.general": ["inequality_test"],
     "inequalities.interval_iv": ["interval_iv_test"],
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from .files.reader import read_table as read_table
     from .inequalities.auctions import auction_test as auction_test
     from .inequalities.censored_panel import censored_panel_test as censored_panel_test
+    from .inequalities.convexity import convexity_test as convexity_test
     from .inequalities.dominance import dominance_test as dominance_test
     from .inequalities.general import inequality_test as inequality_test
     from .inequalities.interval_iv import interval_iv_test as interval_iv_test

@@ -11,7 +11,7 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
-from .errors import InputError
+from .errors import InputError, suggest
 
 # %% ../../nbs/core/peer_names.ipynb #adc01ed0
 _FIXED = (None, "It is fixed at rdrobust's default: leave it out.")
@@ -35,7 +35,15 @@ _NAMES: dict[str, tuple[str | None, str]] = {
     "nulltau": ("null_value", ""),
     "wl": _WINDOW,
     "wr": _WINDOW,
-    "serial": (None, "rd and local_regression take it."),
+    "serial": (None, "rd, local_regression and compare_curves take it."),
+    "covariates": (
+        None,
+        "rd, local_regression and compare_curves adjust for them. In single_index, "
+        "dominance_test and moment_inequality_test they are further columns of x.",
+    ),
+    "treatment": (None, "rd takes it, for a fuzzy design."),
+    "weights": (None, "rd, local_regression, the comparisons of groups and the slopes take them."),
+    "method": (None, "rd, local_regression and compare_curves take it."),
     "support": (None, "rd takes it; here, filter the table."),
     "q": (None, "It is always one more than the degree: leave it out."),
     "subset": (None, "Filter the table instead."),
@@ -63,16 +71,23 @@ class _PeerName(InputError, TypeError):
 # %% ../../nbs/core/peer_names.ipynb #12bab4ae
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# %% ../../nbs/core/peer_names.ipynb #3431b5c5
+def _answer(name: str, own: Collection[str]) -> str:
+    if advice := advice_for(name, own):
+        return f"has no argument {name}. {advice}"
+    return f"has no argument {name!r}. {suggest(name, own)}"
+
 # %% ../../nbs/core/peer_names.ipynb #98bc1b3b
 def explains_peer_names(function: _Function) -> _Function:
-    """Make a function answer the arguments of rdrobust and its relatives with its own."""
-    own = frozenset(inspect.signature(function).parameters)
+    """Make a function answer an argument that it lacks with what it, or another, offers."""
+    parameters = inspect.signature(function).parameters
+    own = frozenset(parameters)
 
     @functools.wraps(function)
     def explaining(*arguments: Any, **options: Any) -> Any:
-        unknown = [(name, advice_for(name, own)) for name in options if name not in own]
-        if known := [f"has no argument {name}. {advice}" for name, advice in unknown if advice]:
-            raise _PeerName(f"{function.__name__}() {' It '.join(known)}")
+        if unknown := [name for name in options if name not in own]:
+            answers = [_answer(name, parameters) for name in unknown]
+            raise _PeerName(f"{function.__name__}() {' It '.join(answers)}")
         return function(*arguments, **options)
 
     return cast(_Function, explaining)

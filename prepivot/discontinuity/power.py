@@ -18,6 +18,7 @@ from ..core.errors import InputError, gather_warnings, warn
 from ..core.fonts import draws_names
 from ..core.normal import normal_cdf, normal_quantile
 from ..core.options import check_number
+from ..core.peer_names import explains_peer_names
 from ..core.results import Result, Summary, number
 from ..core.style import BLUE, GREY, RED, new_axes
 from .result import RDResult
@@ -186,6 +187,7 @@ def _rows(count: float) -> int | float:
 
 # %% ../../nbs/discontinuity/power.ipynb #6514c8f0
 @documented()
+@explains_peer_names
 def rd_power(result: RDResult, *, effect: Any = None, power: float = 0.8) -> PowerResult:
     """Find the power of an RD estimate, the least effect it can detect, and the rows it needs.
 

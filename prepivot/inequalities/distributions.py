@@ -44,13 +44,24 @@ class DistributionFits:
         )
         return np.moveaxis(first, -1, 0)
 
-    def evaluate(self, counts: Floats, thresholds: Floats) -> Floats:
-        """Equation (2), as [resample, threshold, point]; NaN in an empty window."""
+    def _below(self, counts: Floats, thresholds: Floats, factors: list[Any]) -> list[Floats]:
+        """For each factor, the fit of it times the indicator of y <= threshold."""
         if (key := thresholds.tobytes()) not in self._bins:
             self._bins[key] = thresholds.searchsorted(self._y)
-        mass, bins = self._design.mass(counts), self._bins[key]
-        shares = np.zeros((counts.shape[1], len(thresholds) + 1, len(self._windows)))
-        for z, factor in zip(self._z, self._intercept_rows(mass), strict=True):
-            terms = self._windows.weights * z
-            shares += factor[:, None] * self._windows.binned(mass, bins, len(thresholds) + 1, terms)
-        return np.clip(shares.cumsum(axis=1)[:, :-1], 0, 1)
+        mass, bins, count = self._design.mass(counts), self._bins[key], len(thresholds) + 1
+        found = np.zeros((len(factors), counts.shape[1], count, len(self._windows)))
+        for z, row in zip(self._z, self._intercept_rows(mass), strict=True):
+            for shares, factor in zip(found, factors, strict=True):
+                terms = self._windows.weights * z * factor
+                shares += row[:, None] * self._windows.binned(mass, bins, count, terms)
+        return list(found.cumsum(axis=2)[:, :, :-1])
+
+    def evaluate(self, counts: Floats, thresholds: Floats) -> Floats:
+        """Equation (2), as [resample, threshold, point]; NaN in an empty window."""
+        return np.clip(self._below(counts, thresholds, [1.0])[0], 0, 1)
+
+    def integrals(self, counts: Floats, thresholds: Floats) -> Floats:
+        """The same for the shortfall max(threshold - y, 0), whose mean is the integral of F."""
+        origin = thresholds[len(thresholds) // 2]
+        below, totals = self._below(counts, thresholds, [1.0, self._y[self._windows.rows] - origin])
+        return np.asarray((thresholds - origin)[:, None] * below - totals)

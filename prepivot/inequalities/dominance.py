@@ -6,30 +6,84 @@
 __all__ = ['dominance_test']
 
 # %% ../../nbs/inequalities/dominance.ipynb #2b0601c4
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
-from ..core.inputs import label_of
+from ..core.errors import InputError
+from ..core.inputs import Columns, check_varies, label_of, read_weighted
 from ..core.options import check_integer
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
 from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
-from .resampling import Estimates, Process, Workload
-from .result import Claim, InequalityResult
+from .options import Options, check_options, with_shared_options
+from .resampling import Estimates, Process, Units, Workload, resample
+from .result import Claim, InequalityResult, Scope, conclude
 from .sample import choose_thresholds, read_sample
+from .windows import Windows
+from ..smoothing.far_values import flag_far_values
+
+# %% ../../nbs/inequalities/dominance.ipynb #54883667
+def _thresholds(columns: Columns, given: Any, order: int, label: str, count: int) -> Floats:
+    y = columns["y"]
+    if order == 2:
+        flag_far_values(columns, "y", label, "Far rows can carry a mean.")
+    if given is not None:
+        return choose_thresholds(y, given)
+    levels = np.linspace(1, count, count) / (count + 1)
+    usual = choose_thresholds(y, None) if count == 19 else np.quantile(y, levels, method="lower")
+    return np.unique(usual if order == 1 else np.append(usual, y.max()))
+
+# %% ../../nbs/inequalities/dominance.ipynb #357f516f
+def _claim(label: str, a: Any, b: Any, order: int) -> Claim:
+    hypothesis = f"{label} in group {a!r} dominates that in group {b!r}"
+    if order == 1:
+        return Claim(hypothesis, names=(f"F of {a} less F of {b}",))
+    return Claim(f"{hypothesis} at the second order", names=(f"integral of F of {a} less {b}",))
+
+# %% ../../nbs/inequalities/dominance.ipynb #67ba9dca
+def _without_regressor(
+    columns: Columns, groups: Any, order: int, thresholds: Any, label: str, options: Options
+) -> InequalityResult:
+    in_a, in_b, (a, b) = columns.two_groups("group", groups)
+    rows = np.flatnonzero(in_a | in_b)
+    rows = rows[np.lexsort([each[rows] for each in reversed(columns.values.values())])]
+    columns, is_first = columns.take(rows), in_a[rows]
+    y, weights = columns["y"], columns.values.get("weights", np.ones(len(rows)))
+    check_varies("y", y)
+    cuts, origin = _thresholds(columns, thresholds, order, label, count=99), y[len(y) // 2]
+    bins = cuts.searchsorted(y)
+    members = [np.flatnonzero(is_first), np.flatnonzero(~is_first)]
+    both = np.concatenate(members)
+    windows = Windows(np.array([0, len(members[0]), len(y)]), both, weights[both])
+
+    def evaluate(counts: Floats) -> Estimates:
+        sums = windows.binned(counts, bins, len(cuts) + 1).cumsum(axis=1)
+        found, totals = sums[:, :-1], np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
+        if order == 2:
+            of_y = windows.binned(counts, bins, len(cuts) + 1, windows.weights * (y[both] - origin))
+            found = (cuts - origin)[:, None] * found - of_y.cumsum(axis=1)[:, :-1]
+        return Estimates((found / totals @ [1.0, -1.0])[:, None, None])
+
+    units = Units(len(y), columns.get("clusters"), is_first)
+    v, test = resample(Process(evaluate, 1e-10 * (1 if order == 1 else y.std())), units, options)
+    scope = Scope(cuts[:, None], (label,), len(y), columns.n_dropped)
+    return conclude(test, options, v, _claim(label, a, b, order), scope)
 
 # %% ../../nbs/inequalities/dominance.ipynb #ff3caa85
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @with_shared_options
 def dominance_test(
     y: Any,
-    x: Any,
-    group: Any,
+    x: Any = None,
+    group: Any = None,
     *,
     data: Any = None,
     groups: tuple[Any, Any] | None = None,
+    order: int = 1,
     thresholds: Any = None,
     degree: int = 1,
     grid: Any = None,
@@ -42,17 +96,27 @@ def dominance_test(
 ) -> InequalityResult:
     """Test that one group's y stochastically dominates (is larger than) another's at every x.
 
+    With no x, as in `dominance_test(y, group=g)`, the two groups' whole distributions are compared.
+
     Parameters
     ----------
     y : array-like or column name
         The outcome.
+    x : array-like, table, or column names
+        One or more regressors. One that holds labels, or only a few values, is not smoothed: the
+        test is made within each of its values. By default there is none.
     group : array-like or column name
-        Each row's group, as labels of any kind.
+        Each row's group, as labels of any kind. By default it is the second argument, and there
+        is then no regressor.
+    order : int
+        1 for first-order dominance: the first group's distribution function is nowhere higher.
+        2 for second-order: its integral is nowhere higher, so anyone averse to risk prefers it.
     groups : (label, label)
         The two groups to compare: the hypothesis is that the first dominates. By default there
         must be just two, and the label that sorts last is first.
     thresholds : array-like
-        The values of y at which the distributions are compared. By default, 19 of its quantiles.
+        The values of y at which the distributions are compared. By default, 19 of its quantiles,
+        or 99 with no x; for the second order, its largest value too.
     degree : int
         The degree of the local fits, from 0 to 3. 0 is the paper's, and is biased if the groups
         differ in x.
@@ -73,22 +137,29 @@ def dominance_test(
     False
     """
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
+    if group is None:
+        x, group = None, x
+    if group is None:
+        raise InputError("dominance_test needs a group: pass group=, with x or without it.")
+    order, label = check_integer("order", order, 1, 2), label_of("y", y)
+    if x is None:
+        if grid is not None or not (isinstance(bandwidth, str) and bandwidth == "auto"):
+            raise InputError("grid and bandwidth are for a regressor x, and there is none.")
+        columns = read_weighted(data, {"y": y}, {"group": group}, weights, clusters)
+        return _without_regressor(columns, groups, order, thresholds, label, checked)
     sample = read_sample(data, x, {"y": y}, {"group": group}, weights=weights, clusters=clusters)
     in_a, in_b, (a, b) = sample.columns.two_groups("group", groups)
-    index = choose_thresholds(sample.columns["y"][in_a | in_b], thresholds)
+    index = _thresholds(sample.columns.take(in_a | in_b), thresholds, order, label, count=19)
     rule, workload = rule_for_distributions(degree), Workload(len(index), checked.n_resamples)
     design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload, (in_a, in_b))
     fits = [DistributionFits(design, g, design.columns["y"], degree) for g in (0, 1)]
 
     def evaluate(counts: Floats) -> Estimates:
-        first, second = (each.evaluate(counts, index) for each in fits)
+        first, second = ((f.evaluate if order == 1 else f.integrals)(counts, index) for f in fits)
         return Estimates((first - second)[:, None])
 
-    claim = Claim(
-        index=index,
-        index_label="threshold",
-        hypothesis=f"{label_of('y', y)} in group {a!r} dominates that in group {b!r}, given "
-        + ", ".join(design.labels),
-        names=(f"F of {a} less F of {b}",),
-    )
-    return design.test(Process(evaluate, rounding=1e-7), checked, claim)
+    claim = _claim(label, a, b, order)
+    given = f"{claim.hypothesis}, given {', '.join(design.labels)}"
+    claim = replace(claim, hypothesis=given, index=index, index_label="threshold")
+    rounding = 1e-7 * (1 if order == 1 else float(design.columns["y"].std()))
+    return design.test(Process(evaluate, rounding), checked, claim)

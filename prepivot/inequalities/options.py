@@ -6,7 +6,6 @@
 __all__ = ['Options', 'check_exponent', 'check_options', 'with_shared_options']
 
 # %% ../../nbs/inequalities/options.ipynb #95dedfaa
-import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +23,7 @@ from prepivot.core.options import (
     check_number,
     check_resamples,
 )
+from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
 from ..core.streams import as_generator
 
@@ -87,8 +87,6 @@ def _check(
 # %% ../../nbs/inequalities/options.ipynb #b5f150a1
 def check_options(studentize: bool, given: dict[str, Any]) -> Options:
     """Check the shared options, and fill in their defaults."""
-    for name in given:
-        check_choice("option", name, inspect.signature(_check).parameters)
     return _check(studentize, **given)
 
 # %% ../../nbs/inequalities/options.ipynb #872f7cab
@@ -98,4 +96,4 @@ _Test = TypeVar("_Test", bound=Callable[..., Any])
 def with_shared_options(test: _Test) -> _Test:
     """Show the shared options in place of a function's **options."""
     test = shows_options_of(_check)(keeps_warnings(test))
-    return accepts_old_names(power="exponent", critical="calibration")(test)
+    return explains_peer_names(accepts_old_names(power="exponent", critical="calibration")(test))

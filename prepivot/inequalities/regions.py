@@ -17,6 +17,7 @@ from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.options import check_flag, check_level
+from ..core.peer_names import explains_peer_names
 from ..core.progress import track
 from ..core.results import Result, Summary, keeps_warnings, number
 from ..core.style import BLUE, GREY, RED, new_axes
@@ -104,6 +105,7 @@ class ConfidenceRegion(Result):
 
 # %% ../../nbs/inequalities/regions.ipynb #75d181ce
 @documented()
+@explains_peer_names
 @keeps_warnings
 def confidence_region(
     test: Callable[[Any], Any],

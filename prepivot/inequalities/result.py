@@ -155,6 +155,15 @@ class InequalityResult(Result):
         row = self._fields("statistic", "critical_value", "pvalue", "reject", "contact_constant")
         return pd.DataFrame([{"term": self.hypothesis} | row | self._fields("n", "n_dropped")])
 
+    def table_columns(self) -> list[dict[str, str]]:
+        cells = {"Hypothesis": self.hypothesis, "Statistic": number(self.statistic)}
+        cells |= {
+            "Critical value": number(self.critical_value),
+            "p-value": pvalue_text(self.pvalue),
+        }
+        cells |= {"Reject": str(self.reject), "Contact constant": number(self.contact_constant)}
+        return [cells | {"Observations": f"{self.n:,}", "Rows dropped": f"{self.n_dropped:,}"}]
+
     def _method_note(self) -> str:
         if np.isfinite(self.contact_constant):
             share = self.contact_set.mean()

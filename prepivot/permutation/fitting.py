@@ -118,9 +118,6 @@ def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, .
 # %% ../../nbs/permutation/fitting.ipynb #93ee21d2
 def _warn_of_rows(data: TwoSamples, source: Along, fitting: "Fitting", h: float) -> None:
     columns, axis, point = source
-    for name in ("y", "denominator"):
-        if fitting.quantile is None and name in columns.values:
-            flag_far_values(columns, name, name, "Far rows can carry a mean.")
     samples = [data.sample(rows, data.y) for rows in (data.first, ~data.first)]
     if data.clusters is None and tied_rows_are_alike((each.x, each.y) for each in samples):
         warn_of_repeats("x")
@@ -163,10 +160,14 @@ def run_local_test(
     bandwidth = source.axis.distance(fitting.bandwidth)
     problem, h = local_problem(data, fitting.quantile, bandwidth, fitting.kernel, fitting.degree)
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
+    names = [name for name in ("y", "denominator") if name in source.columns.values]
+    has_far_outcomes = fitting.quantile is None and np.any(
+        [flag_far_values(source.columns, v, v, "Far rows can carry a mean.") for v in names]
+    )
     _warn_of_rows(data, source, fitting, h)
 
     labels, tested = problem.window.labels, _tested(problem, data)
-    if isinstance(problem, MeanProblem):
+    if isinstance(problem, MeanProblem) and not has_far_outcomes:
         warn_if_skewed(problem.window, data, _net_of_denominator(data))
     if problem.window.clusters is not None:
         notes += (

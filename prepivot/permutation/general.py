@@ -22,6 +22,7 @@ from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
 from ..core.inputs import as_codes, as_vector, look_up
 from ..core.normal import quartile_spread
+from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
 from prepivot.core.user_samples import (
     as_array,
@@ -287,6 +288,7 @@ def _with_clusters(problem: _Transformed, clusters: Integers, observed: Floats) 
 
 # %% ../../nbs/permutation/general.ipynb #061df388
 @documented(PERMUTATION_ARGUMENTS)
+@explains_peer_names
 @keeps_warnings
 def permutation_test(
     sample1: Any,

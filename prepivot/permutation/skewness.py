@@ -24,19 +24,21 @@ def _noise_skewness(x: Floats, y: Floats) -> float:
 # %% ../../nbs/permutation/skewness.ipynb #8407124f
 def _skewness(window: Window, data: TwoSamples, y: Floats) -> float:
     """Equation (1), for an outcome over the whole of the data."""
+    samples = [data.sample(rows, y) for rows in (~data.first, data.first)]
+    own_skewness = [_noise_skewness(sample.x, sample.y) for sample in samples]
+    shared = float(np.median([0, *own_skewness]))  # the smaller, if they have one sign
     weights, third, variance = signed_weights(window), 0.0, 0.0
-    for label, rows in ((1, data.first), (0, ~data.first)):
-        sample, own = data.sample(rows, y), window.labels == label
-        distances = np.abs(sample.x)
+    for label, sample in enumerate(samples):
+        own, distances = window.labels == label, np.abs(sample.x)
         near = distances <= np.sort(distances)[max(int(own.sum()), 2) - 1]
         e = neighbour_residuals(sample.x[near], sample.y[near]) / (np.ptp(y) or 1)
         sizes = weights[own] * np.sqrt(dot(e, e) / len(e))
-        third += _noise_skewness(sample.x, sample.y) * dot(sizes**2, sizes)
+        third += (own_skewness[label] - shared) * dot(sizes**2, sizes)
         variance += dot(sizes, sizes)
     return third / variance**1.5 if variance > 0 else 0.0
 
 # %% ../../nbs/permutation/skewness.ipynb #7e6d3cb0
-_TOO_SKEWED, _FEWEST_EVENTS = 0.4, 5
+_TOO_SKEWED, _FEWEST_EVENTS = 0.3, 5
 
 # %% ../../nbs/permutation/skewness.ipynb #4da6a3f7
 def warn_if_skewed(window: Window, data: TwoSamples, y: Floats) -> None:
