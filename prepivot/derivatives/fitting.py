@@ -68,10 +68,10 @@ class Scheme:
 
 # %% ../../nbs/derivatives/fitting.ipynb #166246fa
 def close_pairs(pairs: Pairs, h: float) -> float:
-    """About how many pairs lie within a bandwidth of each other, when they are few."""
+    """About how many pairs of units lie within a bandwidth of each other, when they are few."""
     u = np.unique(pairs.x.T / [max(h, shape.step) for shape in pairs.shapes], axis=0)
     distances = KDTree(u).query(u, k=2, distance_upper_bound=5)[0][:, 1]
-    return float(np.exp(-(distances**2) / 2).mean()) * len(pairs.y) / 2
+    return float(np.exp(-(distances**2) / 2).mean()) * pairs.n_units / 2
 
 # %% ../../nbs/derivatives/fitting.ipynb #a55928bc
 def _rests_on_few(y: Floats) -> bool:
@@ -147,7 +147,7 @@ def report_doubts(fit: Fit, level: float) -> list[str]:
     """The notes on a fit. It also warns of those that matter."""
     notes, draws = list(fit.notes), fit.law.draws
     if fit.law.cautious:
-        notes.append("No interval is shorter than the normal one.")
+        notes.append("No interval is shorter than that from Student's t.")
     if fit.fell_back:
         notes.append("The robust variance is not positive definite, so the larger PSS one is used.")
         warn(f"{notes[-1]} Try a wider bandwidth.")

@@ -6,14 +6,17 @@
 __all__ = ['Studentised']
 
 # %% ../../nbs/derivatives/studentised.ipynb #ca02004f
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, fdtrc, ndtr, stdtr, stdtrit
 
 from ..core.compiling import Floats
 from ..core.normal import normal_quantile
 from .variances import Draws
+
+# %% ../../nbs/derivatives/studentised.ipynb #45e3e008
+_LEAST_FREEDOM, _MOST_FREEDOM = 10, 1e7
 
 # %% ../../nbs/derivatives/studentised.ipynb #dfc440a3
 @dataclass(frozen=True, eq=False)
@@ -29,11 +32,20 @@ class Studentised:
     def errors(self, matrix: Floats) -> Floats:
         return np.sqrt(np.einsum("ki,ij,kj->k", matrix, self.covariance, matrix))
 
+    def _variances(self, matrix: Floats) -> Floats:
+        assert self.draws is not None
+        return np.asarray(np.einsum("ki,bij,kj->bk", matrix, self.draws.covariances, matrix))
+
     def statistics(self, matrix: Floats) -> Floats:
         """T* for each resample and each row of the matrix."""
         assert self.draws is not None
-        variances = np.einsum("ki,bij,kj->bk", matrix, self.draws.covariances, matrix)
-        return (self.draws.deviations + self.bias) @ matrix.T / np.sqrt(variances)
+        return (self.draws.deviations + self.bias) @ matrix.T / np.sqrt(self._variances(matrix))
+
+    def freedom(self, matrix: Floats) -> Floats:
+        """Equation (3), for each row of the matrix."""
+        variances = self._variances(matrix)
+        variation = np.var(variances / variances.mean(axis=0), axis=0)
+        return np.asarray(2 / np.clip(variation, 2 / _MOST_FREEDOM, 2 / _LEAST_FREEDOM))
 
     def intervals(self, matrix: Floats, level: float) -> tuple[Floats, Floats, Floats]:
         """The ends (1) for each row of the matrix, and the p-values of zero."""
@@ -47,11 +59,12 @@ class Studentised:
         pvalues = np.minimum(2 * (beyond + 1) / (len(t) + 1), 1)
         if not self.cautious:
             return value - error * high, value - error * low, pvalues
-        normal_low, normal_high, normal_pvalues = replace(self, draws=None).intervals(matrix, level)
+        freedom, centre = self.freedom(matrix), value - matrix @ self.bias
+        margin = -stdtrit(freedom, tail) * error
         return (
-            np.minimum(value - error * high, normal_low),
-            np.maximum(value - error * low, normal_high),
-            np.maximum(pvalues, normal_pvalues),
+            np.minimum(value - error * high, centre - margin),
+            np.maximum(value - error * low, centre + margin),
+            np.maximum(pvalues, 2 * stdtr(freedom, -np.abs(centre / error))),
         )
 
     def ratio_interval(self, a: int, r: int, level: float) -> tuple[float, float]:
@@ -60,8 +73,9 @@ class Studentised:
         if self.draws is not None:
             row = np.zeros((1, len(theta)))
             row[0, [a, r]] = theta[r], -theta[a]
-            resampled = np.quantile(np.abs(self.statistics(row)), level, method="weibull")
-            q = max(q, resampled) if self.cautious else resampled
+            q = np.quantile(np.abs(self.statistics(row)), level, method="weibull")
+            if self.cautious:
+                q = max(q, stdtrit(self.freedom(row)[0], 0.5 + level / 2))
         form = np.outer(theta, theta) - q**2 * v
         if form[r, r] <= 0:
             return -np.inf, np.inf
@@ -78,10 +92,12 @@ class Studentised:
             return np.sum(gaps * solved[..., 0], axis=-1)
 
         centred = float(form(matrix @ (self.estimate - self.bias) - value, self.covariance))
-        normal_pvalue = float(chdtrc(len(matrix), centred))
         if self.draws is None:
-            return centred, normal_pvalue, np.empty(0)
+            return centred, float(chdtrc(len(matrix), centred)), np.empty(0)
         own = float(form(matrix @ self.estimate - value, self.covariance))
         draws = form((self.draws.deviations + self.bias) @ matrix.T, self.draws.covariances)
         pvalue = float(np.sum(draws >= own) + 1) / (len(draws) + 1)
-        return own, max(pvalue, normal_pvalue) if self.cautious else pvalue, draws
+        if self.cautious:
+            count, freedom = len(matrix), self.freedom(matrix).mean()
+            pvalue = max(pvalue, float(fdtrc(count, freedom, centred / count)))
+        return own, pvalue, draws

@@ -6,6 +6,8 @@
 __all__ = ['rule_for_distributions', 'DistributionFits']
 
 # %% ../../nbs/inequalities/distributions.ipynb #d76a7e2e
+from typing import Any
+
 import numpy as np
 
 from ..core.compiling import Floats, Integers

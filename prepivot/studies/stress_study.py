@@ -16,6 +16,7 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..derivatives.average_derivative import average_derivative
+from ..derivatives.single_index import single_index
 from ..discontinuity.cutoffs import rd_cutoffs
 from ..discontinuity.diagnostics import rd_diagnostics
 from ..discontinuity.groups import rd_groups
@@ -24,6 +25,7 @@ from ..discontinuity.randomization import rd_randomization
 from ..discontinuity.rd import rd
 from ..inequalities.auctions import auction_test
 from ..inequalities.censored_panel import censored_panel_test
+from ..inequalities.convexity import convexity_test
 from ..inequalities.dominance import dominance_test
 from ..inequalities.general import inequality_test
 from ..inequalities.interval_iv import interval_iv_test
@@ -31,6 +33,7 @@ from ..inequalities.moments import moment_inequality_test
 from ..inequalities.monotonicity import monotonicity_test
 from ..inequalities.polarization import polarization_test
 from ..inequalities.regions import confidence_region
+from ..intervals.compare_curves import compare_curves
 from ..intervals.regression import local_regression
 from ..permutation.density import density_test
 from ..permutation.general import permutation_test
@@ -40,7 +43,12 @@ from prepivot.permutation.local import (
     compare_ratios,
     rd_permutation_test,
 )
-from .stress_data import CURVE_KINDS, KINDS, StressData
+from .stress_data import ALL_KINDS, CLUSTERS_GIVEN, CURVE_KINDS, StressData
+
+# %% ../../nbs/studies/stress_study.ipynb #987914ec
+def _curve(x: Floats) -> Floats:
+    """A rising curve through the origin that bends both ways."""
+    return np.asarray(0.5 * x + 0.5 * np.sin(1.5 * x + 0.5) - 0.5 * np.sin(0.5))
 
 # %% ../../nbs/studies/stress_study.ipynb #312dab5f
 @dataclass(frozen=True)
@@ -60,10 +68,14 @@ class Trial:
     def true_x(self) -> Floats:
         return self.data.true_x[:, 0]
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of a method that resamples, with the clusters if they are given."""
+        return self.resampling | {"clusters": self.data.clusters}
+
     def outcome(self, shift: Any, noisier: Any = False) -> Floats:
-        """A rising curve through the origin that bends both ways, plus `shift` and noise."""
-        curve = 0.5 * self.true_x + 0.5 * np.sin(1.5 * self.true_x + 0.5) - 0.5 * np.sin(0.5)
-        return self.data.observed(curve + shift, noisier)
+        """The curve, plus `shift` and noise."""
+        return self.data.observed(_curve(self.true_x) + shift, noisier)
 
 # %% ../../nbs/studies/stress_study.ipynb #5890a447
 def _misses(result: Any, value: float) -> bool:
@@ -80,7 +92,8 @@ def _rd(trial: Trial, fuzzy: bool, **options: Any) -> bool:
     treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15) if fuzzy else above
     y = trial.outcome((1 + 1.5 * trial.effect) * treated, noisier=above)
     treatment = treated if fuzzy else None
-    return _misses(rd(y, trial.x, cutoff=data.cutoff, treatment=treatment, **options), 1)
+    options |= {"cutoff": data.cutoff, "clusters": data.clusters}
+    return _misses(rd(y, trial.x, treatment=treatment, **options), 1)
 
 # %% ../../nbs/studies/stress_study.ipynb #2c46bfa5
 def _checks(trial: Trial) -> Any:
@@ -90,6 +103,7 @@ def _checks(trial: Trial) -> Any:
         trial.x,
         cutoff=data.cutoff,
         covariates=data.noise() + 2 * trial.effect * above,
+        clusters=data.clusters,
         n_test_resamples=trial.resampling["n_resamples"],
         rng=data.rng,
         progress=False,
@@ -110,7 +124,22 @@ def _verdict(trial: Trial) -> bool:
 # %% ../../nbs/studies/stress_study.ipynb #614dcaf6
 def _regression(trial: Trial, method: str = "auto") -> bool:
     y = trial.outcome(0.4 * trial.effect)
-    return _misses(local_regression(y, trial.x, at=0.0, method=method), 0)
+    return _misses(
+        local_regression(y, trial.x, at=0.0, method=method, clusters=trial.data.clusters), 0
+    )
+
+# %% ../../nbs/studies/stress_study.ipynb #4f749e07
+def _band(trial: Trial) -> bool:
+    y = trial.outcome(0.4 * trial.effect)
+    fit = local_regression(y, trial.x, clusters=trial.data.clusters, progress=False)
+    (low, high), truth = fit.band(n_resamples=1999, rng=trial.data.rng), _curve(fit.at)
+    return not np.all((low <= truth) & (truth <= high))
+
+# %% ../../nbs/studies/stress_study.ipynb #51069428
+def _two_curves(trial: Trial) -> bool:
+    data = trial.data
+    y = trial.outcome(0.7 * trial.effect * data.group, noisier=data.group)
+    return _rejects(compare_curves(y, trial.x, data.group, clusters=data.clusters, progress=False))
 
 # %% ../../nbs/studies/stress_study.ipynb #e02d580e
 def _derivative(trial: Trial) -> bool:
@@ -118,51 +147,58 @@ def _derivative(trial: Trial) -> bool:
     y = data.recorded(
         (1 - trial.effect) * trial.true_x + data.true_x[:, 1] + data.scale() * data.noise()
     )
-    return _misses(average_derivative(y, data.x, **trial.resampling), data.mean_density**2)
+    return _misses(average_derivative(y, data.x, **trial.options), data.mean_density**2)
+
+# %% ../../nbs/studies/stress_study.ipynb #c87361e1
+def _index(trial: Trial) -> bool:
+    data, slope = trial.data, 1 - 0.3 * trial.effect
+    y = data.recorded(slope * trial.true_x + data.true_x[:, 1] + data.scale() * data.noise())
+    return _misses(single_index(y, data.x, **trial.options), 1)
 
 # %% ../../nbs/studies/stress_study.ipynb #badff560
 def _groups(trial: Trial) -> bool:
     data, above = trial.data, trial.true_x >= trial.data.cutoff
     y = trial.outcome((1 + 2.5 * trial.effect * data.group) * above, noisier=above)
-    return _rejects(rd_groups(y, trial.x, data.group, cutoff=data.cutoff, progress=False))
+    options: dict[str, Any] = {"cutoff": data.cutoff, "clusters": data.clusters, "progress": False}
+    return _rejects(rd_groups(y, trial.x, data.group, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #45ceee6e
 def _cutoffs(trial: Trial) -> bool:
     cutoffs = np.where(trial.data.group, trial.data.cutoff, trial.data.cutoff - 0.5)
     above = trial.true_x >= cutoffs
     y = trial.outcome((1 + 1.5 * trial.effect) * above, noisier=above)
-    return _misses(rd_cutoffs(y, trial.x, cutoffs, progress=False).average, 1)
+    found = rd_cutoffs(y, trial.x, cutoffs, clusters=trial.data.clusters, progress=False)
+    return _misses(found.average, 1)
 
 # %% ../../nbs/studies/stress_study.ipynb #adf2fcba
 def _randomization(trial: Trial) -> bool:
     data, distance = trial.data, trial.true_x - trial.data.cutoff
     curve, above = distance - np.clip(distance, -0.5, 0.5), distance >= 0
     y = data.observed(curve + 0.5 * trial.effect * above, above)
-    return _rejects(
-        rd_randomization(y, trial.x, cutoff=data.cutoff, window=0.5, **trial.resampling)
-    )
+    return _rejects(rd_randomization(y, trial.x, cutoff=data.cutoff, window=0.5, **trial.options))
 
 # %% ../../nbs/studies/stress_study.ipynb #4a663d3a
 def _power(trial: Trial) -> bool:
     cutoff = trial.data.cutoff
     y = trial.outcome(0.0, noisier=trial.true_x >= cutoff)
-    promised = rd_power(rd(y, trial.x, cutoff=cutoff), power=0.95).detectable_effect
+    fit = partial(rd, x=trial.x, cutoff=cutoff, clusters=trial.data.clusters)
+    promised = rd_power(fit(y), power=0.95).detectable_effect
     added = (1 - 0.9 * trial.effect) * promised
-    return not _rejects(rd(y + added * (trial.x >= cutoff), trial.x, cutoff=cutoff))
+    return not _rejects(fit(y + added * (trial.x >= cutoff)))
 
 # %% ../../nbs/studies/stress_study.ipynb #95757abd
 def _rd_permutation(trial: Trial, quantile: float | None) -> bool:
     cutoff, above = trial.data.cutoff, trial.true_x >= trial.data.cutoff
     y = trial.outcome(1.5 * trial.effect * above, noisier=above)
     return _rejects(
-        rd_permutation_test(y, trial.x, cutoff=cutoff, quantile=quantile, **trial.resampling)
+        rd_permutation_test(y, trial.x, cutoff=cutoff, quantile=quantile, **trial.options)
     )
 
 # %% ../../nbs/studies/stress_study.ipynb #5a723d9c
 def _density(trial: Trial) -> bool:
     x = trial.x - trial.data.cutoff
     moves = (x > -0.5) & (trial.data.rng.random(len(x)) < 0.5 * trial.effect)
-    return _rejects(density_test(np.where(moves, np.abs(x), x), **trial.resampling))
+    return _rejects(density_test(np.where(moves, np.abs(x), x), **trial.options))
 
 # %% ../../nbs/studies/stress_study.ipynb #221421f7
 def _compare(trial: Trial, test: Callable[..., Any]) -> bool:
@@ -170,8 +206,8 @@ def _compare(trial: Trial, test: Callable[..., Any]) -> bool:
     y = trial.outcome(0.7 * trial.effect * data.group, noisier=data.group)
     if test is compare_ratios:
         denominator = 4 + data.noise()
-        return _rejects(test(y + 2, denominator, trial.x, data.group, at=0.0, **trial.resampling))
-    return _rejects(test(y, trial.x, data.group, at=0.0, **trial.resampling))
+        return _rejects(test(y + 2, denominator, trial.x, data.group, at=0.0, **trial.options))
+    return _rejects(test(y, trial.x, data.group, at=0.0, **trial.options))
 
 # %% ../../nbs/studies/stress_study.ipynb #11e6747f
 def _slope(sample: Floats) -> tuple[float, float]:
@@ -186,14 +222,15 @@ def _own_permutation(trial: Trial) -> bool:
     data = trial.data
     y = 0.35 * trial.effect * data.group * trial.true_x + data.scale(data.group) * data.noise()
     table = np.column_stack([data.recorded(y), trial.x])
-    return _rejects(
-        permutation_test(table[data.group], table[~data.group], _slope, **trial.resampling)
-    )
+    samples, units, options = (data.group, ~data.group), data.clusters, trial.options
+    if units is not None:
+        options["clusters"] = [units[rows] for rows in samples]
+    return _rejects(permutation_test(table[samples[0]], table[samples[1]], _slope, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #72f213ea
 def _moments(trial: Trial) -> bool:
     y = trial.data.recorded(0.15 * trial.effect + trial.data.scale() * trial.data.noise())
-    return moment_inequality_test(y, trial.x, **trial.resampling).reject
+    return moment_inequality_test(y, trial.x, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #44a03cea
 def _monotonicity(trial: Trial, of: str) -> bool:
@@ -203,19 +240,31 @@ def _monotonicity(trial: Trial, of: str) -> bool:
     fall = 0.2 * trial.effect * trial.true_x
     y = data.scale() * noise
     y = y * np.exp(-1.5 * fall) if of == "spread" else y - fall
-    return monotonicity_test(data.recorded(y), trial.x, of=of, **trial.resampling).reject
+    return monotonicity_test(data.recorded(y), trial.x, of=of, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #c4dbf64d
-def _dominance(trial: Trial) -> bool:
+def _dominance(trial: Trial, order: int = 1) -> bool:
     data = trial.data
     y = trial.outcome(data.true_x[:, 1] - 0.4 * trial.effect * data.group)
-    return dominance_test(y, data.x, data.group, **trial.resampling).reject
+    return dominance_test(y, data.x, data.group, order=order, **trial.options).reject
+
+# %% ../../nbs/studies/stress_study.ipynb #95f961c5
+def _whole_dominance(trial: Trial, order: int) -> bool:
+    data = trial.data
+    y = data.noise() * data.rng.permutation(data.scale()) - 0.35 * trial.effect * data.group
+    return dominance_test(data.recorded(y), group=data.group, order=order, **trial.options).reject
+
+# %% ../../nbs/studies/stress_study.ipynb #728042c2
+def _convexity(trial: Trial) -> bool:
+    data, bend = trial.data, 0.5 * trial.effect * np.abs(trial.true_x)
+    y = data.recorded(trial.true_x - bend + data.scale() * data.noise())
+    return convexity_test(y, trial.x, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #f04bacc3
 def _polarization(trial: Trial) -> bool:
     data, noise = trial.data, trial.data.noise()
     y = trial.true_x + data.scale() * noise - 0.7 * trial.effect * data.group * np.abs(noise)
-    return polarization_test(data.recorded(y), trial.x, data.group, **trial.resampling).reject
+    return polarization_test(data.recorded(y), trial.x, data.group, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #693c136f
 def _auction(trial: Trial, of: str) -> bool:
@@ -223,7 +272,10 @@ def _auction(trial: Trial, of: str) -> bool:
     sale = np.repeat(np.arange(data.n // 2), 2 + data.group[: data.n // 2])
     noise = 0.6 * data.noise()[sale] + 0.8 * data.independent_noise(len(sale))
     bids = 20 + (trial.true_x - 0.5 * trial.effect * data.group)[sale] + data.scale()[sale] * noise
-    return auction_test(data.recorded(bids), trial.x[sale], sale, of=of, **trial.resampling).reject
+    options = trial.options
+    if data.clusters is not None:
+        options["clusters"] = data.clusters[sale]
+    return auction_test(data.recorded(bids), trial.x[sale], sale, of=of, **options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #a86f2190
 def _instrument(trial: Trial) -> bool:
@@ -231,9 +283,7 @@ def _instrument(trial: Trial) -> bool:
     error = data.noise() * data.rng.permutation(data.scale())  # it may not depend on the instrument
     w = trial.true_x + 0.5 * error + data.noise()
     y = data.recorded(w + error)
-    return interval_iv_test(
-        y, w, w, trial.x, slope=1 + 0.3 * trial.effect, **trial.resampling
-    ).reject
+    return interval_iv_test(y, w, w, trial.x, slope=1 + 0.3 * trial.effect, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #4c7a8cd7
 def _panel(trial: Trial) -> bool:
@@ -241,7 +291,7 @@ def _panel(trial: Trial) -> bool:
     errors = data.scale()[:, None] * np.column_stack([data.noise(), data.noise()])
     y = data.recorded(data.true_x + 0.5 * data.true_x.mean(axis=1, keepdims=True) + errors)
     slope = 1 + 0.4 * trial.effect
-    return censored_panel_test(y, np.ones_like(y), data.x, slope=slope, **trial.resampling).reject
+    return censored_panel_test(y, np.ones_like(y), data.x, slope=slope, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #77699fda
 def _own_inequality(trial: Trial) -> bool:
@@ -250,15 +300,13 @@ def _own_inequality(trial: Trial) -> bool:
         return [y[above].mean(), y[~above].mean()]
 
     y = trial.data.recorded(0.15 * trial.effect + trial.data.scale() * trial.data.noise())
-    return inequality_test(
-        mean_on_each_side, np.column_stack([y, trial.x]), **trial.resampling
-    ).reject
+    return inequality_test(mean_on_each_side, np.column_stack([y, trial.x]), **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #c87959fa
 def _region(trial: Trial) -> bool:
     def test(mean: float) -> Any:
         return moment_inequality_test(
-            np.column_stack([y - mean, mean - y - 1]), trial.x, **trial.resampling
+            np.column_stack([y - mean, mean - y - 1]), trial.x, **trial.options
         )
 
     y = trial.data.recorded(0.15 * trial.effect + trial.data.scale() * trial.data.noise())
@@ -302,23 +350,38 @@ METHODS: dict[str, Callable[[Trial], bool]] = {
 }
 
 # %% ../../nbs/studies/stress_study.ipynb #c95942b2
+_LATER_METHODS: dict[str, dict[str, Callable[[Trial], bool]]] = {  # by the row that they follow
+    "rd": {"rd, serial": partial(_rd, fuzzy=False, serial=True)},
+    "rd_diagnostics": {"rd_diagnostics, verdict": _verdict},
+    "local_regression, honest": {"local_regression, band": _band, "compare_curves": _two_curves},
+    "average_derivative": {"single_index": _index},
+    "monotonicity_test, spread": {"convexity_test": _convexity},
+    "dominance_test": {
+        "dominance_test, second order": partial(_dominance, order=2),
+        "dominance_test, no x": partial(_whole_dominance, order=1),
+        "dominance_test, no x, second order": partial(_whole_dominance, order=2),
+    },
+}
+
+# %% ../../nbs/studies/stress_study.ipynb #f30276a4
 ALL_METHODS: dict[str, Callable[[Trial], bool]] = {
-    "rd": METHODS["rd"],
-    "rd, serial": partial(_rd, fuzzy=False, serial=True),
-    **dict(list(METHODS.items())[: list(METHODS).index("rd_groups")]),
-    "rd_diagnostics, verdict": _verdict,
-    **METHODS,
+    name: trial
+    for earlier in METHODS
+    for name, trial in ({earlier: METHODS[earlier]} | _LATER_METHODS.get(earlier, {})).items()
 }
 
 # %% ../../nbs/studies/stress_study.ipynb #2320b5e4
 def kinds_for(method: str) -> tuple[str, ...]:
     """The kinds of data that a method is tried on."""
-    serial, rare, attrition = CURVE_KINDS
-    if method.startswith(("local_regression", "compare_means")) or method.endswith("verdict"):
-        return (*KINDS, serial, rare)
-    if method == "rd_permutation_test, median":
-        return (*KINDS, serial, attrition)
-    return KINDS + CURVE_KINDS if method.startswith("rd") else KINDS
+    _, rare, attrition = CURVE_KINDS
+    left_out: tuple[str, ...] = () if method.startswith("rd") else CURVE_KINDS
+    if method.startswith(("local_", "compare_means", "compare_curves")) or "verdict" in method:
+        left_out = (attrition,)
+    elif method == "rd_permutation_test, median":
+        left_out = (rare,)
+    elif method == "rd, serial":
+        left_out = (CLUSTERS_GIVEN,)
+    return tuple(kind for kind in ALL_KINDS if kind not in left_out)
 
 # %% ../../nbs/studies/stress_study.ipynb #a5f4524c
 def stress_outcomes(
