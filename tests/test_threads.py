@@ -31,6 +31,9 @@ CALLS = {
     "quantiles": lambda **k: pp.monotonicity_test(Y, X, of="quantile", n_resamples=99, **k),
     "dominance": lambda **k: pp.dominance_test(Y, X, GROUP, n_resamples=299, **k),
     "exact": lambda **k: pp.average_derivative(Y[:900], BOTH[:900], n_resamples=499, **k),
+    "index": lambda **k: pp.single_index(Y[:900], BOTH[:900], clusters=UNIT[:900], **k),
+    "signs": lambda **k: pp.rd_permutation_test(Y, X, clusters=UNIT, **k),
+    "clusters": lambda **k: pp.compare_means(Y, X, UNIT % 2, at=0, clusters=UNIT, **k),
     "binned": lambda **k: pp.average_derivative(Y, BOTH, n_resamples=299, **k),
 }
 

@@ -232,7 +232,7 @@ def average_derivative(
 
     low, high, pvalue = law.intervals(np.eye(len(named)), level)
     warn_of_few_events(columns, label_of("y", y))
-    if rule == "auto":
+    if rule == "auto" and not found.has_repeats:  # or else both standard errors are wrong
         errors = np.sqrt(np.diag(law.covariance)) / fitter.units
         warn_if_powerless(grids.grid_for(pairs, h / unit), h / unit, errors, pvalue, labels)
     width = f"{h:.4g} standard deviations" if scale else f"{h:.4g}"

@@ -77,12 +77,13 @@ class Regressors:
     scales: Floats
     steps: Floats
     edges: tuple[bool, ...]
+    has_repeats: bool = False
 
 # %% ../../nbs/derivatives/regressors.ipynb #6ec85417
-def warn_if_repeated(columns: Columns, regressors: dict[str, Floats]) -> None:
+def warn_if_repeated(columns: Columns, regressors: dict[str, Floats]) -> bool:
     """Warn if the continuous regressors show repeated units, and no clusters are given."""
     if "clusters" in columns.values:
-        return
+        return False
     suspects = [label for label, x in regressors.items() if values_recur(join_near_ties(x))]
     if len(regressors) == 1:
         ((label, x),) = regressors.items()
@@ -91,6 +92,7 @@ def warn_if_repeated(columns: Columns, regressors: dict[str, Floats]) -> None:
             suspects.append(label)
     if suspects:
         warn_of_repeats(suspects[0])
+    return bool(suspects)
 
 # %% ../../nbs/derivatives/regressors.ipynb #1dc15f9a
 def examine_regressors(columns: Columns, labels: list[str]) -> Regressors:
@@ -108,7 +110,8 @@ def examine_regressors(columns: Columns, labels: list[str]) -> Regressors:
     if not is_positive(np.atleast_2d(np.corrcoef(matrix[~is_far.any(axis=1)].T))[None])[0]:
         raise InputError("The regressors are collinear. Leave out one that the others determine.")
 
-    warn_if_repeated(columns, dict(zip(labels, matrix.T, strict=True)))
+    has_repeats = warn_if_repeated(columns, dict(zip(labels, matrix.T, strict=True)))
     steps = np.array([step_of(values) for values in near])
     edges = tuple(has_edge(values, step) for values, step in zip(near, steps, strict=True))
-    return Regressors(matrix, np.array([robust_scale(values) for values in near]), steps, edges)
+    scales = np.array([robust_scale(values) for values in near])
+    return Regressors(matrix, scales, steps, edges, has_repeats)

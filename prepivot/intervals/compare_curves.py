@@ -231,8 +231,8 @@ def compare_curves(
 
     Examples
     --------
-    >>> wages = pp.datasets.load("cps_wages").query("year == 2004")
-    >>> gap = pp.compare_curves("earnings", "age", "gender", data=wages, at=[26, 30, 33])
+    >>> loans = pp.datasets.load("loans").assign(denied=lambda table: table.deny == "yes")
+    >>> gap = pp.compare_curves("denied", "pirat", "afam", data=loans, at=[0.3, 0.35, 0.4])
     >>> gap.pvalue < 0.01
     True
     >>> low, high = gap.band()

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..core.compiling import Flags, Floats, Integers
 from ..core.errors import warn
-from ..core.threads import one_blas_thread
 from prepivot.permutation.engine import (
     Differences,
     Lines,
@@ -79,7 +78,6 @@ class SignChanges(Problem):
         lines = _lines(restricted, self.shares, self.shares, labels)
         return Differences(lines.a, np.maximum(lines.v0, 0))
 
-    @one_blas_thread()
     def lines(self, estimate: float, error: float, options: Options) -> Lines:
         evaluate = partial(_lines, self.scores / error, self.shares, self.shares)
         found = evaluate_all(evaluate, self._observed, options.permutations(self), options.progress)

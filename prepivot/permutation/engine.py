@@ -8,6 +8,7 @@ __all__ = ['Differences', 'Statistic', 'standardise', 'evaluate_all', 'permute',
 # %% ../../nbs/permutation/engine.ipynb #4a09a91f
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from prepivot.core.options import (
 )
 from ..core.progress import batches
 from ..core.streams import as_generator
-from ..core.threads import in_threads
+from ..core.threads import in_threads, one_blas_thread
 from .decisions import Tails
 from .labels import Labels, Permutations
 
@@ -76,13 +77,15 @@ def evaluate_all(
     m = len(observed)
     check_work(len(permutations), m)
     parts = batches(len(permutations), (m + 50) * cost, budget=1 << 19)
-    found = [] if permutations.exact else [evaluate(observed[None])]
     dealers = permutations.dealers(m, parts)
 
     def work(deal: Callable[[], Labels]) -> Sequence[Floats]:
         return evaluate(deal())
 
-    found += in_threads(work, dealers, len(parts), "permutations", progress, is_thread_safe)
+    # A matrix product rounds differently on more threads. A user's estimator is left alone.
+    with one_blas_thread() if is_thread_safe else nullcontext():
+        found = [] if permutations.exact else [evaluate(observed[None])]
+        found += in_threads(work, dealers, len(parts), "permutations", progress, is_thread_safe)
     joined = np.concatenate(found, axis=1)
     return joined[:, ~np.isnan(joined).any(axis=0)]
 

@@ -310,8 +310,8 @@ def compare_ratios(
 
     Examples
     --------
-    >>> engel = pp.datasets.load("engel").assign(half=lambda table: table.index % 2)
-    >>> share = pp.compare_ratios("foodexp", "income", "income", "half", data=engel, at=800)
+    >>> loans = pp.datasets.load("loans")  # housing as a share of all debt payments
+    >>> share = pp.compare_ratios("hirat", "pirat", "lvrat", "single", data=loans, at=0.7)
     """
     options = check_options(
         n_resamples, studentize, null_value, alternative, two_sided, rng, progress

@@ -14,24 +14,30 @@ from .windows import TwoSamples, Window, signed_weights
 from ..smoothing.neighbours import neighbour_residuals
 
 # %% ../../nbs/permutation/skewness.ipynb #6a05a99e
-def _noise_skewness(x: Floats, y: Floats) -> float:
-    e = neighbour_residuals(x, y)
+def _nearest_residuals(x: Floats, y: Floats, count: int) -> Floats:
+    near = np.abs(x) <= np.sort(np.abs(x))[min(max(count, 2), len(x)) - 1]
+    return neighbour_residuals(x[near], y[near])
+
+# %% ../../nbs/permutation/skewness.ipynb #5de0f479
+def _noise_skewness(e: Floats) -> float:
     if not (size := np.abs(e).max()):
         return 0.0
-    e /= size
-    return float(np.sqrt(3) * np.mean(e**3) / np.mean(e**2) ** 1.5)
+    return float(np.sqrt(3) * np.mean((e / size) ** 3) / np.mean((e / size) ** 2) ** 1.5)
 
 # %% ../../nbs/permutation/skewness.ipynb #8407124f
 def _skewness(window: Window, data: TwoSamples, y: Floats) -> float:
     """Equation (1), for an outcome over the whole of the data."""
     samples = [data.sample(rows, y) for rows in (~data.first, data.first)]
-    own_skewness = [_noise_skewness(sample.x, sample.y) for sample in samples]
-    shared = float(np.median([0, *own_skewness]))  # the smaller, if they have one sign
+
+    def skewnesses(count: int) -> list[float]:
+        return [_noise_skewness(_nearest_residuals(each.x, each.y, count)) for each in samples]
+
+    own_skewness = skewnesses(min(2 * window.n, *map(len, samples)))
+    shared = float(np.median([0, *skewnesses(2 * window.n)]))  # the smaller, if they have one sign
     weights, third, variance = signed_weights(window), 0.0, 0.0
     for label, sample in enumerate(samples):
-        own, distances = window.labels == label, np.abs(sample.x)
-        near = distances <= np.sort(distances)[max(int(own.sum()), 2) - 1]
-        e = neighbour_residuals(sample.x[near], sample.y[near]) / (np.ptp(y) or 1)
+        own = window.labels == label
+        e = _nearest_residuals(sample.x, sample.y, int(own.sum())) / (np.ptp(y) or 1)
         sizes = weights[own] * np.sqrt(dot(e, e) / len(e))
         third += (own_skewness[label] - shared) * dot(sizes**2, sizes)
         variance += dot(sizes, sizes)

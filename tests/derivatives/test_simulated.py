@@ -4,6 +4,7 @@ import pytest
 
 import prepivot as pp
 from prepivot.studies.derivative_study import TobitDesign, default_outcomes, variance_outcomes
+from prepivot.studies.index_study import INDEX_DESIGNS, index_outcomes
 from tests.chance import margin
 
 
@@ -54,3 +55,20 @@ def test_default_coverage_with_awkward_regressors(kind):
         low, high = pp.average_derivative(y, x, n_resamples=199, rng=rng).confidence_interval
         covered.append(low[0] <= density**d <= high[0])
     assert abs(np.mean(covered) - 0.95) < margin(0.95, 400)
+
+
+@pytest.mark.parametrize("name", ["probit, skewed and correlated", "probit, clusters of 5"])
+def test_the_single_index_has_its_level_and_power(name):
+    rng, runs = np.random.default_rng(0), 120
+    found = pd.DataFrame([index_outcomes(INDEX_DESIGNS[name], rng, 99) for _ in range(runs)]).mean()
+    assert found["size"] < 0.05 + margin(0.05, runs) and found["power"] > 0.9
+    assert found["ratio coverage"] > 0.95 - margin(0.95, runs)
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+def test_rare_events_do_not_raise_the_size():
+    rng, runs, pvalues = np.random.default_rng(0), 400, []
+    for x in rng.normal(size=(runs, 400, 2)):
+        y = rng.random(400) < 1 / (1 + np.exp(4 - x[:, 0]))
+        pvalues.append(pp.average_derivative(y, x, n_resamples=99, rng=rng).pvalue[1])
+    assert np.mean(np.less_equal(pvalues, 0.05)) < 0.05 + margin(0.05, runs)

@@ -4,6 +4,7 @@ import pytest
 
 import prepivot as pp
 from prepivot.studies.awkward_study import AWKWARD_DESIGNS, awkward_outcomes
+from prepivot.studies.curve_study import BandDesign, band_outcomes, comparison_outcomes
 from prepivot.studies.designs import JUMP_DESIGNS, CurveDesign
 from prepivot.studies.extension_study import FeatureDesign
 from tests.chance import margin
@@ -86,3 +87,25 @@ def test_the_search_for_a_second_jump_rarely_finds_one_that_is_not_there(feature
         table = pp.rd_diagnostics(y, x, **only, **options).table
         pvalues += table["pvalue"][table["check"] == "second jump"].dropna().tolist()
     assert len(pvalues) > 500 and np.mean(np.less(pvalues, 0.05)) < 0.05 + margin(0.05, 600)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        BandDesign("DGP1"),
+        BandDesign("peak", "count"),
+        BandDesign("line", "binary", "normal"),
+        BandDesign("sine", "lognormal"),
+    ],
+)
+def test_the_default_band_covers(design):
+    rng, runs = np.random.default_rng(0), 150
+    found = pd.DataFrame([band_outcomes(design, rng) for _ in range(runs)]).mean()
+    assert found["band"] > 0.95 - margin(0.95, runs)
+    assert 0.93 < found.filter(like="point").mean() < 0.985
+
+
+def test_the_comparison_of_curves_has_its_level_and_power():
+    rng, runs = np.random.default_rng(0), 80
+    found = pd.DataFrame([comparison_outcomes(BandDesign("line"), rng) for _ in range(runs)]).mean()
+    assert found["size"] < 0.05 + margin(0.05, runs) and found["power"] > 0.5

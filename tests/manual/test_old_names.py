@@ -72,7 +72,7 @@ def test_the_glossary_lists_every_old_name():
         )
         if text.startswith("    The older name of")
     }
-    assert len(TESTS) == 8 and documented == {old for _, old, _, _ in RENAMED}
+    assert len(TESTS) == 9 and documented == {old for _, old, _, _ in RENAMED}
     glossary = (Path(__file__).parents[2] / "nbs/guide/glossary.ipynb").read_text(encoding="utf-8")
     assert [old for _, old, new, _ in RENAMED if f"| `{new}` | `{old}` |" not in glossary] == []
 

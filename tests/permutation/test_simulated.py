@@ -110,3 +110,28 @@ def test_the_median_test_keeps_its_size_on_awkward_outcomes(kind):
         y = OUTCOMES[kind](x, rng)
         pvalues.append(pp.rd_permutation_test(y, x, quantile=0.5, n_resamples=59, rng=rng).pvalue)
     assert abs(np.mean(np.array(pvalues) <= 0.05) - 0.05) < margin(0.05, 500)
+
+
+@pytest.mark.parametrize("kind", ["nested", "spanning", "quantiles", "rd", "randomization"])
+def test_schools_that_share_shocks(kind):
+    """Pupils differ in x, so no warning could notice their schools."""
+    rng, school, runs = np.random.default_rng(0), np.repeat(np.arange(60), 12), 400
+
+    def rejects(effect):
+        x = rng.uniform(-0.7, 0.7, 60)[school] + rng.uniform(-0.3, 0.3, 720)
+        group = (
+            school % 2 == 0 if kind == "nested" else rng.random(720) < rng.beta(1, 1, 60)[school]
+        )
+        group = x >= 0 if kind in ("rd", "randomization") else group
+        shocks = rng.normal(size=(2, 60))
+        y = (shocks[0, school] + shocks[1, school] * group + rng.normal(size=720)) / 2
+        y, options = y + effect * group, {"clusters": school, "n_resamples": 99, "rng": rng}
+        if kind == "randomization":
+            return pp.rd_randomization(y, x, window=0.5, **options).pvalue <= 0.05
+        if kind == "rd":
+            return pp.rd_permutation_test(y, x, **options).pvalue <= 0.05
+        test = pp.compare_quantiles if kind == "quantiles" else pp.compare_means
+        return test(y, x, group, at=0, **options).pvalue <= 0.05
+
+    assert np.mean([rejects(0) for _ in range(runs)]) < 0.05 + margin(0.05, runs)
+    assert np.mean([rejects(1.2) for _ in range(40)]) > 0.7

@@ -269,13 +269,28 @@ def more_rd_calls(table):
     yield "rd_randomization", partial(pp.rd_randomization, "y", "x", **drawing, **named)
 
 
+def curve_and_slope_calls(table):
+    if not hasattr(pp, "compare_curves"):  # a commit from before these
+        return
+    for options in ({}, {"clusters": "village", "weights": "mass"}):
+        named, drawing = {"data": table} | options, {"n_resamples": 99} | QUIET
+        calls = {
+            "compare_curves": partial(pp.compare_curves, "y", "x", "group", at=[0, 0.5]),
+            "compare_means": partial(pp.compare_means, "y", "x", "group", at=0, **drawing),
+            "single_index": partial(pp.single_index, "y", ["x", "z", "region"], **drawing),
+            "convexity_test": partial(pp.convexity_test, "y", "x", **drawing),
+            "second order": partial(pp.dominance_test, "y", "group", order=2, **drawing),
+        }
+        for name, call in calls.items():
+            yield f"{name} with {list(options)}", partial(call, **named)
+
+
 def all_calls():
     """Pairs of a name and a function to call."""
     tables = {shape: table_of(shape) for shape in SHAPES}
     yield from interval_calls(tables)
-    for (shape, table), family in product(
-        tables.items(), (more_rd_calls, permutation_calls, derivative_calls, inequality_calls)
-    ):
+    families = (more_rd_calls, permutation_calls, derivative_calls, inequality_calls)
+    for (shape, table), family in product(tables.items(), (*families, curve_and_slope_calls)):
         for name, call in family(table):
             yield f"{name} {shape}", call
     yield from other_calls(tables["clean"])
