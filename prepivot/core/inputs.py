@@ -195,7 +195,7 @@ class Columns:
                 raise InputError(
                     f"{name} has no complete row with {label!r}. {suggest(label, found)}"
                 )
-        first, second = pair
+        first, second = pair = [found[found.index(label)] for label in pair]
         return TwoGroups(codes == levels.index(first), codes == levels.index(second), pair)
 
 # %% ../../nbs/core/inputs.ipynb #345f61a4

@@ -27,7 +27,12 @@ from ..core.results import keeps_warnings
 from ..core.streams import as_generator
 from .bandwidths import RULES, select_bandwidth
 from .binning import Binning
-from .doubts import describe_sample, warn_if_powerless, warn_of_few_events
+from prepivot.derivatives.doubts import (
+    describe_sample,
+    warn_if_carried_by_few,
+    warn_if_powerless,
+    warn_of_few_events,
+)
 from .fitting import Fitter, Scheme, report_doubts
 from .pairs import Pairs, Shape, sorted_pairs
 from .regressors import Regressors, examine_regressors
@@ -232,6 +237,7 @@ def average_derivative(
 
     low, high, pvalue = law.intervals(np.eye(len(named)), level)
     warn_of_few_events(columns, label_of("y", y))
+    warn_if_carried_by_few(pairs, labels)
     if rule == "auto" and not found.has_repeats:  # or else both standard errors are wrong
         errors = np.sqrt(np.diag(law.covariance)) / fitter.units
         warn_if_powerless(grids.grid_for(pairs, h / unit), h / unit, errors, pvalue, labels)

@@ -81,9 +81,9 @@ class SingleIndex(AverageDerivative):
         sample = sorted_sample(self._outcome, index, centre, weights=self._weights)
         problem, points = PointProblem([sample], kernel), np.quantile(sample.x, [0.01, 0.99])
         points = np.linspace(points[0], points[1], 60)
-        with saying_where(IN_A_TRIAL):
+        with saying_where(IN_A_TRIAL):  # no interval is drawn, so it can be smoother than a curve
             fits = [
-                local_fit(sample, t, point_mse_rule(problem, t).main, kernel, 1) for t in points
+                local_fit(sample, t, 2 * point_mse_rule(problem, t).main, kernel, 1) for t in points
             ]
         ax = new_axes(ax, xlabel="fitted index", ylabel=self._label)
         x, y = binned_means(sample[sample.between(points[0], points[-1])], 25)

@@ -65,7 +65,7 @@ def _check_values(label: str, values: Floats) -> None:
         warn(
             f"{label} is discrete or heaped: it has {len(counts):,} distinct values, and one holds "
             f"{counts.max() / n:.0%} of the rows. The method assumes a density, so the estimates "
-            "may be biased. Estimate within its values or without the heap, or use single_index."
+            "and their ratios may be biased, even far off. Use single_index, or leave out the heap."
         )
 
 # %% ../../nbs/derivatives/regressors.ipynb #16665198

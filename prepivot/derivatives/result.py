@@ -175,8 +175,11 @@ class AverageDerivative(Estimates):
         low, high = np.array([self._law.ratio_interval(a, r, level) for a in others]).T
         doubts = self.warnings
         if np.isinf(low).any():
+            clearest = self.terms[np.argmax(np.abs(theta) / self.standard_error)]
+            remedy = f" Take {clearest!r} as the reference." * (clearest != self.terms[r])
             doubts += (
-                f"The effect of {self.terms[r]} may be zero, so ratios to it have no bounds.",
+                f"The effect of {self.terms[r]} may be zero, so ratios to it have no bounds."
+                + remedy,
             )
             warn(doubts[-1])
         return Estimates(

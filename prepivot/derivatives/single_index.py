@@ -40,7 +40,13 @@ from prepivot.derivatives.average_derivative import (
     average_derivative,
 )
 from .binning import Binning
-from .doubts import describe_sample, warn_of_few_events
+from prepivot.derivatives.doubts import (
+    describe_sample,
+    linear_errors,
+    warn_if_carried_by_few,
+    warn_if_noisy,
+    warn_of_few_events,
+)
 from .fitting import Scheme, report_doubts
 from .index_result import SingleIndex
 from .instruments import IndexFitter, index_bandwidth
@@ -83,6 +89,10 @@ def _warn_of_rare_levels(label: str, codes: Floats, columns: Columns) -> None:
             "be far too short. Merge rare levels, if their slopes are of interest."
         )
 
+# %% ../../nbs/derivatives/single_index.ipynb #c15cb607
+def _is_mostly_one_value(values: Floats) -> bool:
+    return bool(np.unique(values, return_counts=True)[1].max() > len(values) / 2)
+
 # %% ../../nbs/derivatives/single_index.ipynb #fbca6db5
 def _expand(columns: Columns, keys: dict[str, str]) -> _Terms:
     found: list[tuple[str, Floats, bool, float]] = []
@@ -108,7 +118,9 @@ def _expand(columns: Columns, keys: dict[str, str]) -> _Terms:
             found.append((label, values, False, float(values.std())))
         else:
             found.append((label, values, True, _scale(columns, key, label)))
+    is_spread = [smoothed and not _is_mostly_one_value(line) for _, line, smoothed, _ in found]
     names, lines, is_smoothed, scales = zip(*found, strict=True)
+    is_smoothed = tuple(is_spread) if any(is_spread) else is_smoothed
     notes = [f"Factors are measured from {', '.join(bases)}."] if bases else []
     if discrete := [
         label for label in keys if (label, True) not in zip(names, is_smoothed, strict=True)
@@ -176,7 +188,7 @@ def single_index(
     x : matrix, table, or list of column names
         From 1 to 12 continuous regressors, and any dummies, counts and factors, up to 100 slopes
         and 100,000 rows. Text and categorical columns are factors. A column with fewer than ten
-        distinct values is not smoothed. Do not add a constant.
+        distinct values, or that is mostly one value, is not smoothed. Do not add a constant.
     bandwidth : "auto" or float
         The width of the Gaussian kernel, in each continuous regressor's standard deviations. A
         wider one is nearer to least squares. "auto" follows the numbers of observations and of
@@ -218,9 +230,8 @@ def single_index(
     warn_of_few_events(columns, label)
     is_smoothed, standard = terms.is_smoothed, terms.matrix - np.median(terms.matrix, axis=0)
     standard /= terms.scales
-    warn_if_repeated(
-        columns, {terms.names[j]: terms.matrix[:, j] for j in np.flatnonzero(is_smoothed)}
-    )
+    smoothed = {terms.names[j]: terms.matrix[:, j] for j in np.flatnonzero(is_smoothed)}
+    has_repeats = warn_if_repeated(columns, smoothed)
 
     pairs = sorted_pairs(
         (outcome - np.median(outcome)) / outcome.std(),
@@ -243,6 +254,10 @@ def single_index(
     law, index = fit.law, np.full(len(outcome) + columns.n_dropped, np.nan)
     index[columns.locate(slice(None))] = terms.matrix @ law.estimate
     low, high, pvalue = law.intervals(np.eye(len(order)), level)
+    warn_if_carried_by_few(pairs, list(smoothed))
+    if rule == "auto" and not has_repeats:
+        linear = fitter.units * linear_errors(pairs)[list(order)]
+        warn_if_noisy(np.sqrt(np.diag(law.covariance)) / (linear + 1e-300), pvalue, terms.names)
     notes = (
         f"Bandwidth ({rule}): {h:.4g} standard deviations; {rows}.",
         scheme.describe(n, units),

@@ -14,6 +14,7 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.inputs import check_varies, label_of
+from ..core.kernels import get_kernel
 from ..core.options import check_choice
 from .design import Design, Smoothing
 from .grid import Defaults
@@ -22,7 +23,7 @@ from .options import check_options, with_shared_options
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from .sample import read_sample
-from .windows import Windows
+from .windows import Windows, find_windows
 from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/inequalities/convexity.ipynb #55d4c1a8
@@ -49,8 +50,33 @@ def _of_units(leverages: Floats, windows: Windows, clusters: Floats | None) -> F
         leverages = np.bincount(keys, leverages)[keys]
     return np.minimum(leverages, 0.75)
 
+# %% ../../nbs/inequalities/convexity.ipynb #071bc140
+class _Bends:
+    """The numerator of (1) at each grid point, with `multiple` times the design's bandwidths."""
+
+    def __init__(self, design: Design, multiple: float, kernel: Any) -> None:
+        (windows,), places, widths = design.windows, design.x[:, 0], multiple * design.widths
+        if multiple != 1:
+            windows = find_windows(design.x, design.grid, widths, get_kernel(kernel), *design.rows)
+        self.can_bend = windows.count_distinct(places, most=3) > 2
+        points, radii = (np.repeat(each[:, 0], windows.sizes) for each in (design.grid, widths))
+        u, y, mass = (places[windows.rows] - points) / radii, design.columns["y"], design.mass()
+        q, leverages = about_the_line(windows, u, u**2, mass)
+        e, _ = about_the_line(windows, u, (y - np.median(y))[windows.rows], mass)
+        scores = windows.weights * q * e
+        leverages = _of_units(leverages, windows, design.columns.get("clusters"))
+        self._windows, self._terms = windows, scores / np.sqrt(1 - leverages)
+        self._offset = windows.totals(mass, scores - self._terms)
+        (squares,) = windows.totals(mass, windows.weights * q**2)
+        self.unit = np.where(self.can_bend, squares * widths[:, 0] ** 2 / 2, 1)
+
+    def evaluate(self, mass: Floats) -> Floats:
+        sums = self._windows.totals(mass, self._terms) + self._offset
+        return np.where(self.can_bend, sums, np.nan)
+
 # %% ../../nbs/inequalities/convexity.ipynb #849950d0
 _RULE = Defaults(points=50, trim=0.05, factor=4.0, rows=30, distinct=3, is_ordered=True)
+_MULTIPLES = (1.0, 3.0)
 
 # %% ../../nbs/inequalities/convexity.ipynb #f339e1ae
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
@@ -67,6 +93,7 @@ def convexity_test(
     weights: Any = None,
     clusters: Any = None,
     studentize: bool = True,
+    exponent: float = 4,
     **options: Any,
 ) -> InequalityResult:
     """Test that E[y | x] is convex in x, or concave. A rejection says that it is not.
@@ -77,11 +104,17 @@ def convexity_test(
         The outcome.
     x : array-like or column name
         One regressor, of numbers, with at least three values. It may come in steps.
+    bandwidth : "auto" or float
+        The half-width of a window, in the units of x. "auto" tests at a rule of thumb's, and at
+        three times that. Any is valid: a narrow one finds a dent, and a wide one a slight bend.
     direction : {"convex", "concave"}
         The hypothesis. Both include a straight line.
     studentize : bool
         Divide the estimate at each point by its standard error. It is the default, so that
         sparse and dense regions of x count alike.
+    exponent : float
+        p, from 1 to 50: each violation is raised to it before the average is taken. It is higher
+        than in the other tests, so that the noise at one bandwidth cannot hide a bend at the other.
 
     Returns
     -------
@@ -94,42 +127,33 @@ def convexity_test(
     >>> pp.convexity_test("foodexp", "income", data=engel, direction="concave", rng=0).reject
     False
     """
-    checked = check_options(studentize, options)
+    checked = check_options(studentize, options | {"exponent": exponent})
     sign = -1.0 if check_choice("direction", direction, ("convex", "concave")) == "convex" else 1.0
     sample = read_sample(data, x, {"y": y}, weights=weights, clusters=clusters)
     if len(sample.regressors) > 1:
         raise InputError("A test of convexity takes one regressor.")
     check_varies("y", sample.columns["y"])
-    design = Design(
-        sample, Smoothing(grid, bandwidth, kernel), _RULE, Workload(1, checked.n_resamples)
-    )
+    multiples = _MULTIPLES if isinstance(bandwidth, str) else _MULTIPLES[:1]
+    workload = Workload(len(multiples), checked.n_resamples)
+    design = Design(sample, Smoothing(grid, bandwidth, kernel), _RULE, workload)
     flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
-    (windows,), places, widths = design.windows, design.x[:, 0], design.widths[:, 0]
-    if not (can_bend := windows.count_distinct(places, most=3) > 2).any():
+    bends = [_Bends(design, multiple, kernel) for multiple in multiples]
+    if not any(each.can_bend.any() for each in bends):
         raise InputError(
             f"No window holds three values of {design.labels[0]}, and a bend needs three. Widen "
             "the bandwidth; with two values in all, any curve is both convex and concave."
         )
-    points, scales = (np.repeat(each, windows.sizes) for each in (design.grid[:, 0], widths))
-    u, outcome = (places[windows.rows] - points) / scales, design.columns["y"]
-    outcome = (outcome - np.median(outcome))[windows.rows]
-
-    mass = design.mass()
-    (q, leverages), (e, _) = (about_the_line(windows, u, v, mass) for v in (u**2, outcome))
-    scores = sign * windows.weights * q * e
-    enlarged = scores / np.sqrt(1 - _of_units(leverages, windows, design.columns.get("clusters")))
-    offset = windows.totals(mass, scores - enlarged)
 
     def evaluate(counts: Floats) -> Estimates:
-        sums = windows.totals(design.mass(counts), enlarged) + offset
-        return Estimates(np.where(can_bend, sums, np.nan)[:, None, None])
+        mass = design.mass(counts)
+        return Estimates(sign * np.stack([each.evaluate(mass) for each in bends], axis=1)[:, None])
 
-    (of_square,) = windows.totals(mass, windows.weights * q**2)
     claim = Claim(
         hypothesis=f"the mean of {label_of('y', y)} is {direction} in {design.labels[0]}",
         names=("minus the second derivative" if sign < 0 else "second derivative",),
+        index=np.array(multiples) if len(multiples) > 1 else None,
+        index_label="multiple of the bandwidth",
     )
-    process = Process(evaluate, rounding=float(1e-11 * windows.sizes.max() * outcome.std()))
-    return design.test(
-        process, checked, claim, unit=np.where(can_bend, of_square * widths**2 / 2, 1)
-    )
+    rounding = float(1e-11 * design.mass().sum() * design.columns["y"].std())
+    units = np.array([each.unit for each in bends])
+    return design.test(Process(evaluate, rounding), checked, claim, unit=units)

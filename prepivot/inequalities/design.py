@@ -175,7 +175,7 @@ class Design:
             self.rows = [np.arange(len(self.x))]
         else:
             self.rows = [np.flatnonzero(~is_second), np.flatnonzero(is_second)]
-        self.units = Units(len(self.x), columns.get("clusters"), is_second)
+        self.units = Units(len(self.x), columns.get("clusters"), is_second, columns.get("weights"))
         self._steps = np.array([np.diff(np.unique(c)).min(initial=np.inf) for c in self.x.T])
         if not np.isfinite(self._steps).all():
             raise InputError("A regressor is constant in the groups that are compared.")

@@ -68,7 +68,7 @@ def _without_regressor(
             found = (cuts - origin)[:, None] * found - of_y.cumsum(axis=1)[:, :-1]
         return Estimates((found / totals @ [1.0, -1.0])[:, None, None])
 
-    units = Units(len(y), columns.get("clusters"), is_first)
+    units = Units(len(y), columns.get("clusters"), is_first, weights)
     v, test = resample(Process(evaluate, 1e-10 * (1 if order == 1 else y.std())), units, options)
     scope = Scope(cuts[:, None], (label,), len(y), columns.n_dropped)
     return conclude(test, options, v, _claim(label, a, b, order), scope)

@@ -149,7 +149,7 @@ def inequality_test(
     if len(points) != n_points or (index is not None and len(index) != n_index):
         raise InputError(f"grid and index must match the estimate, whose shape is {shape[1:]}.")
     points = as_numbers("grid", points.ravel()).reshape(n_points, -1)
-    units = Units(len(kept), columns.get("clusters"), columns.get("samples"))
+    units = Units(len(kept), *map(columns.get, ("clusters", "samples", "weights")))
     process = Process(partial(_evaluate, call, shape), cost=100, is_thread_safe=False)
     v, test = resample(process, units, checked)
     if is_scaled and has_scale is None:

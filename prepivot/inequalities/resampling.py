@@ -25,7 +25,13 @@ from .options import Options
 class Units:
     """The independent units of n rows, from each row's cluster and sample, where given."""
 
-    def __init__(self, n: int, clusters: Floats | None, samples: np.ndarray | None) -> None:
+    def __init__(
+        self,
+        n: int,
+        clusters: Floats | None,
+        samples: np.ndarray | None,
+        weights: Floats | None = None,
+    ) -> None:
         self.n_rows, self.count, self._of_row = n, n, None
         if clusters is not None:
             self._of_row = np.unique(clusters, return_inverse=True)[1]
@@ -34,8 +40,20 @@ class Units:
         self.fewest = fewest = min(map(len, self._pools))
         if fewest < 2:
             raise InputError("A sample has only one row or cluster, so it cannot be resampled.")
-        if clusters is not None and fewest < 20:
-            warn(f"There are only {fewest} clusters to resample, so the test may be unreliable.")
+        if self._of_row is not None:
+            self._warn_if_few(np.bincount(self._of_row, weights).astype(float))
+
+    def _warn_if_few(self, masses: Floats) -> None:
+        effective = min(masses[p].sum() ** 2 / np.sum(masses[p] ** 2) for p in self._pools)
+        if self.fewest < 20:
+            warn(
+                f"There are only {self.fewest} clusters to resample, so the test may be unreliable."
+            )
+        elif effective < 15:
+            warn(
+                f"The clusters are so unequal in size or weight that those of a sample count as "
+                f"{effective:.0f}, so the test may reject too often. Try it without the largest."
+            )
 
     def _pools_of(self, samples: np.ndarray) -> list[Integers]:
         """The units of each sample; or all in one pool, if some unit is in two samples."""

@@ -128,4 +128,5 @@ def warn_if_repeated(
             label for label, column in zip(labels, x.T, strict=True) if values_recur(column)
         ]
     if suspects:
-        warn_of_repeats(suspects[0])
+        steps = " But if the mean itself jumps between those values, this test allows for that."
+        warn_of_repeats(suspects[0], steps)

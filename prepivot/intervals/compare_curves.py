@@ -115,6 +115,43 @@ def _band_of_difference(a: RegressionResult, b: RegressionResult) -> Band:
     inferences = [_difference(*point, level) for point in points]
     return Band(inferences, skewness, level, freedom, correlation_of(covariance))
 
+# %% ../../nbs/intervals/compare_curves.ipynb #5fc944b1
+def _overlap_weights(results: Sequence[RegressionResult]) -> Floats:
+    sparsity = 0.0
+    for each in results:
+        x, points = each._plan.sample.x, each._curve.points - each._plan.origin
+        radius = float(np.median(each.bandwidth))
+        counts = x.searchsorted(points + radius, "right") - x.searchsorted(points - radius)
+        sparsity = sparsity + radius / np.maximum(counts, 1)
+    return np.asarray(1 / sparsity / np.sum(1 / sparsity))
+
+# %% ../../nbs/intervals/compare_curves.ipynb #e5c13594
+def _with_average(band: Band, weights: Floats) -> Band:
+    """The band with one more point at its end, the weighted mean of the others."""
+    lines = [
+        [each.estimate, each.corrected_estimate, each.standard_error, each.max_bias or 0.0]
+        for each in band.inferences
+    ]
+    (estimate, centre, _, bias), errors = weights @ lines, np.array(lines)[:, 2]
+    parts, freedom = weights * errors, max(band.freedom)
+    covariances = band.correlation @ parts
+    if error := math.sqrt(max(parts @ covariances, 0)):
+        skewness = float(band.skewness @ (parts * covariances**2)) / error**3
+        found = symmetric_inference(estimate, centre, error, freedom, band.level)
+        found, covariances = lengthen_for_skewness(found, skewness, band.level), covariances / error
+    else:
+        pvalue = max(each.pvalue for each in band.inferences)
+        found, skewness = Inference(estimate, centre, 0.0, (centre, centre), pvalue), 0.0
+    if band.inferences[0].max_bias is not None:
+        found = allow_for_bias(found, bias, band.level)
+    return Band(
+        [*band.inferences, found],
+        np.append(band.skewness, skewness),
+        band.level,
+        [*band.freedom, freedom],
+        np.block([[band.correlation, covariances[:, None]], [covariances, 1.0]]),
+    )
+
 # %% ../../nbs/intervals/compare_curves.ipynb #a2d7dc42
 def _in_group(label: Any, step: Any, *arguments: Any) -> tuple[Any, list[str]]:
     """Take a step for one group. Return its result, and its warnings as it gave them."""
@@ -150,6 +187,7 @@ def _compare(plans: dict[Any, Plan], grid: Grid, group: str, rng: Any = 0) -> Cu
         results[label] = replace(result, warnings=tuple(dict.fromkeys(doubts)))
     first, second = results.values()
     band = _band_of_difference(first, second)
+    tested = _with_average(band, _overlap_weights([first, second]))
     low, high = np.transpose([each.confidence_interval for each in band.inferences])
     return CurveComparison(
         at=first.at,
@@ -157,7 +195,8 @@ def _compare(plans: dict[Any, Plan], grid: Grid, group: str, rng: Any = 0) -> Cu
         corrected_estimate=first.corrected_estimate - second.corrected_estimate,
         standard_error=np.array([each.standard_error for each in band.inferences]),
         confidence_interval=(low, high),
-        pvalue=band.pvalue(rng),
+        pvalue=tested.pvalue(rng),
+        average=tested.inferences[-1],
         pointwise_pvalues=np.array([each.pvalue for each in band.inferences]),
         confidence_level=first.confidence_level,
         results=results,

@@ -23,7 +23,7 @@ from ..core.style import GREY, new_axes
 from .band import Band
 from .curve_plot import CurvePicture, draw_curve
 from .grid import Grid
-from .inference import estimate_cells, format_for
+from .inference import Inference, estimate_cells, format_for
 from .plan import Plan, check_points
 from .regression_result import RegressionResult
 
@@ -49,7 +49,11 @@ class CurveComparison(Result):
     confidence_interval : (array, array)
         The lower and the upper ends. Each interval holds at its own point; see also `band()`.
     pvalue : float
-        The p-value of the hypothesis that the curves are equal at every point, by the sup-t test.
+        The p-value of the hypothesis that the curves are equal at every point, by the sup-t test
+        of the points and their `average`.
+    average : Inference
+        The mean difference over the points, with its interval and p-value. A point counts for
+        more where both groups have many observations.
     pointwise_pvalues : array
         The p-values of no difference at each point alone.
     results : dict
@@ -64,6 +68,7 @@ class CurveComparison(Result):
     standard_error: Floats
     confidence_interval: tuple[Floats, Floats]
     pvalue: float
+    average: Inference
     pointwise_pvalues: Floats
     confidence_level: float
     results: dict[Any, RegressionResult]
@@ -158,9 +163,16 @@ class CurveComparison(Result):
         is_pooled = any(each.pooled_variance for each in self.results.values())
         notes = [
             f"H0: the curves are equal {where}. Sup-t test: p-value {pvalue_text(self.pvalue)}.",
-            first.settings.describe(is_pooled),
+            first.settings.describe(is_pooled, is_curve=True),
             f"{sizes} observations, {self.n_dropped:,} dropped.",
         ]
+        if count > 1:
+            show, ends = format_for(self.average), self.average.confidence_interval
+            notes.insert(
+                1,
+                f"Average difference: {show(self.average.corrected_estimate)} "
+                f"{interval_text(*ends, show)}, p-value {pvalue_text(self.average.pvalue)}.",
+            )
         if first.covariates:
             names = ", ".join(first.covariates)
             notes.append(f"Covariates: {names}. Both curves hold them at {first._plan.held_note}.")

@@ -99,6 +99,8 @@ def draw_curve(picture: CurvePicture, ax: "Axes", label: Any = None, color: Any 
         shown: dict[str, Any] = {"color": RED if color is None else colour, "gid": _CONVENTIONAL}
         line = along(picture.conventional)
         ax.plot(at, line, "x" if is_few else "--", label="conventional", **shown)
-    ax.legend(fontsize=8, frameon=False)
+    key = f"shaded: {100 * picture.level:g}% pointwise" * (not is_few)
+    key += "; dotted: band" * (not is_few and picture.band is not None)
+    ax.legend(fontsize=8, frameon=False, title=None if is_alone else key, title_fontsize=7)
     shorten_dates(ax)
     return ax

@@ -25,8 +25,13 @@ class Grid(NamedTuple):
 # %% ../../nbs/intervals/grid.ipynb #ea00a1d5
 def _is_well_surrounded(values: Floats, sample: Sample, radius: float) -> Flags:
     x = sample.x
-    around = x.searchsorted(values + radius, "right") - x.searchsorted(values - radius)
-    return np.asarray(around >= np.clip(np.median(around) / 4, 10, 25))
+    around, close = (
+        x.searchsorted(values + reach, "right") - x.searchsorted(values - reach)
+        for reach in (radius, radius / 4)
+    )
+    return np.asarray(
+        (around >= np.clip(np.median(around) / 4, 10, 25)) & (close >= np.median(close) // 50)
+    )
 
 # %% ../../nbs/intervals/grid.ipynb #12e962ac
 def default_grid(samples: Sequence[Sample], radii: Sequence[float], count: int = 50) -> Grid:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.axis import Axis
 from ..core.compiling import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, collect_warnings
 from ..core.inputs import Columns, as_numbers, check_varies
 from ..core.options import MAX_GRID, check_choice
 from ..core.progress import track
@@ -199,7 +199,11 @@ def choose_points(plans: Sequence[Plan], at: Any) -> Grid:
     first = plans[0]
     if at is not None:
         return Grid(check_points(at, first.variables.axis), [])
-    if first.is_selected:
+    if first.is_selected and first.bandwidth == "imse":
+        with collect_warnings():  # the curve itself will give them
+            middles = [np.median(plan.near.x, keepdims=True) + plan.origin for plan in plans]
+            radii = [p.curve(m).bandwidths[0].main for p, m in zip(plans, middles, strict=True)]
+    elif first.is_selected:
         kernel = first.settings.kernel
         radii = [reference_bandwidth(plan.near.x, kernel, len(plan.near)) for plan in plans]
     else:

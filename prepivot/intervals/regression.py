@@ -50,6 +50,8 @@ def check_one_regressor(x: Any) -> None:
     else:
         shape: Any = (0, len(x)) if isinstance(x, dict) else getattr(x, "shape", ())
         count = shape[1] if len(shape) == 2 else 1
+    if count == 1 and is_listed and isinstance(x[0], str):
+        raise InputError(f"x is the name of one column: pass {x[0]!r}, and not a list.")
     if count > 1:
         raise InputError(
             f"x must be one column, not {count}: a curve has one regressor. To adjust it for the "
@@ -203,10 +205,13 @@ def local_regression(
         it is the largest that a quartic through all the rows has.
     bandwidth : {"mse", "imse", "coverage", "length"}, float, or one float for each point
         The half-width of the window, in the units of x. "mse" selects one at each point for
-        the most accurate estimate, and lets it vary only slowly along the curve. "coverage" is
-        smaller. "imse" is one bandwidth for the whole curve. "length" is only for the method
-        "honest", whose interval it makes shortest. Under "rbc" and "rdrobust", "mse" and
-        "coverage" are nprobust's pointwise rules, which can be far too wide; prefer "imse".
+        the most accurate estimate, and lets it vary only slowly along the curve. It allows for
+        any bend that the data could have hidden, so it stays moderate on a straight line: if you
+        know the curve to be smooth, give a wider one. "coverage" is smaller. "imse" is one
+        bandwidth for the whole curve, widened only at a point where no fit is possible.
+        "length" is only for the method "honest", whose interval it makes shortest. Under "rbc"
+        and "rdrobust", "mse" and "coverage" are nprobust's pointwise rules, which can be far too
+        wide; prefer "imse".
     pilot_bandwidth : float, or one for each point
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
         but when that is selected, "rbc" selects a wider one.

@@ -312,7 +312,7 @@ class RegressionResult(Result):
         rows = f"{self.n:,} rows, {self.n_dropped:,} dropped."
         if "ll" in self.method:
             rows += " LL's correction reads rows out to the bandwidth plus its pilot."
-        notes = [self.settings.describe(self.pooled_variance), rows]
+        notes = [self.settings.describe(self.pooled_variance, is_curve=True), rows]
         if isinstance(self.curvature, float):
             length, running = (
                 float(np.median(self.bandwidth)),
@@ -361,13 +361,19 @@ class RegressionResult(Result):
         return Summary(title, rows, self._notes(), warnings=self.warnings)
 
     def _data(self) -> tuple[Floats, Floats, str] | None:
-        """The points to draw behind the curve; there are none for a derivative."""
+        """The points to draw, as far as the windows reach; there are none for a derivative."""
         sample, origin = self._plan.near, self._plan.origin
         if self.settings.derivative:
             return None
-        if len(sample) <= 500:
+        points, reach = self._curve.points - origin, self.bandwidth
+        if len(points) > 1:
+            sample = sample[sample.between((points - reach).min(), (points + reach).max())]
+        if len(sample) <= 20 or (len(sample) <= 500 and len(np.unique(sample.y)) > 2):
             return sample.x + origin, sample.y + sample.y_origin, "data"
-        x, y = binned_means(sample, 60)
+        inner = sample[sample.between(points.min(), points.max())]
+        if len(inner) > 0.9 * len(sample):  # the bins beyond may hold one observation each
+            sample = inner
+        x, y = binned_means(sample, int(np.clip(len(sample) // 20, 5, 60)))
         return x + origin, y, "binned means"
 
     @draws_names

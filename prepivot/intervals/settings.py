@@ -145,7 +145,7 @@ class Settings:
             residuals = _for_clusters(residuals, follows_peers)
         return replace(self, residuals=residuals, critical=critical, clustered=clustered)
 
-    def describe(self, is_pooled: bool = False) -> str:
+    def describe(self, is_pooled: bool = False, is_curve: bool = False) -> str:
         """One line for the notes of a result, whose variance may have been pooled."""
         kernel = f"{self.kernel.name.capitalize()} kernel"
         if self.right_kernel is not None:
@@ -156,7 +156,7 @@ class Settings:
             kind = kind.replace("hc", "CR")
         noise = "autoregressive HAC variance" if self.serial else f"{kind} residuals"
         if is_pooled:
-            noise += " pooled for few events"
+            noise += ", with a pooled variance" if is_curve else " pooled for few events"
         how = "closed form"
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"

@@ -177,7 +177,7 @@ def read_variables(
     x is read for comparison with `cutoff`, and with the edges of donuts of the given `radii`.
     `also` holds any further columns of labels that a row must have.
     """
-    data = as_table(data, y, x, treatment, covariates, clusters, weights)
+    data = as_table(data, y, x, treatment, covariates, clusters, weights, *(also or {}).values())
     numbers = {"y": y, "x": x} | present(treatment=treatment)
     labels = {name: label_of(name, value) for name, value in numbers.items()}
     numbers["y"] = look_up("y", y, data)

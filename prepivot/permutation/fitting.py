@@ -153,6 +153,7 @@ def run_local_test(
     data: TwoSamples, source: Along, fitting: Fitting, options: Options, title: str
 ) -> PermutationResult:
     """The test for two samples, which were taken from `source`."""
+    data = data.in_order()
     data = replace(data, columns=np.array([undo_single_precision(each) for each in data.columns]))
     if isinstance(fitting.bandwidth, str):
         data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))

@@ -57,6 +57,20 @@ class TwoSamples(_Outcomes):
     weights: Floats | None = None
     clusters: Integers | None = None
 
+    def in_order(self) -> "TwoSamples":
+        """The same rows by weight and cluster, which then decide between those that tie."""
+        if not (keys := [each for each in (self.weights, self.clusters) if each is not None]):
+            return self
+        order = np.lexsort(keys)
+        return replace(
+            self,
+            columns=self.columns[:, order],
+            x=self.x[order],
+            first=self.first[order],
+            weights=None if self.weights is None else self.weights[order],
+            clusters=None if self.clusters is None else self.clusters[order],
+        )
+
     def sample(self, rows: Any, y: Floats) -> Sample:
         weights = None if self.weights is None else self.weights[rows]
         clusterings = [] if self.clusters is None else [self.clusters[rows]]

@@ -242,8 +242,10 @@ def _integrated(problem: PointProblem) -> float:
     return float(least * mean ** (-1 / power))
 
 # %% ../../nbs/smoothing/point_bandwidths.ipynb #d6caa338
-def _usable(problem: PointProblem, at: float, main: float, pilot: float = 0.0) -> Bandwidths:
-    main, sides = max(problem.narrowing * main, problem.floor(at)), problem.sides(at)
+def _usable(
+    problem: PointProblem, at: float, main: float, pilot: float = 0.0, has_floor: bool = True
+) -> Bandwidths:
+    main, sides = max(problem.narrowing * main, has_floor * problem.floor(at)), problem.sides(at)
     pilot = pilot or main * problem.pilot_ratio(problem.degree)
     return Bandwidths(*(make_usable(sides, each, problem.degree) for each in (main, pilot)))
 
@@ -266,7 +268,7 @@ def imse_rule(problem: PointProblem, at: float) -> Bandwidths:
     """The one bandwidth for the least mean squared error over the whole curve."""
     if not problem._common:
         problem._common.append(_integrated(problem))
-    return _usable(problem, at, *problem._common)
+    return _usable(problem, at, problem._common[0], has_floor=False)
 
 # %% ../../nbs/smoothing/point_bandwidths.ipynb #cf2f7e0b
 POINT_RULES: dict[str, Callable[[PointProblem, float], Bandwidths]] = {

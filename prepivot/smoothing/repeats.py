@@ -75,10 +75,10 @@ def values_recur(column: Floats) -> bool:
     return bool(np.median(pairs.min(axis=1) / pairs.max(axis=1)) < 0.49)
 
 # %% ../../nbs/smoothing/repeats.ipynb #32d5a174
-def warn_of_repeats(label: str) -> None:
+def warn_of_repeats(label: str, exception: str = "") -> None:
     """Say that rows with the same value of the variable `label` seem to be one unit."""
     warn(
         f"Rows with the same {label} do not look independent, so the result may be far too "
         f"confident. If a unit has several rows, as in a panel, pass its identifier as "
-        f"clusters=; if there is none, cluster on {label}, or keep one row for each."
+        f"clusters=; if there is none, cluster on {label}, or keep one row for each.{exception}"
     )

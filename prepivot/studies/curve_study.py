@@ -98,9 +98,8 @@ def peer_outcomes(design: BandDesign, rng: np.random.Generator) -> dict[str, flo
     """The intervals of the default, of bandwidth="imse" and of nprobust, on one sample."""
     y, x = design.draw(rng)
     with collect_warnings():
-        default, imse = (
-            local_regression(y, x, bandwidth=rule, progress=False) for rule in ("mse", "imse")
-        )
+        default = local_regression(y, x, progress=False)
+        imse = local_regression(y, x, at=default.at, bandwidth="imse", progress=False)
     peer = run_peer("nprobust", "lprobust", y, x, eval=default.at).Estimate
     centre, margin = peer["tau.bc"].to_numpy(), ndtri(0.975) * peer["se.rb"].to_numpy()
     fits = {
@@ -122,8 +121,9 @@ def comparison_outcomes(design: BandDesign, rng: np.random.Generator) -> dict[st
     y, x = np.concatenate([design.draw(rng), second.draw(rng)], axis=1)
     is_first = np.arange(len(x)) < design.n
     hump = 0.5 * y[~is_first].std() * np.exp(-((x / 0.5) ** 2)) * is_first
+    shift = 0.3 * y[~is_first].std() * is_first
     with collect_warnings():
         return {
             name: float(compare_curves(outcome, x, is_first, progress=False).pvalue <= 0.05)
-            for name, outcome in {"size": y, "power": y + hump}.items()
+            for name, outcome in {"size": y, "power": y + hump, "power, shift": y + shift}.items()
         }

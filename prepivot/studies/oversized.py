@@ -25,8 +25,6 @@ OVERSIZED = {
     "groups": "pp.rd_groups(y, x, np.arange(2000))",
     "rows of a derivative": "pp.average_derivative(*draw(2, 200_000))",
     "regressors of a derivative": "pp.average_derivative(y, draw(2000, 13))",
-    "rows of an index": "pp.single_index(*draw(2, 200_000))",
-    "levels of an index": "pp.single_index(y, {'x': x, 'id': np.arange(2000).astype(str)})",
     "regressors of an inequality": "pp.moment_inequality_test(y, draw(2000, 7))",
     "dominance": "pp.dominance_test(y, x, g, thresholds=many(10_000), grid=many(10_000))",
     "monotonicity": "pp.monotonicity_test(y, x, of='distribution', thresholds=many(10_000), "

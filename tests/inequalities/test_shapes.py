@@ -26,6 +26,20 @@ def test_convexity_estimates_the_second_derivative_of_a_local_parabola():
         assert found.reject and direction in str(pp.table(found))
 
 
+def test_the_default_finds_both_a_dent_and_a_slight_bend():
+    rng = np.random.default_rng(0)
+    x, noise = rng.uniform(-1, 1, 3000), rng.normal(size=3000)
+    for curve in (2 * x**2 + np.exp(-12 * x**2), -0.3 * x**2):
+        assert pp.convexity_test(curve + noise, x, **FEW).reject
+
+
+def test_unequal_clusters_are_named():
+    y, _, group, _ = sample()
+    state = np.arange(500) % 25 + 25 * group
+    with pytest.warns(pp.InferenceWarning, match="so unequal in size or weight"):
+        pp.dominance_test(y, group, clusters=state, weights=1 + 9 * (state % 25 < 3), **FEW)
+
+
 def test_convexity_ignores_lines_units_and_order():
     y, x, *_ = sample()
     y = y - 0.8 * np.sin(3 * x)

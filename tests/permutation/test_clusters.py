@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -98,6 +99,20 @@ def test_weighted_quantiles_against_linear_programs():
     odd, even = (quantile_program(design, y, mass * (school % 2 == k), 0.5)[0][1] for k in (1, 0))
     found = pp.compare_quantiles(y, x, school % 2, **options, **FEW)
     assert found.estimate == pytest.approx(odd - even, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+@pytest.mark.parametrize("option", ["weights", "clusters"])
+def test_tied_rows_in_any_order_give_one_answer(option):
+    y, x, school, weights = sample()
+    table = pd.DataFrame({"y": y.round(), "x": x.round(1), "weights": weights, "clusters": school})
+    first, second = (
+        pp.compare_quantiles(
+            "y", "x", rows["clusters"] % 2, data=rows, at=0, **{option: option}, **FEW
+        )
+        for rows in (table, table[::-1])
+    )
+    assert first.estimate == pytest.approx(second.estimate) and first.pvalue == second.pvalue
 
 
 @pytest.mark.parametrize("is_nested", [True, False])
