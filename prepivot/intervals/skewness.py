@@ -32,7 +32,7 @@ def is_skewed(sample: Sample) -> bool:
     return bool(abs(skewness) > 3 * math.sqrt(6 / len(sample)))
 
 # %% ../../nbs/intervals/skewness.ipynb #45259b17
-SKEWED_NARROWING = 0.9
+SKEWED_NARROWING = 0.8
 
 # %% ../../nbs/intervals/skewness.ipynb #53442086
 def _variance_shares(features: Floats, events: Floats) -> tuple[Floats, Floats]:

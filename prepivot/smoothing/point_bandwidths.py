@@ -169,7 +169,7 @@ def _largest_squared_bias(biases: Iterator[_Bias]) -> float:
         if scale == 0:
             largest = _UNSEEN_BIAS**2 * bias.variance
         if is_significant or follows_a_bend:
-            largest = max(largest, bias.square)
+            largest = max(largest, (math.sqrt(bias.square) + math.sqrt(bias.variance)) ** 2)
         follows_a_bend = is_significant
         if scale + 1 >= _SCALES_SEARCHED and not is_significant:
             break

@@ -31,13 +31,15 @@ TUNING_CURVES: dict[str, Callable[[Floats], Floats]] = {
     "line": lambda x: 0.5 * x,
     "DGP1": CurveDesign(1, "interior", n=500).mean,
     "peak": lambda x: 2 * np.exp(-((x / 0.2) ** 2)),
-    "sine": lambda x: np.sin(2 * np.pi * x),
+    "DGP2": _dgp2,
+    "two peaks": lambda x: 2 * np.exp(-20 * (x + 0.4) ** 2) + 1.5 * np.exp(-40 * (x - 0.4) ** 2),
 }
 HELD_OUT_CURVES: dict[str, Callable[[Floats], Floats]] = {
-    "DGP2": _dgp2,
     "bump on a slope": lambda x: x + 1.5 * np.exp(-16 * (x + 0.3) ** 2),
-    "S-curve": lambda x: 1.2 * np.tanh(6 * (x - 0.2)),
-    "two peaks": lambda x: 2 * np.exp(-20 * (x + 0.4) ** 2) + 1.5 * np.exp(-40 * (x - 0.4) ** 2),
+    "dip": lambda x: 1 - 1.8 * np.exp(-25 * (x - 0.5) ** 2),
+    "damped wave": lambda x: 1.5 * np.exp(-(x + 1)) * np.sin(5 * (x + 1)),
+    "soft step": lambda x: 2 * expit(10 * (x + 0.3)) - 1,
+    "cubic": lambda x: 3 * x**3 - 2 * x,
 }
 CURVES = TUNING_CURVES | HELD_OUT_CURVES
 

@@ -95,7 +95,7 @@ def test_the_search_for_a_second_jump_rarely_finds_one_that_is_not_there(feature
         BandDesign("DGP1"),
         BandDesign("peak", "count"),
         BandDesign("line", "binary", "normal"),
-        BandDesign("sine", "lognormal"),
+        BandDesign("cubic", "lognormal"),
     ],
 )
 def test_the_default_band_covers(design):

@@ -112,7 +112,7 @@ WORDS = [
 
 @pytest.mark.parametrize(("name", "option"), WORDS)
 def test_the_listed_choices_are_those_that_are_taken(name, option):
-    is_rule_of_a_curve = (name, option) == ("local_regression", "bandwidth")
+    is_rule_of_a_curve = option == "bandwidth" and name in ("local_regression", "compare_curves")
     with pytest.raises(pp.InputError, match="The choices are") as refusal:
         CALLS[name](**{option: "?"}, **({"method": "honest"} if is_rule_of_a_curve else {}))
     taken = set(re.findall("'(.*?)'", str(refusal.value).partition("The choices are")[2]))
