@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..core.compiling import Floats, dot
+from ..core.compiling import Floats
 from .clusters import cluster_factor, deleverage
 from .fits import LocalFit, ThinWindow
 from .neighbours import neighbour_residuals
@@ -26,12 +26,16 @@ def nearest_residuals(sample: Sample, rows: slice) -> Floats:
     """Nearest-neighbour residuals among `rows`."""
     return neighbour_residuals(sample.x[rows], sample.y[rows], sample.resolution)
 
+# %% ../../nbs/smoothing/residuals.ipynb #d8d16d7e
+_WILDEST = 2.0
+
 # %% ../../nbs/smoothing/residuals.ipynb #8bf8394e
 def leave_one_out_residuals(smoother: Smoother, rows: slice) -> Floats:
     """Leave-one-out residuals, and nearest-neighbour ones where those do not exist."""
     residuals = smoother.residuals(rows)
-    if not math.isfinite(dot(residuals, residuals)):
-        exists = np.isfinite(residuals)
+    y, largest = smoother.sample.y, np.abs(residuals).max(initial=0)
+    if largest and not largest <= _WILDEST * (y[rows].max() - y[rows].min()):  # or it is NaN
+        exists = np.abs(residuals) <= _WILDEST * np.ptp(y)
         residuals = np.where(exists, residuals, nearest_residuals(smoother.sample, rows))
     clusters = smoother.sample.clusters
     return residuals if clusters is None else cluster_factor(clusters[rows], 0) * residuals

@@ -114,6 +114,14 @@ def test_a_lazy_table_gives_up_its_column_of_groups(table):
     assert_allclose(found.estimate, expected.estimate)
 
 
+def test_an_isolated_observation_does_not_inflate_the_standard_error():
+    """The last one's only neighbours nearly coincide, and have different outcomes."""
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(0, 0.79, 200), [0.9, 0.90001, 1])
+    y = np.append(rng.random(200) < 0.3, [0, 1, 0])
+    assert pp.local_regression(y, x, at=0.88, bandwidth=0.2).standard_error[0] < 1
+
+
 def test_one_bandwidth_is_one_in_thin_tails_too():
     x, noise = np.random.default_rng(0).normal(size=(2, 800))
     assert np.ptp(pp.local_regression(np.sin(3 * x) + noise, x, bandwidth="imse").bandwidth) == 0
