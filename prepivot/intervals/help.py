@@ -37,8 +37,7 @@ clusters : array-like or column name, or a list of two
 critical : {"normal", "t"}
     The distribution of the critical value. "t" allows for the noise in the standard error. It
     is the default with `serial`; with clusters or covariates, unless the method is "rbc" or
-    "rdrobust"; at a cutoff with the bandwidth "length", unless the method is "honest"; and for
-    a curve with a selected bandwidth, unless it is one of those three.
+    "rdrobust"; and at a cutoff with the bandwidth "length", unless the method is "honest".
     A uniform band uses it by default.
 n_resamples : int
     Run the wild bootstrap itself, with this many resamples. By default its closed form is

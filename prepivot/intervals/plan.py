@@ -176,9 +176,6 @@ def make_plan(
     if is_selected or takes_default_grid or settings.takes_thumb:
         warn_of_far_values(columns, origin, bounds, axis)
     settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
-    is_own_rule = is_selected and not (settings.traits.follows_peers or settings.traits.bounds_bias)
-    if is_own_rule and "critical" in settings.defaults:
-        settings = replace(settings, critical="t")
     plan = Plan(
         replace(variables, columns=Columns({}, columns.levels, columns.n_dropped)),
         sample,
