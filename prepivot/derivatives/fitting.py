@@ -119,7 +119,8 @@ class Fitter:
                 "are unreliable. Use single_index, fewer regressors, or a wider bandwidth."
             )
         (theta,), (covariance,), (fell_back,) = own
-        is_cautious = draws is not None and (close < 50 or _rests_on_few(pairs.y))
+        has_edge = any(shape.edge for shape in pairs.shapes)
+        is_cautious = draws is not None and (close < 50 or has_edge or _rests_on_few(pairs.y))
         law = Studentised(
             theta * units, covariance * np.outer(units, units), bias * units, draws, is_cautious
         )
