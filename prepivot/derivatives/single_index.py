@@ -36,8 +36,8 @@ from prepivot.derivatives.average_derivative import (
     BINNED,
     MAX_REGRESSORS,
     MAX_ROWS,
-    MAX_WORK,
     average_derivative,
+    check_resampling_work,
 )
 from .binning import Binning
 from prepivot.derivatives.doubts import (
@@ -131,8 +131,7 @@ def _expand(columns: Columns, keys: dict[str, str]) -> _Terms:
     )
 
 # %% ../../nbs/derivatives/single_index.ipynb #5648724f
-def _check_terms(terms: _Terms, n_resamples: int, exact_units: int) -> None:
-    """`exact_units` is the number of units if every resample must visit their pairs, or else 0."""
+def _check_terms(terms: _Terms) -> None:
     (n, k), d = terms.matrix.shape, int(terms.is_smoothed.sum())
     if d == 0:
         raise InputError(
@@ -144,12 +143,6 @@ def _check_terms(terms: _Terms, n_resamples: int, exact_units: int) -> None:
             f"x has {n:,} complete rows and {k:,} slopes, of which {d} are continuous. The limits "
             f"are {MAX_ROWS:,} rows, {MAX_TERMS} slopes, {MAX_REGRESSORS} continuous regressors, "
             "and five more rows than slopes. Use fewer regressors, or a random subsample."
-        )
-    work = max(exact_units, 1) ** 2 * (k + k * (k + 1) / 4)
-    if n_resamples > (most := int(min(MAX_WORK / work, 2e7 / k**2))):
-        raise InputError(
-            f"With {n:,} rows and {k} slopes the limit is {most:,} resamples. Use fewer, or "
-            "n_resamples=None for normal quantiles."
         )
     centred = terms.matrix - terms.matrix.mean(axis=0)
     pivots = np.abs(np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")))
@@ -223,9 +216,9 @@ def single_index(
     outcome, label, mass = columns["y"], label_of("y", y), columns.get("weights")
     check_varies("y", outcome)
     terms = _expand(columns, keys)
-    _check_terms(terms, 0, 0)
+    _check_terms(terms)
     n, units, rows = describe_sample(columns, len(terms.names))
-    _check_terms(terms, count, 0 if grids.is_allowed else n)
+    check_resampling_work(count, len(outcome), len(terms.names), 1 if grids.is_allowed else n)
     flag_far_values(columns, "y", label, "Far rows can carry the whole estimate.")
     warn_of_few_events(columns, label)
     is_smoothed, standard = terms.is_smoothed, terms.matrix - np.median(terms.matrix, axis=0)

@@ -110,11 +110,12 @@ class _Experiment(Problem):
 
 # %% ../../nbs/discontinuity/randomization.ipynb #78d3f779
 def _clustered(y: Floats, is_treated: Flags, clusters: Integers) -> Problem:
-    if min(len(np.unique(clusters[rows])) for rows in (is_treated, ~is_treated)) < 2:
+    nesting = find_nesting(clusters, is_treated)
+    if min(nesting.n_first, nesting.n_second) < 2:
         raise InputError("A side of the window holds one cluster. Widen it, or use finer clusters.")
     samples = TwoSamples(y[None], np.zeros(len(y)), is_treated, ("", ""), 0.0, clusters=clusters)
     problem = MeanProblem(pool_window(samples, 1.0, KERNELS["uniform"], degree=0))
-    return problem if find_nesting(clusters, is_treated).is_nested else problem.sign_changes()
+    return problem if nesting.is_nested else problem.sign_changes()
 
 # %% ../../nbs/discontinuity/randomization.ipynb #cdab14b3
 def _warn_of_a_slope(

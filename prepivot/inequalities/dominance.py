@@ -31,11 +31,8 @@ def _thresholds(columns: Columns, given: Any, order: int, label: str, count: int
     y = columns["y"]
     if order == 2:
         flag_far_values(columns, "y", label, "Far rows can carry a mean.")
-    if given is not None:
-        return choose_thresholds(y, given)
-    levels = np.linspace(1, count, count) / (count + 1)
-    usual = choose_thresholds(y, None) if count == 19 else np.quantile(y, levels, method="lower")
-    return np.unique(usual if order == 1 else np.append(usual, y.max()))
+    chosen = choose_thresholds(y, given, count)
+    return np.union1d(chosen, [y.max()]) if order == 2 and given is None else chosen
 
 # %% ../../nbs/inequalities/dominance.ipynb #357f516f
 def _claim(label: str, a: Any, b: Any, order: int) -> Claim:

@@ -97,10 +97,11 @@ def check_grid(grid: Any, sample: Sample) -> Floats:
     return check_values("grid", points, len(labels))
 
 # %% ../../nbs/inequalities/sample.ipynb #53805714
-def choose_thresholds(y: Floats, thresholds: Any) -> Floats:
-    """The given thresholds in order, or 19 quantiles of y."""
+def choose_thresholds(y: Floats, thresholds: Any, count: int = 19) -> Floats:
+    """The given thresholds in order, or `count` evenly spaced quantiles of y."""
     if thresholds is None:
-        return np.unique(np.quantile(y, np.linspace(0.05, 0.95, 19), method="lower"))
+        levels = np.linspace(1 / (count + 1), count / (count + 1), count)
+        return np.unique(np.quantile(y, levels, method="lower"))
     return np.unique(check_values("thresholds", thresholds))
 
 # %% ../../nbs/inequalities/sample.ipynb #98fc06ab

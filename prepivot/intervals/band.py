@@ -126,7 +126,7 @@ class Band:
         return centre - margin - below, centre + margin + above
 
     def pvalue(self, rng: Any = 0, count: int = 9999) -> float:
-        """That the curve is zero at every point. By default its draws are those of the band."""
+        """That the curve is zero at every point, by the test that inverts the band."""
         centre, error, below, above = self._lines()
         gaps = np.maximum(np.abs(centre) - np.where(centre > 0, below, above), 0)
         tails = [

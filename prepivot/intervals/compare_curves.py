@@ -259,8 +259,8 @@ def compare_curves(
         Labels for observations that share shocks. A cluster may span both groups, as a person
         does in a panel. By default the observations are independent.
     rng : int or numpy.random.Generator
-        The seed of the normal draws behind `pvalue`. It is fixed by default, so that the test
-        agrees with `band()`.
+        The seed of the normal draws behind `pvalue`. It is fixed by default, so that each call
+        gives one answer.
 
     Returns
     -------

@@ -30,13 +30,17 @@ class Nesting(NamedTuple):
 
     n: int
     n_first: int  # with an observation in the first sample
-    is_nested: bool  # none has one in both
+    n_second: int
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether no cluster has observations in both samples."""
+        return self.n_first + self.n_second == self.n
 
 # %% ../../nbs/permutation/clusters.ipynb #e94cc042
 def find_nesting(clusters: Integers, is_first: Flags) -> Nesting:
-    """Count the clusters, and see whether any spans the samples."""
-    count, first, second = (len(np.unique(clusters[rows])) for rows in (..., is_first, ~is_first))
-    return Nesting(count, first, is_nested=first + second == count)
+    """Count the clusters in all, and in each sample."""
+    return Nesting(*(len(np.unique(clusters[rows])) for rows in (..., is_first, ~is_first)))
 
 # %% ../../nbs/permutation/clusters.ipynb #09649147
 def _lines(scores: Floats, slopes: Floats, shares: Floats, labels: Labels) -> Lines:
@@ -91,7 +95,7 @@ def describe_clusters(
     problem: Problem, clusters: Integers, is_first: Flags, degree: int = 0
 ) -> str:
     """The note on the clusters of the observations that have a say. It warns if they are few."""
-    count, first, second = (len(np.unique(clusters[rows])) for rows in (..., is_first, ~is_first))
+    count, first, second = find_nesting(clusters, is_first)
     changes_signs = isinstance(problem, SignChanges)
     is_thin = min(first, second) < _FEWEST_A_SAMPLE + 2 * degree
     if is_thin or (changes_signs and count < _FEWEST_FOR_SIGNS):

@@ -279,7 +279,7 @@ def _with_clusters(problem: _Transformed, clusters: Integers, observed: Floats) 
     estimates, variances, jackknifed = *observed.T, np.sum(scores**2, axis=1)
     nesting = find_nesting(clusters, np.arange(len(clusters)) < size)
     crossed = jackknifed * variances[::-1]  # in the ratio of the two design effects
-    are_many = min(nesting.n_first, nesting.n - nesting.n_first) >= 20
+    are_many = min(nesting.n_first, nesting.n_second) >= 20
     if nesting.is_nested and not (are_many and crossed.max() > 2 * crossed.min()):
         effect = jackknifed.sum() / variances.sum() if variances.any() and jackknifed.any() else 1.0
         return replace(problem, clusters=clusters, design_effect=effect)
