@@ -72,7 +72,8 @@ def _index_colours(picture: Picture, ax: "Axes") -> list[tuple[str, Any]]:
     count = picture.estimate.shape[1]
     index = np.arange(count) + 1 if picture.index is None else picture.index
     shown = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in index.tolist()]
-    scale = cm.ScalarMappable(colors.Normalize(0, count - 1), "viridis")
+    last = max(count - 1, 2)  # so that the second of two lines is not a faint yellow
+    scale = cm.ScalarMappable(colors.Normalize(0, last), "viridis")
     if count > 4:
         ticks = np.linspace(0, count - 1, 5).round().astype(int).tolist()
         bar = ax.figure.colorbar(scale, ax=ax, label=plain(picture.index_label))

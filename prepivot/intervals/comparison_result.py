@@ -234,7 +234,7 @@ class CurveComparison(Result):
             self.confidence_level,
             self.band() if band and len(curve.points) > 1 else None,
         )
-        ylabel = f"{first._target()}: {one} less {other}"
+        ylabel = f"{first._target()}: {self.group} {one} less {other}"
         ax = new_axes(ax, xlabel=curve.axis.label(first.labels["x"]), ylabel=ylabel)
         ax.axhline(0, color=GREY, linewidth=0.8)
         return draw_curve(picture, ax, label, color)
