@@ -9,7 +9,10 @@ demo: .venv/reports.installed
 site: .venv/site.installed
 	$(BIN)/python nbs/_sphinx/make_site.py build/site
 
-test: lint exported notebooks pytest
+# mypy uses one core, so the next two checks run beside it.
+test: .venv/dev.installed
+	$(MAKE) -j 2 lint exported notebooks
+	$(MAKE) pytest
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -57,8 +60,10 @@ same: .venv/dev.installed
 figures: .venv/dev.installed
 	$(BIN)/prepivot report --all
 
+# A recent pip resolves the extras in half the time of the one that comes with Python 3.11.
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --upgrade pip
 
 .venv/%.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
