@@ -10,9 +10,11 @@ from hypothesis import settings  # noqa: E402
 from matplotlib import pyplot  # noqa: E402
 
 import prepivot as pp  # noqa: E402
-from prepivot.core import compiling  # noqa: E402
+from prepivot.core import budgets, compiling  # noqa: E402
 
 compiling._Notice.is_given = True  # it would land in the output of whichever test compiles first
+# Or a test's last digits would depend on the tests before it. test_uncompiled.py has the rest.
+budgets.compile_from_now_on()
 
 settings.register_profile("fixed", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("fixed")

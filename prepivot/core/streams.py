@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import Floats, Integers, lean
+from .compiling import Floats, Integers, lean, together
 from .errors import InputError
 from .progress import batches
 from .threads import in_threads
@@ -68,21 +68,20 @@ def draw_rows(n: int, size: int, count: int, rng: np.random.Generator) -> Drawn:
     return rng.integers(n, size=(count, size), dtype=np.int32)
 
 # %% ../../nbs/core/streams.ipynb #ff914315
-@lean
+@lean(pace=0.5)
 def _tally(drawn: Drawn, places: Integers, tallies: Drawn, counts: Floats, first: int) -> None:
     # A few resamples are tallied in small integers, which stay in the cache, and then written out.
     for start in range(0, len(drawn), len(tallies)):
         width = min(len(tallies), len(drawn) - start)
         for b in range(width):
             rows, tally = drawn[start + b], tallies[b]
-            for i in range(len(tally)):
+            for i in together(len(tally)):
                 tally[i] = 0
             for i in range(len(rows)):
                 tally[np.uint32(rows[i])] += 1
-        for i in range(len(places)):
-            of_row = counts[places[i], first + start :]
+        for i in together(len(places)):
             for b in range(width):
-                of_row[b] = tallies[b, i]
+                counts[places[i], np.uint64(first + start + b)] = tallies[b, i]
 
 # %% ../../nbs/core/streams.ipynb #3cdfe1ec
 def count_rows(drawn: Drawn, places: Integers, counts: Floats, first: int = 0) -> None:

@@ -12,8 +12,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
+from .budgets import RESAMPLES, charging
 from .errors import InputError
 from .options import check_integer
 from .progress import track
@@ -151,7 +153,24 @@ def _in_order(queue: _Queue[_Task, _Done], count: int) -> Generator[_Done, None,
         raise queue.error
     yield from (queue.done[later] for later in sorted(queue.done))
 
-# %% ../../nbs/core/threads.ipynb #b7a9abe0
+# %% ../../nbs/core/threads.ipynb #dd94ac75
+def _results(
+    work: Callable[[_Task], _Done], tasks: Iterable[_Task], total: int, count: int
+) -> Generator[_Done, None, None]:
+    def charged(numbered: tuple[int, _Task]) -> _Done:
+        position, task = numbered
+        with charging(0 if position else max(total, 1)):
+            return work(task)
+
+    numbered = enumerate(tasks)
+    if count == 1:
+        yield from map(charged, numbered)
+        return
+    if RESAMPLES.is_open:
+        yield from map(charged, islice(numbered, 1))
+    yield from _in_order(_Queue(charged, numbered), count)
+
+# %% ../../nbs/core/threads.ipynb #35c3ddc1
 def in_threads(
     work: Callable[[_Task], _Done],
     tasks: Iterable[_Task],
@@ -162,8 +181,5 @@ def in_threads(
 ) -> Iterator[_Done]:
     """Yield `work(task)` for each of `total` tasks, in order, with a bar if it takes long."""
     count = min(thread_count(), total) if is_thread_safe and total > 1 else 1
-    if count == 1:
-        yield from track(map(work, tasks), total, label, progress)
-        return
-    with closing(_in_order(_Queue(work, tasks), count)) as results:
+    with closing(_results(work, tasks, total, count)) as results:
         yield from track(results, total, label, progress)

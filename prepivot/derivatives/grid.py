@@ -15,7 +15,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..core.compiling import Floats, inlined, lean, stack_zeros
+from ..core.compiling import Floats, compiled, inlined, lean
 from .pairs import Pairs
 
 # %% ../../nbs/derivatives/grid.ipynb #245d0767
@@ -72,7 +72,7 @@ def _stencil(axes: list[Axis]) -> _Stencil:
 _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # unsigned places need no test for a negative index
 
 # %% ../../nbs/derivatives/grid.ipynb #da90ec7d
-@lean
+@lean(pace=5)
 def _spread(
     stencil: _Stencil, c: Floats, y: Floats, rows: NDArray[np.uint64], grids: Floats
 ) -> int:
@@ -112,7 +112,7 @@ def _read(stencil: _Stencil, i: np.uint64, y: float, plain: Floats, with_y: Floa
     return total
 
 # %% ../../nbs/derivatives/grid.ipynb #b29a2b01
-@lean
+@compiled(pace=5)
 def _add_rows(
     stencil: _Stencil,
     c: Floats,
@@ -123,7 +123,7 @@ def _add_rows(
     sums: Floats,
 ) -> None:
     """Add up c r in sums[0, :, 0], c r r' in sums[1], and c w r in sums[3, :, 0]."""
-    r = stack_zeros(1, 12)[0]
+    r = np.zeros(len(blurred))
     for i in rows:
         for a in range(len(blurred)):
             r[a] = w[i] * _read(stencil, i, y[i], blurred[a, 0], blurred[a, 1])
@@ -149,7 +149,7 @@ def _multiplier(values: Floats) -> _Waves:
     return np.asarray(numerator / blur.reshape(_FINE, -1).sum(axis=0) ** 2)
 
 # %% ../../nbs/derivatives/grid.ipynb #b71b5a08
-@lean
+@lean(pace=1)
 def _add_squares(waves: _Waves, weights: Floats, out: Floats) -> None:
     """Equation (3), from the transforms of c, c y and c y²."""
     plain, with_y, with_square = waves[0], waves[1], waves[2]

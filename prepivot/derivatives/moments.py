@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.compiling import Floats, compiled
+from ..core.compiling import Floats, compiled, together
 from ..core.progress import batches
 from ..core.threads import in_threads, one_blas_thread
 from .grid import Grid
@@ -28,17 +28,17 @@ class Moments:
     quadratic: Floats  # D; NaN unless it was asked for
 
 # %% ../../nbs/derivatives/moments.ipynb #f445eb49
-@compiled
+@compiled(pace=0.03)
 def _accumulate(counts: Floats, left: Floats, right: Floats, out: Floats) -> None:
     """Add the sum over rows of counts * left * right to `out`; an empty `right` is one."""
     for i in range(len(counts)):
         c, a = counts[i], left[i]
         if len(right):
             other = right[i]
-            for b in range(len(out)):
+            for b in together(len(out)):
                 out[b] += c[b] * a[b] * other[b]
         else:
-            for b in range(len(out)):
+            for b in together(len(out)):
                 out[b] += c[b] * a[b]
 
 # %% ../../nbs/derivatives/moments.ipynb #1f5f4339

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled, inlined
+from ..core.compiling import Floats, Integers, choose, compiled, inlined, together
 from ..core.progress import batches
 
 # %% ../../nbs/derivatives/pairs.ipynb #4860eb3e
@@ -63,10 +63,10 @@ def _bell(s: float) -> float:
         value = value * square + (_TAYLOR[14 - 2 * j] + s * _TAYLOR[15 - 2 * j])
     for _ in range(6):
         value *= value
-    return value if s < _REACH**2 else 0.0
+    return choose(s < _REACH**2, value, 0.0)
 
 # %% ../../nbs/derivatives/pairs.ipynb #391d96aa
-@compiled
+@compiled(pace=0.1)
 def _fill_pairs(
     u: Floats, z: Floats, y: Floats, first: int, low: int, p: Floats, q: Floats, out: Floats
 ) -> None:
@@ -76,31 +76,31 @@ def _fill_pairs(
         common[:] = 0.0
         for k in range(len(u)):
             others, own = u[k, low:], u[k, first + i]
-            for j in range(width):
+            for j in together(width):
                 common[j] += (own - others[j]) ** 2
         others, own = y[low:], y[first + i]
-        for j in range(width):
+        for j in together(width):
             common[j] = _bell(common[j]) * (own - others[j])
         for a in range(len(z)):
             row, others, own = out[len(u) + a, i], z[a, low:], z[a, first + i]
-            for j in range(width):
+            for j in together(width):
                 row[j] = common[j] * (own - others[j])
         for a in range(len(out) - len(z)):
             row = out[a, i]
-            for j in range(width):
+            for j in together(width):
                 row[j] = common[j]
             for k in range(len(u)):
                 others, own, c = u[k, low:], u[k, first + i], q[k] if k == a else p[k]
                 c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
                 if k != a and c1 == 0:  # the polynomial is 1
                     continue
-                for j in range(width):
+                for j in together(width):
                     gap = own - others[j]
                     s = gap * gap
                     row[j] *= (c0 + s * (c1 + s * (c2 + s * c3))) * (gap if k == a else 1.0)
 
 # %% ../../nbs/derivatives/pairs.ipynb #61a045fd
-@compiled
+@compiled(pace=0.1)
 def _fill_kernel(u: Floats, first: int, low: int, out: Floats) -> None:
     """Set out[i, j] to the bell of rows first + i and low + j."""
     for i in range(len(out)):
@@ -108,9 +108,9 @@ def _fill_kernel(u: Floats, first: int, low: int, out: Floats) -> None:
         row[:] = 0.0
         for k in range(len(u)):
             others, own = u[k, low:], u[k, first + i]
-            for j in range(len(row)):
+            for j in together(len(row)):
                 row[j] += (own - others[j]) ** 2
-        for j in range(len(row)):
+        for j in together(len(row)):
             row[j] = _bell(row[j])
 
 # %% ../../nbs/derivatives/pairs.ipynb #0a352dcd

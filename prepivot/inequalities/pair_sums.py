@@ -8,13 +8,13 @@ __all__ = ['mean_process', 'distribution_process', 'ranks_in_windows', 'rank_pro
 # %% ../../nbs/inequalities/pair_sums.ipynb #8989cddb
 import numpy as np
 
-from ..core.compiling import Floats, Integers, compiled, inlined, lean
+from ..core.compiling import Floats, Integers, compiled, inlined, lean, together
 from .windows import Windows
 
 # %% ../../nbs/inequalities/pair_sums.ipynb #0e2b31fa
 @inlined
 def _add(total: Floats, factor: float, values: Floats) -> None:
-    for b in range(len(total)):
+    for b in together(len(total)):
         total[b] += factor * values[b]
 
 # %% ../../nbs/inequalities/pair_sums.ipynb #472595c5
@@ -26,7 +26,7 @@ def _end_of_tie(x: Floats, rows: Integers, start: int) -> int:
     return stop
 
 # %% ../../nbs/inequalities/pair_sums.ipynb #172a69e6
-@lean
+@lean(pace=3)
 def _sweep(
     x: Floats,
     z: Floats,
@@ -50,7 +50,7 @@ def _sweep(
                 _add(balance, k[e], mass[rows[e]])
             for e in range(start, stop):
                 total, own, term = out[g, bins[rows[e]]], mass[rows[e]], k[e] * z[rows[e]]
-                for b in range(len(own)):
+                for b in together(len(own)):
                     total[b] += term * own[b] * balance[b]
             for e in range(start, stop):
                 _add(balance, k[e], mass[rows[e]])
@@ -79,7 +79,7 @@ def distribution_process(
     return _signed_sums(windows, x, np.ones(len(y)), bins, count, mass)[:, :-1].cumsum(axis=1)
 
 # %% ../../nbs/inequalities/pair_sums.ipynb #ed5f186d
-@compiled
+@compiled(pace=1)
 def _sweep_ranks(
     x: Floats, ranks: Integers, rows: Integers, k: Floats, mass: Floats, out: Floats
 ) -> None:
@@ -90,12 +90,12 @@ def _sweep_ranks(
         stop = _end_of_tie(x, rows, start)
         for e in range(start, stop):
             node, own = ranks[e], mass[rows[e]]
-            for b in range(count):
+            for b in together(count):
                 lead[b] = passed[b] - level[node, b]
             while node > 0:
                 _add(lead, -2.0, tree[node])
                 node -= node & -node
-            for b in range(count):
+            for b in together(count):
                 out[b] += 2 * k[e] * own[b] * lead[b]
         for e in range(start, stop):
             node, own = ranks[e] + 1, mass[rows[e]]

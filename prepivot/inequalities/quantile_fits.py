@@ -19,7 +19,7 @@ from ..smoothing.quantiles import fill_gaps, fit_quantile, tie_breakers
 from ..smoothing.ties import spread_ties, tie_near
 
 # %% ../../nbs/inequalities/quantile_fits.ipynb #9e733cfe
-@compiled
+@compiled(pace=50)
 def _refit(
     table: Floats, weights: Floats, taus: Floats, starts: Floats, near: Integers, out: Floats
 ) -> None:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiling import Flags, Floats, Integers, lean
+from ..core.compiling import Flags, Floats, Integers, lean, together
 from ..core.errors import InputError
 from ..core.kernels import Kernel
 from ..core.progress import batches
 
 # %% ../../nbs/inequalities/windows.ipynb #c6b2c921
-@lean
+@lean(pace=1)
 def _add_sums(
     starts: Integers, rows: Integers, terms: Floats, bins: Integers, mass: Floats, out: Floats
 ) -> None:
@@ -24,7 +24,7 @@ def _add_sums(
         for entry in range(starts[point], starts[point + 1]):
             row = rows[entry]
             total, own, term = out[point, bins[row]], mass[row], terms[entry]
-            for b in range(len(own)):
+            for b in together(len(own)):
                 total[b] += term * own[b]
 
 # %% ../../nbs/inequalities/windows.ipynb #e17dff00

@@ -9,10 +9,11 @@ __all__ = ['Weighted', 'unit_bias']
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..core.budgets import FITS
 from ..core.compiling import Floats, Integers, lean
 
 # %% ../../nbs/intervals/bias_bound.ipynb #37c4a65d
-@lean
+@lean(budget=FITS, pace=0.3)
 def _area(x: Floats, weights: Floats, point: float, row: int, stop: int, step: int) -> float:
     """The integral of |G| on one side, from its farthest `row` in to the row before `stop`."""
     area = height = slope = 0.0

@@ -9,7 +9,7 @@ __all__ = ['wild_sums']
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.compiling import Floats, lean
+from ..core.compiling import Floats, choose, lean, summed, together
 from ..core.options import check_work
 from ..core.progress import batches, track
 from ..core.streams import TWO_VALUES, bytes_for, draw_flips
@@ -19,7 +19,7 @@ from ..core.threads import in_threads
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)
 
 # %% ../../nbs/intervals/wild_sums.ipynb #e2287278
-@lean
+@lean(pace=0.03)
 def _add_chosen(
     packed: NDArray[np.uint8],
     scores: Floats,
@@ -31,13 +31,13 @@ def _add_chosen(
     """The last sum of (1). `words` and `flips` are two views of space for one batch."""
     for batch, start in enumerate(range(0, len(out), per_batch)):
         own = packed[batch * len(words) : (batch + 1) * len(words)]
-        for j in range(len(own)):
+        for j in together(len(own)):
             words[j] = _SPREAD[own[j]]
         for b in range(min(per_batch, len(out) - start)):
             is_high, total = flips[b * len(scores) :], 0.0
-            for i in range(len(scores)):
+            for i in together(len(scores)):
                 score = scores[i]
-                total += score if is_high[i] else 0.0
+                total += summed(choose(is_high[i], score, 0.0))
             out[start + b] = total
 
 # %% ../../nbs/intervals/wild_sums.ipynb #dbfd4b64

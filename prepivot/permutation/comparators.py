@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, lean
+from ..core.compiling import Floats, lean, together
 from ..core.kernels import Kernel
 from ..core.streams import draw_multipliers
 from .engine import Differences, standardise
@@ -58,13 +58,13 @@ def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> _World:
     return _World(sample.y[rows] - smooth, rough, truth)
 
 # %% ../../nbs/permutation/comparators.ipynb #62288c2b
-@lean
+@lean(pace=0.5)
 def _fill_scores(z: Floats, w: Floats, outcomes: Floats, resolution: float, out: Floats) -> None:
     """Set each line of `out` to the weights times the residuals of that line of outcomes."""
     for line in range(len(outcomes)):
         scores = out[line]
         fill_neighbour_residuals(z, outcomes[line], resolution, scores)
-        for i in range(len(w)):
+        for i in together(len(w)):
             scores[i] *= w[i]
 
 # %% ../../nbs/permutation/comparators.ipynb #a1e57b2f

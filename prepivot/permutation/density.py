@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
-from ..core.compiling import Flags, Floats, Integers, compiled
+from ..core.compiling import Flags, Floats, Integers, choose, compiled, summed, together
 from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.inputs import Columns, label_of
@@ -45,12 +45,12 @@ def boundary_kernel(kernel: Kernel, degree: int, u: Floats) -> Floats:
     return kernel(u) * np.polyval(polynomial[::-1], np.minimum(u, 1))
 
 # %% ../../nbs/permutation/density.ipynb #c08a8cc1
-@compiled
+@compiled(pace=0.1)
 def _signed_sums(terms: Floats, batch: Labels, out: Floats) -> None:
     for b in range(len(batch)):
         labels, total = batch[b], 0.0
-        for i in range(len(terms)):
-            total += terms[i] if labels[i] else -terms[i]
+        for i in together(len(terms)):
+            total += summed(choose(labels[i], terms[i], -terms[i]))
         out[b] = total
 
 # %% ../../nbs/permutation/density.ipynb #65464694

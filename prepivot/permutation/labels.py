@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.compiling import compiled, inlined, stack_zeros
+from ..core.compiling import choose, compiled, inlined, together
 
 # %% ../../nbs/permutation/labels.ipynb #5f4c10c4
 Labels = NDArray[np.uint8]
@@ -28,21 +28,21 @@ _BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 # %% ../../nbs/permutation/labels.ipynb #00599371
 @inlined
-def _uniform(state: np.uint64) -> float:
+def _uniform(state: np.uint64) -> np.float64:
     """SplitMix64's scramble of a state, as a number in [0, 1)."""
     z = (state ^ (state >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
     fraction = (z ^ (z >> np.uint64(31))) >> np.uint64(12)
     # Read as the bits of a number in [1, 2): most processors cannot convert a vector of integers.
-    return float(np.uint64(fraction | _BITS_OF_ONE).view(np.float64) - 1.0)
+    return np.uint64(fraction | _BITS_OF_ONE).view(np.float64) - 1.0
 
 # %% ../../nbs/permutation/labels.ipynb #03ec9f6a
 _LANES = 16
 
 # %% ../../nbs/permutation/labels.ipynb #d10889fc
-@compiled
+@compiled(pace=1.5)
 def _draw_labels(seeds: NDArray[np.uint64], n: int, n_first: int, out: Labels) -> None:
-    m, ones = out.shape[1], stack_zeros(1, _LANES)[0]
+    m, ones = out.shape[1], np.zeros(_LANES)
     own_seeds, dealt = np.zeros(_LANES, np.uint64), np.empty((m, _LANES), np.uint8)
     for start in range(0, len(seeds), _LANES):
         width = min(_LANES, len(seeds) - start)
@@ -50,13 +50,13 @@ def _draw_labels(seeds: NDArray[np.uint64], n: int, n_first: int, out: Labels) -
             own_seeds[b], ones[b] = seeds[start + b], n_first
         for i in range(m):
             steps, unlabelled, of_row = np.uint64(i + 1) * _STEP, float(n - i), dealt[i]
-            for b in range(_LANES):
+            for b in together(_LANES):
                 is_first = _uniform(own_seeds[b] + steps) * unlabelled < ones[b]  # as in (1)
                 of_row[b] = is_first
-                ones[b] -= 1.0 if is_first else 0.0
+                ones[b] -= choose(is_first, 1.0, 0.0)
         for b in range(width):
             labels = out[start + b]
-            for i in range(m):
+            for i in together(m):
                 labels[i] = dealt[i, b]
 
 # %% ../../nbs/permutation/labels.ipynb #261b4659

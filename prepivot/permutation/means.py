@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, lean
+from ..core.compiling import Floats, lean, summed, together
 from .clustered_fits import ClusterSums
 from .clusters import SignChanges
 from prepivot.permutation.engine import (
@@ -35,7 +35,7 @@ from prepivot.permutation.windows import (
 from ..smoothing.neighbours import fill_neighbour_residuals
 
 # %% ../../nbs/permutation/means.ipynb #66f09ff6
-@lean
+@lean(pace=5)
 def _fit_samples(
     z: Floats,
     mass: Floats,
@@ -64,9 +64,9 @@ def _fit_samples(
                 fill_neighbour_residuals(own_z, y, resolution, score)
                 for k in range(j + 1):
                     other, fit, total = scores[k][own], 0.0, 0.0
-                    for i in range(len(w)):
-                        fit += w[i] * y[i]
-                        total += w[i] * w[i] * score[i] * other[i]
+                    for i in together(len(w)):
+                        fit += summed(w[i] * y[i])
+                        total += summed(w[i] * w[i] * score[i] * other[i])
                     fits[label, j, b] = fit
                     covariances[label, j, k, b] = covariances[label, k, j, b] = total
 

@@ -99,7 +99,7 @@ def _list_near(space: Space, m: int, leverage: Floats, width: float) -> int:
     return int(count)
 
 # %% ../../nbs/permutation/quantile_search.ipynb #d41c428d
-@lean
+@lean(pace=50)
 def fit_from_guess(
     space: Space, k: Floats, factor: Floats, tau: float, guess: Guess, beta: Floats
 ) -> bool:
@@ -123,7 +123,7 @@ def fit_from_guess(
     return False
 
 # %% ../../nbs/permutation/quantile_search.ipynb #9d64dcb9
-@lean
+@lean(pace=5)
 def residual_quantile(space: Space, k: Floats, level: float, margin: float, guess: Guess) -> float:
     """The weighted quantile of the residuals, looked for first within `margin` of its level."""
     residuals, rows, last = space.residuals, space.rows, len(guess.residual_quantiles) - 1

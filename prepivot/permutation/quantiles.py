@@ -110,7 +110,7 @@ def _load(z: Floats, y: Floats, table: Floats) -> None:
         outcome[i] = y[i]
 
 # %% ../../nbs/permutation/quantiles.ipynb #560ce3d8
-@lean
+@lean(pace=50)
 def _fit_quantiles(
     z: Floats,
     mass: Floats,

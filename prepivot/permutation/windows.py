@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Flags, Floats, Integers, inlined, lean
+from ..core.compiling import Flags, Floats, Integers, inlined, lean, summed, together
 from ..core.errors import InputError, warn
 from ..core.kernels import Kernel
 from ..core.options import check_choice, check_number
@@ -238,15 +238,15 @@ def _fill_moments(z: Floats, mass: Floats, count: int, spare: Floats, moments: F
     terms = mass
     for j in range(0, count, 5):
         if j:
-            for i in range(len(z)):
+            for i in together(len(z)):
                 spare[i] = terms[i] * z[i] ** 5
             terms = spare
         m0 = m1 = m2 = m3 = m4 = 0.0
-        for i in range(len(z)):
+        for i in together(len(z)):
             plain, square = terms[i], z[i] * z[i]
             linear, quadratic = plain * z[i], plain * square
-            m0, m1, m2 = m0 + plain, m1 + linear, m2 + quadratic
-            m3, m4 = m3 + linear * square, m4 + quadratic * square
+            m0, m1, m2 = m0 + summed(plain), m1 + summed(linear), m2 + summed(quadratic)
+            m3, m4 = m3 + summed(linear * square), m4 + summed(quadratic * square)
         moments[j], moments[j + 1], moments[j + 2] = m0, m1, m2
         moments[j + 3], moments[j + 4] = m3, m4
 
@@ -264,16 +264,16 @@ def fill_fit_weights(z: Floats, mass: Floats, target: Floats, work: Work, w: Flo
     solve(factor, size, polynomial)
     if size == 3:  # the default degree, in one pass
         a0, a1, a2 = polynomial[0], polynomial[1], polynomial[2]
-        for i in range(len(z)):
+        for i in together(len(z)):
             w[i] = mass[i] * (a0 + z[i] * (a1 + z[i] * a2))
         return True
     fill_polynomial(w, z, polynomial)
-    for i in range(len(z)):
+    for i in together(len(z)):
         w[i] *= mass[i]
     return True
 
 # %% ../../nbs/permutation/windows.ipynb #d72e63e9
-@lean
+@lean(pace=0.1)
 def _fill_fit_weights(z: Floats, mass: Floats, target: Floats, work: Work, w: Floats) -> bool:
     return fill_fit_weights(z, mass, target, work, w)  # compiled, for a call from Python
 

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
+from ..core.budgets import compile_from_now_on
 from ..core.errors import InputError, collect_warnings, require
 from ..core.threads import use_threads
 from .checkpoints import Replication
@@ -60,6 +61,7 @@ def _as_outcomes(returned: Any) -> dict[str, float]:
 # %% ../../nbs/simulation/workers.ipynb #8508ad08
 def run_batch(batch: Batch) -> Finished:
     """Run each replication on its own stream, and keep the failures' messages."""
+    compile_from_now_on()
     successes, failures = {}, {}
     for number in batch.numbers:
         rng = np.random.default_rng(

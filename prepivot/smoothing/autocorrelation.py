@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.budgets import FITS
 from ..core.compiling import Floats, Integers, dot, lean
 from ..core.errors import warn
 from ..core.kernels import KERNELS
@@ -21,7 +22,7 @@ from .fits import LocalFit, ThinWindow, local_fit
 from .sample import Sample
 
 # %% ../../nbs/smoothing/autocorrelation.ipynb #11b35a05
-@lean
+@lean(budget=FITS, pace=0.4)
 def _fill_period_means(
     x: Floats, y: Floats, mass: Floats, at: float, unit: float, trend: Floats, out: Floats
 ) -> None:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.budgets import FITS
 from ..core.compiling import Floats, lean, stack_zeros
 from ..core.errors import InputError
 from ..core.kernels import Kernel
@@ -28,7 +29,7 @@ from prepivot.smoothing.moments import (
 from .sample import Sample
 
 # %% ../../nbs/smoothing/fits.ipynb #fa40a287
-@lean
+@lean(budget=FITS, pace=2)
 def _read_out(
     m: Floats, t: Floats, a: float, b: float, polynomials: Floats, beta: Floats, constants: Floats
 ) -> float:

@@ -33,14 +33,14 @@ def _reduce(table: Floats, w: Floats, near: Integers, side: Floats, small: Float
             term = w[i] * column[i]
             sum_above += term if side[i] > 0 else 0.0
             sum_below += term if side[i] < 0 else 0.0
-        small[j, of_below] = sum_below / below
-        small[j, of_above] = sum_above / above
+        small[j, of_below] = sum_below / below if below > 0 else 0.0
+        small[j, of_above] = sum_above / above if above > 0 else 0.0
     small[lines, of_below] = below
     small[lines, of_above] = above
     return of_above + (above > 0)
 
 # %% ../../nbs/smoothing/merged_rows.ipynb #73b0d310
-@lean
+@lean(pace=5)
 def fit_merged(
     table: Floats,
     w: Floats,

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.compiling import Floats, inlined, lean, stack_zeros
+from ..core.budgets import FITS
+from ..core.compiling import Floats, choose, inlined, lean, stack_zeros, summed, together
 
 # %% ../../nbs/smoothing/moments.ipynb #4e6ee8c2
 class Frame(NamedTuple):
@@ -30,11 +31,11 @@ FLAT = np.ones(1)  # the kernel that is 1 everywhere
 def fill_polynomial(out: Floats, z: Floats, coefficients: Floats) -> None:
     """Set out[i] to the polynomial at z[i], by Horner's rule."""
     top = coefficients[len(coefficients) - 1]
-    for i in range(len(z)):
+    for i in together(len(z)):
         out[i] = top
     for j in range(len(coefficients) - 2, -1, -1):
         coefficient = coefficients[j]
-        for i in range(len(z)):
+        for i in together(len(z)):
             out[i] = out[i] * z[i] + coefficient
 
 # %% ../../nbs/smoothing/moments.ipynb #ef0f16cd
@@ -47,18 +48,18 @@ def _fill_chunk(
     # Horner's rule in |u|. Its first step is the whole of the triangular kernel.
     last = len(kernel) - 1
     slope, constant = (kernel[last], kernel[last - 1]) if last else (0.0, kernel[0])
-    for i in range(len(x)):
+    for i in together(len(x)):
         k[i] = constant + slope * abs(x[i] - frame.point) * per_bandwidth
         z[i] = (x[i] - frame.centre) * per_unit
     for j in range(last - 2, -1, -1):
         coefficient = kernel[j]
-        for i in range(len(x)):
+        for i in together(len(x)):
             k[i] = coefficient + k[i] * abs(x[i] - frame.point) * per_bandwidth
-    for i in range(len(mass)):
+    for i in together(len(mass)):
         k[i] *= mass[i]
 
 # %% ../../nbs/smoothing/moments.ipynb #65e94ee8
-@lean
+@lean(budget=FITS, pace=0.1)
 def _add_power_sums(
     x: Floats, y: Floats, mass: Floats, frame: Frame, kernel: Floats, m: Floats, t: Floats
 ) -> None:
@@ -68,10 +69,10 @@ def _add_power_sums(
         _fill_chunk(x[start : start + CHUNK], mass[start : start + CHUNK], frame, kernel, k, z)
         for j in range(0, len(m), 2):  # two powers to a pass
             m_even = t_even = m_odd = t_odd = 0.0
-            for i in range(len(outcomes)):
+            for i in together(len(outcomes)):
                 even, odd = k[i], k[i] * z[i]
-                m_even, t_even = m_even + even, t_even + even * outcomes[i]
-                m_odd, t_odd = m_odd + odd, t_odd + odd * outcomes[i]
+                m_even, t_even = m_even + summed(even), t_even + summed(even * outcomes[i])
+                m_odd, t_odd = m_odd + summed(odd), t_odd + summed(odd * outcomes[i])
                 k[i] = odd * z[i]
             m[j] += m_even
             t[j] += t_even
@@ -105,13 +106,13 @@ def factorise(moments: Floats, scale: Floats, size: int, factor: Floats) -> floa
         for lower in range(j):
             entry = moments[j + lower]
             for r in range(lower):
-                entry -= factor[r, j] * factor[lower, r]
+                entry = entry - factor[r, j] * factor[lower, r]
             factor[lower, j] = entry  # the upper triangle keeps L D, for the rest of this row
             factor[j, lower] = entry * factor[lower, lower]
-            pivot -= entry * factor[j, lower]
-        if pivot < least * scale[2 * j] or scale[2 * j] == 0:
-            least = pivot / scale[2 * j] if pivot > 0 else 0.0
-        factor[j, j] = 1 / pivot if least > 1e-13 else 0.0
+            pivot = pivot - entry * factor[j, lower]
+        is_least = (pivot < least * scale[2 * j]) | (scale[2 * j] == 0)
+        least = choose(is_least, choose(pivot > 0, pivot / scale[2 * j], 0.0), least)
+        factor[j, j] = choose(least > 1e-13, 1 / pivot, 0.0)
     return least
 
 # %% ../../nbs/smoothing/moments.ipynb #51139981
@@ -128,7 +129,7 @@ def solve(factor: Floats, size: int, vector: Floats) -> None:
             vector[j] -= factor[m, j] * vector[m]
 
 # %% ../../nbs/smoothing/moments.ipynb #f984dd62
-@lean
+@lean(budget=FITS, pace=0.05)
 def fill_weights(
     x: Floats, polynomial: Floats, mass: Floats, frame: Frame, kernel: Floats, out: Floats
 ) -> float:
@@ -138,7 +139,7 @@ def fill_weights(
         part = out[start : start + CHUNK]
         _fill_chunk(x[start : start + CHUNK], mass[start : start + CHUNK], frame, kernel, k, z)
         fill_polynomial(part, z[: len(part)], polynomial)
-        for i in range(len(part)):
+        for i in together(len(part)):
             part[i] *= k[i]
-            squares += part[i] * part[i]
+            squares += summed(part[i] * part[i])
     return squares

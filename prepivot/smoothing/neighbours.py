@@ -8,7 +8,8 @@ __all__ = ['N_NEIGHBOURS', 'fill_neighbour_residuals', 'neighbour_residuals']
 # %% ../../nbs/smoothing/neighbours.ipynb #bca79835
 import numpy as np
 
-from ..core.compiling import Floats, inlined, lean
+from ..core.budgets import FITS
+from ..core.compiling import Floats, choose, inlined, lean, together
 
 # %% ../../nbs/smoothing/neighbours.ipynb #f52dffec
 N_NEIGHBOURS = 3
@@ -20,35 +21,30 @@ _OF_THREE, _OF_FOUR = 12**-0.5, 20**-0.5  # 1 / sqrt(J (J + 1))
 # %% ../../nbs/smoothing/neighbours.ipynb #7be09796
 @inlined
 def _smaller(a: float, b: float) -> float:
-    return a if a < b else b  # the built-in min also looks for NaN, which costs a branch
+    return choose(a < b, a, b)  # the built-in min also looks for NaN, which costs a branch
 
 # %% ../../nbs/smoothing/neighbours.ipynb #45aea9b8
 @inlined
 def _larger(a: float, b: float) -> float:
-    return a if a > b else b
-
-# %% ../../nbs/smoothing/neighbours.ipynb #84a02ed7
-@inlined
-def _if(condition: bool, value: float) -> float:
-    return value if condition else 0.0
+    return choose(a > b, a, b)
 
 # %% ../../nbs/smoothing/neighbours.ipynb #db92299d
 @inlined
 def _regular_rows(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     # Indices count up from the fourth row on the left: the compiler then knows none is negative.
-    for i in range(len(x) - 8):
+    for i in together(len(x) - 8):
         here, own = x[i + 4], y[i + 4]
         l1, l2, l3, l4 = here - x[i + 3], here - x[i + 2], here - x[i + 1], here - x[i]
         r1, r2, r3, r4 = x[i + 5] - here, x[i + 6] - here, x[i + 7] - here, x[i + 8] - here
         third = _larger(_larger(_smaller(l3, r1), _smaller(l2, r2)), _smaller(l1, r3))
         limit = third * _TIED + resolution
 
-        total = y[i + 5] + _if(l3 < r1, y[i + 1] - y[i + 5])
-        total += y[i + 7] + _if(l1 < r3, y[i + 3] - y[i + 7])
-        total += _if(l2 <= limit, y[i + 2] - own) + _if(r2 <= limit, y[i + 6] - own)
-        factor = _OF_FOUR if (l2 <= limit) & (r2 <= limit) else _OF_THREE
+        total = y[i + 5] + choose(l3 < r1, y[i + 1] - y[i + 5], 0.0)
+        total += y[i + 7] + choose(l1 < r3, y[i + 3] - y[i + 7], 0.0)
+        total += choose(l2 <= limit, y[i + 2] - own, 0.0) + choose(r2 <= limit, y[i + 6] - own, 0.0)
+        factor = choose((l2 <= limit) & (r2 <= limit), _OF_FOUR, _OF_THREE)
         others = _smaller(_smaller(_larger(l3, r1), _larger(l1, r3)), _smaller(l4, r4))
-        out[i + 4] = (2 * own - total) * (np.nan if others <= limit else factor)
+        out[i + 4] = (2 * own - total) * choose(others <= limit, np.nan, factor)
 
 # %% ../../nbs/smoothing/neighbours.ipynb #3bc19a8d
 _ONE = np.uint64(1)
@@ -84,7 +80,7 @@ def _tied_run(x: Floats, y: Floats, row: np.uint64, resolution: float, out: Floa
     return stop
 
 # %% ../../nbs/smoothing/neighbours.ipynb #adc70c02
-@lean
+@lean(budget=FITS, pace=0.3)
 def fill_neighbour_residuals(x: Floats, y: Floats, resolution: float, out: Floats) -> None:
     """Set `out` to the residuals (1) on sorted x. Distances within `resolution` are tied."""
     _regular_rows(x, y, resolution, out)

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.compiling import Floats, Integers, compiled, inlined
 
 # %% ../../nbs/smoothing/quantiles.ipynb #c739fa2c
-@compiled
+@compiled(pace=2)
 def weighted_select(values: Floats, mass: Floats, rows: Integers, need: float) -> int:
     """The position of the least value at which the mass reaches `need`. Reorders all three."""
     low, high = 0, len(values)
@@ -163,7 +163,7 @@ def _exchange(
         tilt[j] += nudge * inverse[leaving, j]
 
 # %% ../../nbs/smoothing/quantiles.ipynb #aa2145cc
-@compiled
+@compiled(pace=5)
 def fit_quantile(design: Floats, y: Floats, w: Floats, tau: float, beta: Floats) -> bool:
     """Overwrite `beta` with a solution of (1); False if the design is singular.
 

@@ -8,7 +8,10 @@ __all__ = ['LEAST_TRUST', 'BlockFrame', 'fit_block', 'spread_block']
 # %% ../../nbs/smoothing/running_sums.ipynb #259fba10
 from typing import Any, NamedTuple
 
-from ..core.compiling import Floats, inlined, lean, stack_zeros
+import numpy as np
+
+from ..core.budgets import FITS
+from ..core.compiling import Floats, Integers, inlined, lean, stack_zeros
 from .moments import factorise, solve
 
 # %% ../../nbs/smoothing/running_sums.ipynb #211ffed3
@@ -56,8 +59,73 @@ def _moment(sums: Floats, kappa: Floats, start: int, size: int) -> float:
 # %% ../../nbs/smoothing/running_sums.ipynb #ebac733e
 LEAST_TRUST = 1e-6
 
-# %% ../../nbs/smoothing/running_sums.ipynb #98926d09
-@lean
+# %% ../../nbs/smoothing/running_sums.ipynb #a290a2cc
+class _Scratch(NamedTuple):
+    kappa: Floats
+    moments: Floats
+    factor: Floats
+    a: Floats
+
+# %% ../../nbs/smoothing/running_sums.ipynb #4b5b4910
+@inlined
+def _fit_target(
+    sums: Floats, t: Any, y: Any, mass: Any, kernel: Any, size: int, gross: Floats, space: _Scratch
+) -> tuple[Any, Any]:
+    """Set `space.a` to a (2), and return the residual (3) and its trust."""
+    (kappa, moments, factor, a), terms = space, len(kernel)
+    _expand_kernel(kernel, t, kappa)
+    for j in range(2 * size - 1):
+        moments[j] = _moment(sums, kappa, j, terms)
+    least = factorise(moments, gross, size, factor)
+    power = 1.0
+    for j in range(size):
+        a[j] = power
+        power *= t
+    solve(factor, size, a)
+
+    fitted, own, power = 0.0, 0.0, kernel[0] * mass
+    for j in range(size):
+        fitted += a[j] * _moment(sums, kappa, 2 * size + terms - 2 + j, terms)
+        own += a[j] * power
+        power *= t
+    return (y - fitted) / (1 - own), least * (1 - own)
+
+# %% ../../nbs/smoothing/running_sums.ipynb #d71a153f
+def _window_sums(x: Floats, terms: Floats, at: Floats, middle: Integers, radius: float) -> Floats:
+    """L and R of (1) at each of `at`, for every line of `terms`."""
+    totals = np.zeros((len(terms), len(x) + 1))
+    np.cumsum(terms, axis=1, out=totals[:, 1:])
+    low, high = x.searchsorted(at - radius), x.searchsorted(at + radius, "right")
+    return np.diff([totals.take(end, axis=1) for end in (low, middle, high)], axis=0)
+
+# %% ../../nbs/smoothing/running_sums.ipynb #1cb4b8d4
+def _fit_block_in_numpy(
+    x: Floats,
+    y: Floats,
+    weights: Floats,
+    first: int,
+    frame: BlockFrame,
+    kernel: Any,
+    basis: Any,
+    gross: Floats,
+    rows: Floats,
+    residuals: Floats,
+    trust: Floats,
+) -> int:
+    size, terms, i = len(basis), len(kernel), first + np.arange(len(residuals))
+    z, mass = (x - frame.anchor) / frame.bandwidth, weights if len(weights) else np.ones(len(x))
+    plain = np.vander(z, 2 * size + terms - 2, increasing=True).T * mass
+    sums = _window_sums(
+        x, np.vstack([plain, plain[: size + terms - 1] * y]), x[i], i + 1, frame.radius
+    )
+    shapes = (2, terms), (2 * size,), (size, size), (size,)
+    space = _Scratch(*(np.zeros((*shape, len(i))) for shape in shapes))
+    residuals[:], trust[:] = _fit_target(sums, z[i], y[i], mass[i], kernel, size, gross, space)
+    rows[:] = space.a.T
+    return int(np.count_nonzero(~(trust >= LEAST_TRUST)))
+
+# %% ../../nbs/smoothing/running_sums.ipynb #5a08729c
+@lean(budget=FITS, pace=0.1, in_numpy=_fit_block_in_numpy)
 def fit_block(
     x: Floats,
     y: Floats,
@@ -78,9 +146,8 @@ def fit_block(
     anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
     size, terms = len(basis), len(kernel)
     n_plain, n_outcome = 2 * size + terms - 2, size + terms - 1
-    sums, kappa = stack_zeros(2, 64), stack_zeros(2, 8)
-    moments, a = stack_zeros(1, 16)[0], stack_zeros(1, 8)[0]
-    factor = stack_zeros(8, 8)
+    sums, kappa, factor = stack_zeros(2, 64), stack_zeros(2, 8), stack_zeros(8, 8)
+    space = _Scratch(kappa, stack_zeros(1, 16)[0], factor, stack_zeros(1, 8)[0])
 
     def move(row: int, side: int, sign: float) -> None:
         z = (x[row] - anchor) * per_bandwidth
@@ -102,30 +169,45 @@ def fit_block(
             move(low, _LEFT, _LEAVES)
             low += 1
 
-        t = (x[i] - anchor) * per_bandwidth
-        _expand_kernel(kernel, t, kappa)
-        for j in range(2 * size - 1):
-            moments[j] = _moment(sums, kappa, j, terms)
-        least = factorise(moments, gross, size, factor)
-        power = 1.0
+        t, mass = (x[i] - anchor) * per_bandwidth, weights[i] if len(weights) else 1.0
+        residuals[target], trust[target] = _fit_target(
+            sums, t, y[i], mass, kernel, size, gross, space
+        )
         for j in range(size):
-            a[j] = power
-            power *= t
-        solve(factor, size, a)
-
-        fitted, own, power = 0.0, 0.0, kernel[0] * (weights[i] if len(weights) else 1.0)
-        for j in range(size):
-            rows[target, j] = a[j]
-            fitted += a[j] * _moment(sums, kappa, n_plain + j, terms)
-            own += a[j] * power
-            power *= t
-        residuals[target] = (y[i] - fitted) / (1 - own)
-        trust[target] = least * (1 - own)
+            rows[target, j] = space.a[j]
         doubtful += not trust[target] >= LEAST_TRUST
     return doubtful
 
+# %% ../../nbs/smoothing/running_sums.ipynb #e18e67a7
+@inlined
+def _spread_target(sums: Floats, t: Any, kernel: Any, size: int, kappa: Floats) -> Any:
+    """Sum (4) at t."""
+    _expand_kernel(kernel, t, kappa)
+    total, power = 0.0, 1.0
+    for j in range(size):
+        total += power * _moment(sums, kappa, j * len(kernel), len(kernel))
+        power *= t
+    return total
+
+# %% ../../nbs/smoothing/running_sums.ipynb #15ba8fe8
+def _spread_block_in_numpy(
+    sources: Floats,
+    w: Floats,
+    rows: Floats,
+    x: Floats,
+    frame: BlockFrame,
+    kernel: Any,
+    basis: Any,
+    out: Floats,
+) -> None:
+    z, t = ((each - frame.anchor) / frame.bandwidth for each in (sources, x))
+    powers = np.vander(z, len(kernel), increasing=True).T
+    terms = np.vstack([powers * (w * a) for a in rows.T])
+    sums = _window_sums(sources, terms, x, sources.searchsorted(x, "right"), frame.radius)
+    out += _spread_target(sums, t, kernel, len(basis), np.zeros((2, len(kernel), len(x))))
+
 # %% ../../nbs/smoothing/running_sums.ipynb #08ce6294
-@lean
+@lean(budget=FITS, pace=0.1, in_numpy=_spread_block_in_numpy)
 def spread_block(
     sources: Floats,
     w: Floats,
@@ -160,9 +242,4 @@ def spread_block(
             low += 1
 
         t = (x[target] - anchor) * per_bandwidth
-        _expand_kernel(kernel, t, kappa)
-        total, power = 0.0, 1.0
-        for j in range(size):
-            total += power * _moment(sums, kappa, j * terms, terms)
-            power *= t
-        out[target] += total
+        out[target] += _spread_target(sums, t, kernel, size, kappa)

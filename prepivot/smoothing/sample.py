@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.budgets import FITS
 from ..core.compiling import Flags, Floats, Integers, lean
 from ..core.kernels import Kernel
 from .sorting import sort_from
 
 # %% ../../nbs/smoothing/sample.ipynb #8ef125aa
-@lean
+@lean(budget=FITS, pace=0)
 def _locate(x: Floats, low: float, high: float) -> tuple[int, int]:
     """How many of the sorted x are below `low`, and how many are at most `high`."""
     below = up_to = 0

@@ -8,17 +8,18 @@ __all__ = ['sort_from']
 # %% ../../nbs/smoothing/sorting.ipynb #fbb5694e
 import numpy as np
 
-from ..core.compiling import Floats, Integers, lean
+from ..core.budgets import FITS
+from ..core.compiling import Floats, Integers, lean, together
 
 # %% ../../nbs/smoothing/sorting.ipynb #342bfe8d
-@lean
+@lean(budget=FITS, pace=0.03)
 def _pack(bits: Integers, mask: int) -> None:
-    for i in range(len(bits)):
+    for i in together(len(bits)):
         ordered = bits[i] ^ ((bits[i] >> 63) & 0x7FFFFFFFFFFFFFFF)
         bits[i] = (ordered & ~mask) | i
 
 # %% ../../nbs/smoothing/sorting.ipynb #011ecc25
-@lean
+@lean(budget=FITS, pace=0.1)
 def _untangle(x: Floats, order: Integers) -> bool:
     budget = 4 * len(x)
     for i in range(1, len(x)):
@@ -32,9 +33,13 @@ def _untangle(x: Floats, order: Integers) -> bool:
             return False
     return True
 
+# %% ../../nbs/smoothing/sorting.ipynb #604798b5
+_ESTIMATE_PACE = 5e-6  # the seconds for each observation of an uncompiled RD estimate
+
 # %% ../../nbs/smoothing/sorting.ipynb #ebdc252a
 def sort_from(x: Floats, origin: float) -> tuple[Floats, Integers]:
     """The sorted values of x - origin, and the row that each came from."""
+    FITS.foresee(len(x) * _ESTIMATE_PACE)
     mask = (1 << len(x).bit_length()) - 1
     order = (x - origin).view(np.int64)
     _pack(order, mask)
