@@ -8,12 +8,13 @@ a broken link, fails the build, and leaves an earlier site as it was.
 import argparse
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 from pages import copy_pages
 from reference import write_reference
 from sphinx.cmd.build import build_main
+
+from prepivot.core.files import staging_folder
 
 HERE = Path(__file__).resolve().parent
 MARK = "searchindex.js"  # every site has one
@@ -21,9 +22,7 @@ MARK = "searchindex.js"  # every site has one
 
 def make_site(repository: Path, out: Path) -> int:
     """Write the site into `out`, and return Sphinx's exit status."""
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".site-") as folder:
-        scratch = Path(folder)
+    with staging_folder(out.parent) as scratch:
         source, built = scratch / "source", scratch / "site"
         copy_pages(repository, source, write_reference(repository, source))
         options = ["--quiet", "--fail-on-warning", f"--conf-dir={HERE}"]

@@ -10,7 +10,6 @@ import argparse
 import json
 import re
 import sys
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings
-from ..core.files import check_writable, write_atomically
+from ..core.files import check_writable, replace_together, staging_folder
 from ..core.peer_names import advice_for
 
 # %% ../../nbs/app/rd_command.ipynb #ab2d57f2
@@ -98,6 +97,7 @@ _READING = {
     "separator": _Flag("CHAR", "one character, tab or space"),
     "decimal": _Flag("MARK", "a point or a comma"),
     "header_row": _Flag("N", "the row of column names, from 1", int),
+    "skip_rows": _Flag("N", "rows to leave out, such as units under the header", int, True, True),
     "missing": _list_of(
         "CODE", "codes for a missing value, as in -99; hours=99 is for that column alone"
     ),
@@ -140,7 +140,7 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _add_group(parser, "the method", _METHOD)
     reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
-    text = "read a row even though it is the sum or the mean of others"
+    text = "do not look for a row that is the sum or the mean of others"
     reading.add_argument("--no-check-totals", action="store_true", help=text)
     for letter in "bchp":
         add(f"--{letter}", type=partial(_refuse_letter, letter), help=argparse.SUPPRESS)
@@ -259,10 +259,10 @@ def _check_target(page: Path, source: Path) -> None:
 
 # %% ../../nbs/app/rd_command.ipynb #8b171f23
 def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> None:
-    with tempfile.TemporaryDirectory() as staging:
-        build_report("rd_analysis", parameters, Path(staging), "standard", progress)
-        for suffix, target in ((".ipynb", page.with_suffix(".ipynb")), (".html", page)):
-            write_atomically(target, (Path(staging) / f"rd_analysis{suffix}").read_bytes())
+    with staging_folder(page.parent) as staging:
+        build_report("rd_analysis", parameters, staging, "standard", progress)
+        made = {page.with_suffix(".ipynb"): "rd_analysis.ipynb", page: "rd_analysis.html"}
+        replace_together({path: staging / name for path, name in made.items()}, staging)
     print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
 
 # %% ../../nbs/app/rd_command.ipynb #94f02d70

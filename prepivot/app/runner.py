@@ -9,9 +9,9 @@ __all__ = ['ReportError', 'build_report', 'run_report']
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -22,7 +22,7 @@ from .catalogue import list_reports, read_settings, report_path, resolve_paramet
 from .pages import render_page
 from ..core.docstrings import documented
 from ..core.errors import InputError, require
-from ..core.files import check_writable
+from ..core.files import check_writable, replace_together, staging_folder
 from ..core.releases import __version__
 
 # %% ../../nbs/app/runner.ipynb #e04670bd
@@ -66,7 +66,7 @@ class _Interruption:
             raise KeyboardInterrupt from None
 
 # %% ../../nbs/app/runner.ipynb #6e965efb
-def _own_kernel(interruption: _Interruption) -> type:
+def _own_kernel(interruption: _Interruption, folder: Path) -> type:
     client = require("jupyter_client", "reports")
 
     class OwnKernel(client.AsyncKernelManager):  # type: ignore[name-defined]
@@ -75,7 +75,8 @@ def _own_kernel(interruption: _Interruption) -> type:
             super().__init__(kernel_spec_manager=specs, **options)
 
         async def start_kernel(self, **options: Any) -> None:
-            await super().start_kernel(**options)
+            environment = os.environ | {"IPYTHONDIR": str(folder / ".ipython"), "PYTHONSTARTUP": ""}
+            await super().start_kernel(**options | {"cwd": str(folder), "env": environment})
             interruption.watch(self.provisioner.process)
 
     return OwnKernel
@@ -89,10 +90,9 @@ def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: b
             notebook = papermill.execute_notebook(
                 require("nbformat", "reports").read(report_path(name), as_version=4),
                 None,
-                {**parameters, "output_folder": "."},
-                cwd=folder,
+                dict(parameters),
                 kernel_name="python3",
-                kernel_manager_class=_own_kernel(interruption),
+                kernel_manager_class=_own_kernel(interruption, folder),
                 extra_arguments=["--log-level=ERROR"],
                 progress_bar=False,
                 stderr_file=sys.stderr if progress else None,
@@ -120,9 +120,13 @@ def build_report(
     start, given = time.monotonic(), dict(parameters)
     if given.get("file"):  # not resolved: a link's own name may be what gives the format
         given["file"] = str(Path(given["file"]).expanduser().absolute())
+    places = {"output_folder": Path()}
     if given.get("checkpoints"):  # a relative path counts from the output folder
-        given["checkpoints"] = str(".." / Path(given["checkpoints"]).expanduser())
-    notebook = _execute(name, given, folder, progress)
+        places["checkpoints"] = ".." / Path(given["checkpoints"]).expanduser()
+    absolute = {key: os.path.abspath(folder / place) for key, place in places.items()}
+    notebook = _execute(name, given | absolute, folder.absolute(), progress)
+    given |= {key: str(place) for key, place in places.items()}
+    notebook = require("papermill.parameterize", "reports").parameterize_notebook(notebook, given)
     record = {"report": name, "version": __version__, "profile": profile}
     notebook.metadata["prepivot"] = record
     listed = ", ".join(f"{key} = {value!r}" for key, value in parameters.items())
@@ -142,12 +146,15 @@ def _publish(staging: Path, folder: Path) -> None:
     except (OSError, ValueError, KeyError, TypeError):
         earlier = set()
     folder.mkdir(exist_ok=True)
-    new = {path.name for path in staging.iterdir() if path.is_file()}
-    for name in sorted(new, key=lambda name: name == "run.json"):
-        (staging / name).replace(folder / name)
-    for path in list(folder.iterdir()):
-        if path.name in earlier - new:
-            path.unlink()
+    new: dict[Path, Path | None] = {path: None for path in folder.iterdir() if path.name in earlier}
+    made = sorted(staging.iterdir(), key=lambda path: path.name == "run.json")
+    new |= {folder / path.name: path for path in made if path.is_file()}
+    try:
+        replace_together(new, staging)
+    except InputError as error:
+        shutil.rmtree(staging / ".ipython", ignore_errors=True)
+        kept = staging.rename(folder.with_name(staging.name.replace(".staging", folder.name)))
+        raise InputError(f"{error} The new report is in {kept}.") from None
 
 # %% ../../nbs/app/runner.ipynb #b52b8f2e
 @documented()
@@ -202,8 +209,7 @@ def run_report(
         )
     for path in (root, root / name):
         check_writable(path, "the report")
-    root.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=root) as staging:
-        build_report(name, values, Path(staging), profile, progress)
-        _publish(Path(staging), root / name)
+    with staging_folder(root) as staging:
+        build_report(name, values, staging, profile, progress)
+        _publish(staging, root / name)
     return root / name

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['look_up', 'label_of', 'as_vector', 'as_numbers', 'as_codes', 'TwoGroups', 'Columns', 'read_columns', 'present',
-           'read_weighted', 'split_columns', 'is_factor', 'check_varies']
+           'read_weighted', 'are_names', 'split_columns', 'is_factor', 'check_varies']
 
 # %% ../../nbs/core/inputs.ipynb #ddcd27a4
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -18,18 +18,20 @@ import pandas as pd
 
 from .compiling import Flags, Floats, Integers
 from .errors import InputError, suggest, warn
-from .frames import as_column, as_table
+from .frames import as_column, as_table, is_name
 
 # %% ../../nbs/core/inputs.ipynb #be9325d4
 def look_up(name: str, value: Any, data: Any) -> Any:
     """The column of `data` that `value` names, or `value` itself if it is not a name."""
-    if not isinstance(value, str):
+    if not isinstance(value, str) and (data is None or not is_name(value)):
         return value
     if data is None:
         raise InputError(f"{name}={value!r} looks like a column name: pass the table as data=.")
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
         raise InputError(f"data must be a DataFrame or a mapping, not {type(data).__name__}.")
     columns = list(data.keys() if isinstance(data, Mapping) else data.columns)
+    if value not in columns:  # 2020 and "2020" are one name
+        value = next((column for column in columns if str(column) == str(value)), value)
     if value not in columns:
         raise InputError(f"{name}: there is no column {value!r}. {suggest(value, columns)}")
     if columns.count(value) > 1:
@@ -39,7 +41,7 @@ def look_up(name: str, value: Any, data: Any) -> Any:
 # %% ../../nbs/core/inputs.ipynb #895335d3
 def label_of(name: str, value: Any) -> str:
     """What to call a variable in tables and on axes."""
-    label = value if isinstance(value, str) else getattr(value, "name", None)
+    label = str(value) if is_name(value) else getattr(value, "name", None)
     return label if isinstance(label, str) and label else name
 
 # %% ../../nbs/core/inputs.ipynb #d6f3e412
@@ -275,6 +277,15 @@ def read_weighted(
     n_dropped = kept.n_dropped + len(given) - len(kept["weights"])
     return replace(kept, values=values, n_dropped=n_dropped)
 
+# %% ../../nbs/core/inputs.ipynb #adf4fee2
+def are_names(values: Sequence[Any], data: Any) -> bool:
+    """Whether a list names some columns of `data`."""
+    columns = list(data) if isinstance(data, Mapping) else list(getattr(data, "columns", ()))
+    known = set(map(str, columns))
+    if not columns or not all(is_name(each) and str(each) in known for each in values):
+        return False
+    return len(values) < len(data[columns[0]])
+
 # %% ../../nbs/core/inputs.ipynb #68d03704
 def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
     """The columns of a table, a matrix, a list of names or one variable, under their labels."""
@@ -282,8 +293,8 @@ def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
     if isinstance(value, Mapping) or hasattr(value, "columns"):
         keys = list(value.keys() if isinstance(value, Mapping) else value.columns)
         found = [(str(key), value[key]) for key in keys]
-    elif isinstance(value, (list, tuple, pd.Index)) and all(
-        isinstance(item, (str, pd.Series)) for item in value
+    elif isinstance(value, (list, tuple, range, pd.Index)) and (
+        all(isinstance(item, (str, pd.Series)) for item in value) or are_names(value, data)
     ):
         if data is None and len(value) > 50:  # the values of one variable, not names
             return {name: value}
@@ -294,7 +305,7 @@ def split_columns(name: str, value: Any, data: Any) -> dict[str, Any]:
         isinstance(item, np.ndarray) and item.size > len(value) for item in value
     ):  # a few long arrays are columns, not rows
         found = [(f"{name}{j}", column) for j, column in enumerate(value, 1)]
-    elif isinstance(value, str) or hasattr(value, "to_numpy"):
+    elif is_name(value) or hasattr(value, "to_numpy"):
         found = [(label_of(name, value), look_up(name, value, data))]
     else:
         table = value if isinstance(value, np.ndarray) else np.asarray(value, dtype=object)

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 # %% ../../nbs/core/releases.ipynb #12d2bd76
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # %% ../../nbs/core/releases.ipynb #8310a0dd
 def package_folder() -> Path:

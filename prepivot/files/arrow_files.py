@@ -6,34 +6,57 @@
 __all__ = ['PARQUET', 'FEATHER', 'read_arrow']
 
 # %% ../../nbs/files/arrow_files.ipynb #6e1cfe58
+import os
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
-from ..core.errors import require
+from ..core.errors import InputError, require
 from .request import Request, Wanted
 from .typed_columns import build_typed, choose_columns
 
 # %% ../../nbs/files/arrow_files.ipynb #1ff8ccf4
-PARQUET, FEATHER = (".parquet", ".pq"), (".feather", ".arrow")
+PARQUET, FEATHER = (".parquet", ".pq"), (".feather", ".arrow", ".arrows", ".ipc")
 
 # %% ../../nbs/files/arrow_files.ipynb #29d5afa1
 def _load_parquet(stream: IO[bytes], request: Request) -> list[tuple[Wanted, Any]]:
-    file = require("pyarrow.parquet", "reports").ParquetFile(stream)
+    file = require("pyarrow.parquet", "files").ParquetFile(stream)
     names = file.schema_arrow.names
     wanted = choose_columns(names, file.metadata.num_rows, request)
     stored = file.read(list(dict.fromkeys(names[each.position] for each in wanted)))
     return [(each, stored[names[each.position]]) for each in wanted]
 
-# %% ../../nbs/files/arrow_files.ipynb #5b269861
-def _load_feather(path: Path, request: Request) -> list[tuple[Wanted, Any]]:
+# %% ../../nbs/files/arrow_files.ipynb #2dd1c7e7
+def _open_folder(folder: Path) -> Any:
+    if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
+        raise InputError("A Delta or Iceberg folder also holds deleted rows. Export the table.")
+    paths = sorted(each for each in folder.rglob("*") if each.suffix.lower() in PARQUET + FEATHER)
+    files = [str(p) for p in paths if not any(n[0] in "._" for n in p.relative_to(folder).parts)]
+    if not (files := list(filter(os.path.isfile, files))):
+        raise InputError("It is not a file, nor a folder of Parquet or Feather files.")
+    kind = "parquet" if files[0].lower().endswith(PARQUET) else "ipc"
+    options = {"format": kind, "partitioning": "hive", "partition_base_dir": str(folder)}
+    load = partial(require("pyarrow.dataset", "files").dataset, files, **options)
+    schemas = [part.physical_schema for part in load().get_fragments()]
+    if len({frozenset(schema.names) for schema in schemas}) > 1:
+        raise InputError("The files in the folder have different columns. Name one file.")
+    unify = require("pyarrow", "files").unify_schemas
+    return load(schema=unify([load().schema, *schemas], promote_options="permissive"))
+
+# %% ../../nbs/files/arrow_files.ipynb #341bf048
+def _open_feather(path: Path) -> Any:
     with path.open("rb") as stream:
-        if stream.read(4) == b"FEA1":
-            stored = require("pyarrow.feather", "reports").read_table(str(path), memory_map=True)
-            wanted = choose_columns(stored.column_names, len(stored), request)
-            return [(each, stored[each.position]) for each in wanted]
-    file = require("pyarrow.dataset", "reports").dataset([str(path.absolute())], format="ipc")
+        start, dataset = stream.read(4), require("pyarrow.dataset", "files").dataset
+    if start == b"FEA1":
+        return dataset(require("pyarrow.feather", "files").read_table(str(path), memory_map=True))
+    if start == b"\xff" * 4:
+        return dataset(require("pyarrow.ipc", "files").open_stream(path.read_bytes()).read_all())
+    return dataset([str(path)], format="ipc")
+
+# %% ../../nbs/files/arrow_files.ipynb #cdf6c7a7
+def _load_dataset(file: Any, request: Request) -> list[tuple[Wanted, Any]]:
     names = file.schema.names
     wanted = choose_columns(names, file.count_rows(), request)
     stored = file.to_table(list(dict.fromkeys(names[each.position] for each in wanted)))
@@ -49,9 +72,10 @@ def _as_series(column: Any) -> pd.Series:
 
 # %% ../../nbs/files/arrow_files.ipynb #069ffe47
 def read_arrow(path: Path, suffix: str, request: Request) -> pd.DataFrame:
-    """A Parquet or Feather file."""
-    if suffix in FEATHER:
-        columns = _load_feather(path, request)
+    """A Parquet or Feather file, or a folder of them."""
+    if suffix in FEATHER or path.is_dir():
+        file = (_open_folder if path.is_dir() else _open_feather)(path.absolute())
+        columns = _load_dataset(file, request)
     else:
         with path.open("rb") as stream:
             columns = _load_parquet(stream, request)

@@ -97,7 +97,15 @@ class Numbers:
         texts = [clean(cell) if isinstance(cell, str) else "" for cell in cells.values]
         texts = ["" if text in self._codes else text for text in texts]
         if evidence := decimal_evidence(texts[:50]) or decimal_evidence(texts):
-            self.decimal = evidence[0]
+            self.decimal = mark = evidence[0]
+            is_among_numbers = mark == "," and any(isinstance(c, float) for c in cells.values)
+            if is_among_numbers or self._dialect.disagrees_with(mark):
+                k = next(k for k, text in enumerate(texts) if decimal_evidence([text]) == [mark])
+                problem = f"has {mark!r} where the file's other numbers do not. "
+                problem += "If the column holds labels, such as lists of choices, name it as text"
+                if not self._is_required:
+                    raise cells.refuse(self.name, k, f"{problem} or a factor; if not, as numeric")
+                self.doubt = f"{cells.refuse(self.name, k, problem)} It was read as decimals."
             return
         digits = {k: split_unit(text).digits for k, text in enumerate(texts) if is_number(text)}
         marked = [k for k, text in digits.items() if "." in text or "," in text]

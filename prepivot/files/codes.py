@@ -52,10 +52,10 @@ class Codes:
 
 # %% ../../nbs/files/codes.ipynb #a9c6d2ff
 _NO_ANSWER = re.compile(
-    r"\b(refus|(do|did|does) ?n[o'’`]?t (know|apply|remember|recall|answer)|missing\b|unknown"
+    r"\b(refus|(do|did|does) ?n.?t (know|apply|remember|recall|answer)|missing\b|unknown"
     r"|no (answer|response|data|information|sabe|contesta|responde)|non-?response|inap\b|inapplic"
     r"|not (applic|asked|answered|ascertained|available|reported|stated|known|sure|in universe)"
-    r"|prefer not|declined to|can[no'’]+t (say|choose)|skip(ped)?\b|keine angabe|wei(ß|ss) nicht"
+    r"|prefer not|declined to|can.{0,3}t (say|choose)|skip(ped)?\b|keine angabe|wei(ß|ss) nicht"
     r"|verweigert|trifft nicht zu|ne sait pas|não sabe)|^\W*(dk|na|n/a|niu|rf|declined)\b",
     re.IGNORECASE,
 )
@@ -68,20 +68,29 @@ def _lies_apart(code: float, label: str, unlabelled: np.ndarray) -> bool:
     is_nines = bool(re.fullmatch(r"9+[5-9]", clean(code)))
     return bool(code < 0 <= unlabelled.min() or (is_nines and code > unlabelled.max() + 1))
 
-# %% ../../nbs/files/codes.ipynb #6a419c16
+# %% ../../nbs/files/codes.ipynb #7a400030
+def _family(code: float, labelled: set[float], values: np.ndarray) -> set[float]:
+    """The code, and those of `labelled` that go with it. `values` are the column's others."""
+    run = {code}
+    while more := {each + step for each in run for step in (-1, 1)} & labelled - run:
+        run |= more
+    negative, scale = {*values[values < 0]}, values[values >= 0]
+    if code < 0 and negative <= labelled and min(negative, default=0) != -scale.max(initial=1):
+        return {code} | negative
+    return run if len(scale) and scale.min() < min(run) else {code}
+
+# %% ../../nbs/files/codes.ipynb #a90d098e
 def warn_of_labelled_codes(name: str, column: pd.Series, labels: Mapping[Any, str]) -> None:
     """Warn if a numeric column holds a value whose label says that it is no measurement."""
     if column.dtype.kind not in "iuf":
         return
     values = column.dropna().unique().astype(float)
-    is_labelled = np.array([value in labels for value in values], bool)
-    unlabelled = np.asarray(values[~is_labelled])
-    found = [
-        code
-        for code in sorted(values[is_labelled])
-        if _NO_ANSWER.search(labels[code]) or _lies_apart(code, labels[code], unlabelled)
-    ]
-    if found:
+    labels = {code: label for code, label in labels.items() if not isinstance(code, str)}
+    unlabelled = np.asarray(values[~np.isin(values, list(labels))])
+    known = [c for c, s in labels.items() if _NO_ANSWER.search(s) or _lies_apart(c, s, unlabelled)]
+    wordy = {code for code, label in labels.items() if code < 0 or not re.search(r"\d", label)}
+    others = values[~np.isin(values, known)]
+    if found := sorted({*values} & {c for code in known for c in _family(code, wordy, others)}):
         named = ", ".join(f"{clean(code)} is labelled {labels[code]!r}" for code in found)
         codes = [clean(code) for code in found]
         flags = " ".join(f"{name}={code}" for code in codes)

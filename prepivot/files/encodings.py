@@ -115,7 +115,7 @@ def _find_code_page(found: Survey, request: Request) -> str:
         if all(name in found.start[:50_000].decode(page, "ignore").casefold() for name in wanted)
     ] or _PAGES
     lines = [line for line in found.bad.splitlines()[:-1] or [found.bad] if not line.isascii()]
-    matches = require("charset_normalizer", "reports").from_bytes(
+    matches = require("charset_normalizer", "files").from_bytes(
         b"\n".join(lines[:300]), cp_isolation=pages
     )
     if (best := matches.best()) is None:

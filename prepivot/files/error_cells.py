@@ -44,7 +44,7 @@ def _mentions(archive: zipfile.ZipFile, folder: str, pattern: bytes) -> bool:
 # %% ../../nbs/files/error_cells.ipynb #71fde9db
 def _openpyxl_cells(path: Path, sheet: str, data_only: bool) -> Iterator[tuple[int, int, Any]]:
     with path.open("rb") as file:
-        book = require("openpyxl", "reports").load_workbook(file, True, data_only=data_only)
+        book = require("openpyxl", "files").load_workbook(file, True, data_only=data_only)
         book[sheet].reset_dimensions()  # some programs write a wrong size
         for i, row in enumerate(book[sheet].iter_rows()):
             yield from ((i, j, cell) for j, cell in enumerate(row))
@@ -68,7 +68,7 @@ def _in_xlsx(archive: zipfile.ZipFile, path: Path, sheet: str) -> _Found:
 
 # %% ../../nbs/files/error_cells.ipynb #ebca23b7
 def _in_xls(path: Path, sheet: str) -> _Found:
-    xlrd = require("xlrd", "reports")
+    xlrd = require("xlrd", "files")
     with xlrd.open_workbook(path, logfile=io.StringIO(), on_demand=True) as book:
         page = book.sheet_by_name(sheet)
         for i in range(page.nrows):

@@ -17,21 +17,29 @@ import pandas as pd
 from ..core.errors import InputError
 from .cells import Cells, Column
 from .request import Request, check_size
-from .spelling import Dialect, clean, decimal_evidence, is_number
+from .spelling import Dialect, clean, decimal_evidence, is_number, parse_number
 from .summaries import check_summaries, summary_word
 
 # %% ../../nbs/files/layout.ipynb #244df5c6
 Rows = Sequence[Sequence[Any]]
 HEAD = 200  # rows that are searched for the header
 
+# %% ../../nbs/files/layout.ipynb #8063559c
+def _are_in_order(cells: Sequence[str]) -> bool:
+    read = (parse_number(cell, ".") or parse_number(cell, ",") for cell in cells)
+    steps = np.diff([number for number in read if number is not None])
+    return bool((steps > 0).all() or (steps < 0).all())
+
 # %% ../../nbs/files/layout.ipynb #eb0f5ee5
 def _is_a_short_header(row: Sequence[Any], below: Sequence[Any]) -> bool:
-    names = [clean(cell) for cell in row]
-    if len(row) == len(below) and names and not names[0]:
-        names = names[1:]
-    lacks_one = len(names) > 0 and len(names) == len(below) - 1
+    names, cells = [clean(cell) for cell in row], [clean(cell) for cell in below]
+    if not any(names) or any(map(is_number, names)):
+        return False
+    if len(row) == len(below):
+        last = max(j for j, cell in enumerate(cells) if cell)
+        return bool(names[last]) or (sum(map(bool, names)) > 1 and not _are_in_order(cells))
     lacks_several = max(len(below) / 2, 2) <= len(names) < len(below)
-    return (lacks_one or lacks_several) and all(names) and not any(map(is_number, names))
+    return (len(names) == len(below) - 1 or lacks_several) and all(names)
 
 # %% ../../nbs/files/layout.ipynb #24f1aac3
 def _naming_the_most(head: Rows, request: Request) -> int | None:
@@ -62,10 +70,12 @@ def _above_the_numbers(head: Rows) -> int:
     if first and _is_a_short_header(head[first - 1], head[first]):
         above.append(first - 1)
     block = [i for i in above if all(filled[i : above[-1]])]  # no empty row parts them
-    if not block and all(map(is_number, filled[full[0]])):
+    top = filled[full[0]]
+    has_decimals = any(is_number(cell) and not cell.isdecimal() for cell in top)
+    if not block and (all(map(is_number, top)) or (has_decimals and not _are_in_order(top))):
         raise InputError(
-            f"Row {full[0] + 1} holds only numbers. The file needs a row of column names; if "
-            "these numbers are the names, set header_row."
+            f"Row {full[0] + 1} holds {'only ' * all(map(is_number, top))}numbers. The file needs "
+            "a row of column names; if these numbers are the names, set header_row."
         )
     return (block or full)[0]
 
@@ -76,8 +86,9 @@ def find_header(head: Rows, request: Request) -> int:
         if request.header_row > len(head):
             raise InputError(f"header_row={request.header_row} is past the rows that are searched.")
         return request.header_row - 1
-    named = _naming_the_most(head, request)
-    return _above_the_numbers(head) if named is None else named
+    kept = [i for i in range(len(head)) if i + 1 not in request.skip_rows]
+    named = _naming_the_most(rows := [head[i] for i in kept], request)
+    return kept[_above_the_numbers(rows) if named is None else named]
 
 # %% ../../nbs/files/layout.ipynb #2ea0777e
 def _regular(chunk: Rows, first: int, names: list[str]) -> tuple[Rows, Sequence[int]]:
@@ -128,12 +139,27 @@ class TableBuilder:
     def add_rows(self, chunk: Rows) -> None:
         """Take the next rows of the file."""
         first = self.next_row
+        if self.skips_any(len(chunk)):
+            chunk = [() if k in self._request.skip_rows else r for k, r in enumerate(chunk, first)]
         rows, numbers = _regular(chunk, first, self.names)
         self._first_rows = self._first_rows or list(enumerate(rows[:20], self._count))
         self._last_rows.extend(enumerate(rows[-20:], self._count + max(len(rows) - 20, 0)))
-        if rows:
-            self.add_columns([Cells([row[j] for row in rows], numbers) for j, _ in self.columns])
+        try:
+            if rows:
+                self.add_columns([Cells([r[j] for r in rows], numbers) for j, _ in self.columns])
+        except InputError as error:
+            top = itertools.takewhile(lambda i: not any(map(is_number, rows[i])), range(len(rows)))
+            if self._count or not 0 < len(wordy := [numbers[i] for i in top]) < 5:
+                raise
+            raise InputError(
+                f"{error} If the rows under the header hold units or questions, pass "
+                f"skip_rows={wordy} (--skip-rows {' '.join(map(str, wordy))})."
+            ) from None
         self.next_row = first + len(chunk)
+
+    def skips_any(self, count: int) -> bool:
+        """Whether any of the next `count` rows is to be left out."""
+        return any(0 <= k - self.next_row < count for k in self._request.skip_rows)
 
     def add_columns(self, chunk: Sequence[Cells]) -> None:
         """Take the next rows as one `Cells` for each of `columns`."""
@@ -154,6 +180,8 @@ class TableBuilder:
         """The table. Its `attrs["units"]` names the units that were taken off its numbers."""
         if not self._count:
             raise InputError("The file has column names but no rows of data.")
+        if (beyond := max(self._request.skip_rows, default=0)) >= self.next_row:
+            raise InputError(f"skip_rows names row {beyond}, but the last is {self.next_row - 1}.")
         names, found = list[str](), list[np.ndarray]()
         for j, column in self.columns:
             values = column.finish()

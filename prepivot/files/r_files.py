@@ -17,6 +17,7 @@ from ..core.errors import InputError, require, suggest, warn
 from .archives import Source
 from .encodings import STRAY
 from .request import Request
+from .stored_dates import as_dates
 from .typed_columns import build_typed, choose_columns
 
 # %% ../../nbs/files/r_files.ipynb #2434c3ce
@@ -61,7 +62,7 @@ class _Vector:
         return list(self.attributes[attribute].values()) if attribute in self.attributes else []
 
 # %% ../../nbs/files/r_files.ipynb #896c0165
-def _as_series(vector: _Vector, raw: Any) -> pd.Series:
+def _as_series(name: str, vector: _Vector, raw: Any) -> pd.Series:
     classes = vector.get("class")
     if vector.type == "STR":
         return pd.Series(raw, dtype=object)
@@ -76,10 +77,10 @@ def _as_series(vector: _Vector, raw: Any) -> pd.Series:
         labels = levels[np.nan_to_num(numbers).astype(int) - 1]
         return pd.Series(pd.Categorical(labels, pd.Series(levels).dropna(), "ordered" in classes))
     if "Date" in classes:
-        return pd.Series(pd.to_datetime(np.floor(numbers), unit="D"))
+        return as_dates(name, numbers, "days", "1970-01-01")
     if "POSIXct" in classes:
-        moments = pd.to_datetime(np.round(numbers * 1e6), unit="us", utc=True)
-        return pd.Series(moments.tz_convert((vector.get("tzone") or [""])[0] or "UTC"))
+        moments = as_dates(name, numbers, "seconds", "1970-01-01").dt.tz_localize("UTC")
+        return moments.dt.tz_convert((vector.get("tzone") or [""])[0] or "UTC")
     low, high = vector.get("na_range") or (np.inf, -np.inf)
     is_declared = np.isin(numbers, vector.get("na_values")) | ((low <= numbers) & (numbers <= high))
     numbers[is_declared] = np.nan
@@ -134,7 +135,7 @@ def _parse(source: Source, request: Request) -> dict[str, _Vector]:
             )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
-        parsed = require("rdata", "reports").parser.parse_data(content)
+        parsed = require("rdata", "files").parser.parse_data(content)
     declared = parsed.extra.encoding or "utf-8"
     top = _Vector(parsed.object, request.encoding or declared.replace("ANSI_X3.4-1968", "utf-8"))
     return dict(top.pairs(top.node)) or {"": top}
@@ -157,7 +158,7 @@ def read_r(source: Source, request: Request) -> pd.DataFrame:
     columns, labels = [], {}
     for wanted in choose_columns([each.name for each in stored], stored[0].rows.stop, request):
         _, vector, rows = stored[wanted.position]
-        columns.append((wanted, _as_series(vector, vector.values()[rows])))
+        columns.append((wanted, _as_series(wanted.name, vector, vector.values()[rows])))
         if own := vector.attributes.get("labels"):
             labels[wanted.name] = dict(zip(own.values(), own.get("names"), strict=False))
     table = build_typed(columns, request, labels)

@@ -9,7 +9,7 @@ __all__ = ['read_table']
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -24,7 +24,7 @@ from .arrow_files import FEATHER, PARQUET, read_arrow
 from .codes import MISSING
 from .layout import HEAD
 from .r_files import R_FILES, read_r
-from .request import Request, fold
+from .request import MAX_ROWS, Request, fold
 from .spelling import clean
 from .statistical_files import STATISTICAL, read_statistical
 from .text_files import read_text
@@ -37,6 +37,8 @@ _FORMATS = (*_TEXT, *_WORKBOOKS, *STATISTICAL, *R_FILES, *PARQUET, *FEATHER)
 
 # %% ../../nbs/files/reader.ipynb #d9450817
 def _read(path: Path, request: Request) -> pd.DataFrame:
+    if path.is_dir():
+        return read_arrow(path, "", request)
     source = find_source(path, _FORMATS, request.sheet)
     if source.member and request.sheet in (source.member, PurePosixPath(source.member).name):
         request = replace(request, sheet=None)
@@ -69,7 +71,7 @@ def _with_dates(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return table
 
 # %% ../../nbs/files/reader.ipynb #bbab9525
-def _names(option: str, value: Any, kinds: tuple[type, ...] = (str,)) -> tuple[str, ...]:
+def _names(option: str, value: Any, kinds: tuple[type, ...] = (str, Integral)) -> tuple[str, ...]:
     listed = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
     if not all(isinstance(each, kinds) for each in listed):
         raise InputError(f"{option} must be text, or a list of it, not {value!r}.")
@@ -103,9 +105,9 @@ def _check_path(path: Any) -> Path:
         hint = suggest(path.name, near).split("The choices")[0]
         hint = "It is a link to a file that is gone." if path.is_symlink() else hint
         raise InputError(f"There is no file {str(path)!r}. {hint}".strip())
-    if not path.is_file():
+    if not path.is_file() and not path.is_dir():
         raise InputError(f"There is no file {str(path)!r}. It is not a file.")
-    if not path.stat().st_size:
+    if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path.name}: The file is empty.")
     return path
 
@@ -123,6 +125,7 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
+    skip_rows: Iterable[int] = (),
     missing: Iterable[str | float] | Mapping[str, Any] | None = None,
     check_totals: bool = True,
     progress: bool = True,
@@ -132,7 +135,7 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        The file. It may be packed as .gz, .bz2, .xz or .zip.
+        The file. It may be packed as .gz, .bz2, .xz or .zip, or be a folder of Parquet files.
     columns : list of str
         Read only these, under these names. Letter case, spaces and underscores may differ. By
         default all are read.
@@ -154,13 +157,16 @@ def read_table(
         The decimal mark. By default it is found from the file, and a doubtful number is refused.
     header_row : int
         The row of the column names, counted from 1. By default it is found from the file.
+    skip_rows : list of int
+        Rows to leave out, such as [2, 3] for units under the header. They are counted from 1, as
+        messages count them: in text and workbooks, from the top of the file.
     missing : list, or dict from columns to lists
         The codes for a missing value besides an empty cell, such as [-99, "n.d."]. A number is
         matched by value. A list holds for every column; among labels it replaces the usual codes,
         such as NA. A dict adds codes to single columns, and its key "*" stands for the list. By
         default only the usual codes are missing, and no number is.
     check_totals : bool
-        Refuse a table in which a row is the sum or the mean of others.
+        Refuse a total in the last row or labelled as one, and warn of other summaries.
 
     Returns
     -------
@@ -183,6 +189,8 @@ def read_table(
     1         NaN     2.5
     """
     path, codes = _check_path(path), _check_missing(missing)
+    if isinstance(skip_rows, str) or not isinstance(skip_rows, Iterable):
+        raise InputError(f"skip_rows is a list of row numbers, such as [2, 3], not {skip_rows!r}.")
     request = Request(
         columns=None if columns is None else _names("columns", columns),
         numeric=_names("numeric", numeric),
@@ -195,6 +203,7 @@ def read_table(
         separator=_check_separator(separator),
         decimal=None if decimal is None else check_choice("decimal", decimal, (".", ",")),
         header_row=None if header_row is None else check_integer("header_row", header_row, 1, HEAD),
+        skip_rows=frozenset(check_integer("skip_rows", k, 1, MAX_ROWS) for k in skip_rows),
         check_totals=check_flag("check_totals", check_totals),
         progress=check_flag("progress", progress),
     )

@@ -60,6 +60,7 @@ class Request:
     separator: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    skip_rows: frozenset[int] = frozenset()
     check_totals: bool = True
     progress: bool = True
 

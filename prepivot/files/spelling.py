@@ -122,6 +122,11 @@ class Dialect:
     evidence: Sequence[str] = ()
     separator: str = ""
 
+    def disagrees_with(self, mark: str) -> bool:
+        """Whether the file has the other decimal mark, and that one is the more likely."""
+        has_other = bool(set(self.evidence) - {mark})
+        return has_other and (mark != self.evidence[0] or mark == self.separator)
+
     def resolve(self, digits: Sequence[str]) -> Mark | None:
         """The mark of a column whose numbers all read either way; None if nothing settles it."""
         evidence = list(self.evidence)

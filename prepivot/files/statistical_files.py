@@ -17,20 +17,12 @@ import pandas as pd
 from ..core.errors import require, warn
 from .encodings import STRAY
 from .request import Request
+from .stored_dates import as_dates, counted_in
 from .typed_columns import build_typed, choose_columns
 
 # %% ../../nbs/files/statistical_files.ipynb #63050816
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".por": "por"}
 STATISTICAL |= {".sas7bdat": "sas7bdat", ".xpt": "xport"}
-
-# %% ../../nbs/files/statistical_files.ipynb #a6aa02bb
-def _stata_periods(column: pd.Series, form: str) -> pd.Series:
-    months = {"%tm": 1, "%tq": 3, "%th": 6, "%ty": 12}.get(form.replace("-", "")[:3])
-    if months is None:
-        return column
-    counts = pd.to_numeric(column) - (1960 if months == 12 else 0)
-    steps = (months * counts.fillna(0)).to_numpy(np.int64).astype("timedelta64[M]")
-    return pd.Series((np.datetime64("1960-01") + steps).astype("datetime64[s]")).mask(counts.isna())
 
 # %% ../../nbs/files/statistical_files.ipynb #5a328fdf
 def _mend(value: Any) -> Any:
@@ -51,36 +43,45 @@ def _mend_column(name: str, column: pd.Series) -> pd.Series:
     return column.map(mended)
 
 # %% ../../nbs/files/statistical_files.ipynb #60b0b932
-def _load(read: Callable[..., Any], request: Request, mends: bool) -> pd.DataFrame:
+def _load(read: Callable[..., Any], program: str, request: Request, mends: bool) -> pd.DataFrame:
     mend = _mend if mends else lambda value: value
     _, about = read(metadataonly=True)
     names = about.column_names
     wanted = choose_columns([mend(name) for name in names], about.number_rows or 0, request)
     used = list(dict.fromkeys(names[each.position] for each in wanted))
     source, about = read(usecols=used, disable_datetime_conversion=True)
-    columns, labels = [], {}
+    columns, labels, counted = [], {}, []
     for each in wanted:
         name = names[each.position]
         column = _mend_column(each.name, source[name]) if mends else source[name]
-        if each.kind == "date" and pd.api.types.infer_dtype(column) != "string":
-            converted, _ = read(usecols=[name])
-            dates = _stata_periods(converted[name], about.original_variable_types[name] or "")
-            column = dates.mask(each.codes.among(column.to_numpy(float, na_value=np.nan)))
+        unit = counted_in(about.original_variable_types[name] or "", program)
+        if unit and each.kind == "date" and pd.api.types.infer_dtype(column) != "string":
+            counts = column.to_numpy(float, na_value=np.nan)
+            counts = np.where(each.codes.among(counts), np.nan, counts)
+            first_day = "1582-10-14" if program in ("sav", "por") else "1960-01-01"
+            column = as_dates(each.name, counts, unit, first_day)
+        elif unit not in ("", "years") and each.kind is None:
+            counted.append(each.name)
         if own := about.variable_value_labels.get(name):
             labels[each.name] = {mend(code): mend(label) for code, label in own.items()}
         columns.append((each, column))
+    if counted:
+        warn(
+            f"The dates or times in {', '.join(map(repr, counted))} were read as the counts that "
+            f"the file stores. For dates pass dates={counted}; for counts, name them as numeric."
+        )
     return build_typed(columns, request, labels)
 
 # %% ../../nbs/files/statistical_files.ipynb #5be048e9
 def read_statistical(path: Path, suffix: str, request: Request) -> pd.DataFrame:
     """A file in one of the formats of `STATISTICAL`."""
-    library = require("pyreadstat", "reports")
-    read = partial(getattr(library, f"read_{STATISTICAL[suffix]}"), str(path))
+    library, program = require("pyreadstat", "files"), STATISTICAL[suffix]
+    read = partial(getattr(library, f"read_{program}"), str(path))
     if suffix == ".por":  # it carries its own table of characters
-        return _load(read, request, mends=False)
+        return _load(read, program, request, mends=False)
     try:
-        return _load(partial(read, encoding=request.encoding), request, mends=False)
+        return _load(partial(read, encoding=request.encoding), program, request, mends=False)
     except (UnicodeError, library.ReadstatError) as error:
         if request.encoding or not (isinstance(error, UnicodeError) or "encoding" in str(error)):
             raise
-    return _load(partial(read, encoding="iso-8859-1"), request, mends=True)
+    return _load(partial(read, encoding="iso-8859-1"), program, request, mends=True)

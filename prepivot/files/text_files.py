@@ -63,7 +63,7 @@ def _arrow_type(column: Column, decimal: str) -> str:
 # %% ../../nbs/files/text_files.ipynb #7d332d9e
 def _split(block: memoryview, grammar: Grammar, builder: TableBuilder, converts: bool) -> Any:
     """The wanted columns of a block as an Arrow table; None if it is not a regular table."""
-    arrow, reader = require("pyarrow", "reports"), require("pyarrow.csv", "reports")
+    arrow, reader = require("pyarrow", "files"), require("pyarrow.csv", "files")
     columns = [column for _, column in builder.columns]
     decimal = "," if any(column.numbers.decimal == "," for column in columns) else "."
     types = {str(j): _arrow_type(c, decimal) if converts else "string" for j, c in builder.columns}
@@ -125,7 +125,7 @@ def _read_quickly(block: bytes, end: int, grammar: Grammar, builder: TableBuilde
         table = table or _split(body, grammar, builder, converts=False)
     except ImportError:
         return False
-    if table is None or len(table) != count_lines(body):
+    if table is None or len(table) != count_lines(body) or builder.skips_any(len(table)):
         return False
     rows = range(builder.next_row, builder.next_row + len(table))
     chunk = [_as_cells(table[str(j)], rows) for j, _ in builder.columns]

@@ -84,10 +84,16 @@ def build_typed(
             values = _numbers(values, wanted.codes)
         found[wanted.name] = values
     table = pd.DataFrame(found, copy=False)
+    if (beyond := max(request.skip_rows, default=0)) > len(table):
+        raise InputError(f"skip_rows names row {beyond}, but the last is {len(table)}.")
+    rows = table.index
+    if request.skip_rows:
+        rows = rows.delete([k - 1 for k in request.skip_rows])
+        table = table.take(rows).reset_index(drop=True)
     if table.empty:
         raise InputError("The file has no rows of data.")
     if request.check_totals:
-        check_summaries(table, lambda position: position + 1, {})
+        check_summaries(table, lambda position: rows[position] + 1, {})
     for wanted, _ in columns:
         if labels and wanted.name in labels and wanted.kind != "text":
             warn_of_labelled_codes(wanted.name, table[wanted.name], labels[wanted.name])

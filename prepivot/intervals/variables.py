@@ -19,6 +19,7 @@ from ..core.errors import InputError
 from ..core.frames import as_table
 from prepivot.core.inputs import (
     Columns,
+    are_names,
     check_varies,
     is_factor,
     label_of,
@@ -42,7 +43,10 @@ def _cluster_columns(clusters: Any, data: Any) -> dict[str, Any]:
     clusters = as_table(clusters)
     listed = isinstance(clusters, (list, tuple))
     is_short_list = listed and 0 < len(clusters) <= 5  # a long one is a column of labels
-    if is_short_list and all(isinstance(each, str) or np.ndim(each) for each in clusters):
+    if is_short_list and (
+        all(isinstance(each, str) or np.ndim(each) for each in clusters)
+        or are_names(clusters, data)
+    ):
         labels = [label_of(f"clusters{j}", each) for j, each in enumerate(clusters, 1)]
         if len(set(labels)) < len(labels):
             labels = [f"{label} ({j})" for j, label in enumerate(labels, 1)]

@@ -19,7 +19,7 @@ import pandas as pd
 from ..core.compiling import Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
-from ..core.frames import as_table
+from ..core.frames import as_table, is_name
 from ..core.inputs import as_codes, as_vector, look_up
 from ..core.normal import quartile_spread
 from ..core.peer_names import explains_peer_names
@@ -96,7 +96,7 @@ def _in_double_precision(sample: Any) -> Any:
 # %% ../../nbs/permutation/general.ipynb #850c1dda
 def _read_clusters(clusters: Any, one: Any, other: Any) -> Floats:
     """A code for each row of the two samples, end to end."""
-    if isinstance(clusters, str) and hasattr(one, "columns"):
+    if is_name(clusters) and hasattr(one, "columns"):
         clusters = [look_up("clusters", clusters, sample) for sample in (one, other)]
     is_pair = isinstance(clusters, (list, tuple)) and len(clusters) == 2
     parts = [as_vector("clusters", each) for each in clusters] if is_pair else []

@@ -28,7 +28,7 @@ _ENTERS, _LEAVES = 1.0, -1.0
 
 # %% ../../nbs/smoothing/running_sums.ipynb #b54b5cf1
 @inlined
-def _expand_kernel(kernel: Any, t: float, kappa: Floats) -> None:
+def _expand_kernel(kernel: Any, t: Any, kappa: Floats) -> None:
     size = len(kernel)
     for r in range(size):
         kappa[_LEFT, r] = -kernel[r] if r % 2 else kernel[r]
@@ -59,46 +59,23 @@ def _moment(sums: Floats, kappa: Floats, start: int, size: int) -> float:
 # %% ../../nbs/smoothing/running_sums.ipynb #ebac733e
 LEAST_TRUST = 1e-6
 
-# %% ../../nbs/smoothing/running_sums.ipynb #a290a2cc
-class _Scratch(NamedTuple):
-    kappa: Floats
-    moments: Floats
-    factor: Floats
-    a: Floats
-
-# %% ../../nbs/smoothing/running_sums.ipynb #4b5b4910
-@inlined
-def _fit_target(
-    sums: Floats, t: Any, y: Any, mass: Any, kernel: Any, size: int, gross: Floats, space: _Scratch
-) -> tuple[Any, Any]:
-    """Set `space.a` to a (2), and return the residual (3) and its trust."""
-    (kappa, moments, factor, a), terms = space, len(kernel)
-    _expand_kernel(kernel, t, kappa)
-    for j in range(2 * size - 1):
-        moments[j] = _moment(sums, kappa, j, terms)
-    least = factorise(moments, gross, size, factor)
-    power = 1.0
-    for j in range(size):
-        a[j] = power
-        power *= t
-    solve(factor, size, a)
-
-    fitted, own, power = 0.0, 0.0, kernel[0] * mass
-    for j in range(size):
-        fitted += a[j] * _moment(sums, kappa, 2 * size + terms - 2 + j, terms)
-        own += a[j] * power
-        power *= t
-    return (y - fitted) / (1 - own), least * (1 - own)
-
-# %% ../../nbs/smoothing/running_sums.ipynb #d71a153f
-def _window_sums(x: Floats, terms: Floats, at: Floats, middle: Integers, radius: float) -> Floats:
-    """L and R of (1) at each of `at`, for every line of `terms`."""
+# %% ../../nbs/smoothing/running_sums.ipynb #e86efc92
+def _expanded_sums(
+    x: Floats, terms: Floats, at: Floats, middle: Integers, frame: BlockFrame, kernel: Any
+) -> tuple[Floats, Floats]:
+    """L, R and kappa of (1) at each of `at`. The rows before `middle` are on its left."""
     totals = np.zeros((len(terms), len(x) + 1))
     np.cumsum(terms, axis=1, out=totals[:, 1:])
-    low, high = x.searchsorted(at - radius), x.searchsorted(at + radius, "right")
-    return np.diff([totals.take(end, axis=1) for end in (low, middle, high)], axis=0)
+    low, high = x.searchsorted(at - frame.radius), x.searchsorted(at + frame.radius, "right")
+    kappa = np.zeros((2, len(kernel), len(at)))
+    _expand_kernel(kernel, (at - frame.anchor) / frame.bandwidth, kappa)
+    return np.diff([totals.take(end, axis=1) for end in (low, middle, high)], axis=0), kappa
 
-# %% ../../nbs/smoothing/running_sums.ipynb #1cb4b8d4
+# %% ../../nbs/smoothing/running_sums.ipynb #77f116e1
+def _powers(x: Floats, frame: BlockFrame, count: int) -> Floats:
+    return np.vander((x - frame.anchor) / frame.bandwidth, count, increasing=True).T
+
+# %% ../../nbs/smoothing/running_sums.ipynb #a8943dc0
 def _fit_block_in_numpy(
     x: Floats,
     y: Floats,
@@ -113,18 +90,20 @@ def _fit_block_in_numpy(
     trust: Floats,
 ) -> int:
     size, terms, i = len(basis), len(kernel), first + np.arange(len(residuals))
-    z, mass = (x - frame.anchor) / frame.bandwidth, weights if len(weights) else np.ones(len(x))
-    plain = np.vander(z, 2 * size + terms - 2, increasing=True).T * mass
-    sums = _window_sums(
-        x, np.vstack([plain, plain[: size + terms - 1] * y]), x[i], i + 1, frame.radius
-    )
-    shapes = (2, terms), (2 * size,), (size, size), (size,)
-    space = _Scratch(*(np.zeros((*shape, len(i))) for shape in shapes))
-    residuals[:], trust[:] = _fit_target(sums, z[i], y[i], mass[i], kernel, size, gross, space)
-    rows[:] = space.a.T
+    plain = _powers(x, frame, 2 * size + terms - 2) * (weights if len(weights) else 1.0)
+    both = np.vstack([plain, plain[: size + terms - 1] * y])
+    sums, kappa = _expanded_sums(x, both, x[i], i + 1, frame, kernel)
+
+    moments = np.array([_moment(sums, kappa, j, terms) for j in range(2 * size - 1)])
+    factor, a = np.zeros((size, size, len(i))), _powers(x[i], frame, size).copy()
+    least = factorise(moments, gross, size, factor)
+    solve(factor, size, a)
+    fitted = sum(a[j] * _moment(sums, kappa, len(plain) + j, terms) for j in range(size))
+    own = kernel[0] * np.sum(a * plain[:size, i], axis=0)
+    rows[:], residuals[:], trust[:] = a.T, (y[i] - fitted) / (1 - own), least * (1 - own)
     return int(np.count_nonzero(~(trust >= LEAST_TRUST)))
 
-# %% ../../nbs/smoothing/running_sums.ipynb #5a08729c
+# %% ../../nbs/smoothing/running_sums.ipynb #98926d09
 @lean(budget=FITS, pace=0.1, in_numpy=_fit_block_in_numpy)
 def fit_block(
     x: Floats,
@@ -146,8 +125,9 @@ def fit_block(
     anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
     size, terms = len(basis), len(kernel)
     n_plain, n_outcome = 2 * size + terms - 2, size + terms - 1
-    sums, kappa, factor = stack_zeros(2, 64), stack_zeros(2, 8), stack_zeros(8, 8)
-    space = _Scratch(kappa, stack_zeros(1, 16)[0], factor, stack_zeros(1, 8)[0])
+    sums, kappa = stack_zeros(2, 64), stack_zeros(2, 8)
+    moments, a = stack_zeros(1, 16)[0], stack_zeros(1, 8)[0]
+    factor = stack_zeros(8, 8)
 
     def move(row: int, side: int, sign: float) -> None:
         z = (x[row] - anchor) * per_bandwidth
@@ -169,27 +149,29 @@ def fit_block(
             move(low, _LEFT, _LEAVES)
             low += 1
 
-        t, mass = (x[i] - anchor) * per_bandwidth, weights[i] if len(weights) else 1.0
-        residuals[target], trust[target] = _fit_target(
-            sums, t, y[i], mass, kernel, size, gross, space
-        )
+        t = (x[i] - anchor) * per_bandwidth
+        _expand_kernel(kernel, t, kappa)
+        for j in range(2 * size - 1):
+            moments[j] = _moment(sums, kappa, j, terms)
+        least = factorise(moments, gross, size, factor)
+        power = 1.0
         for j in range(size):
-            rows[target, j] = space.a[j]
+            a[j] = power
+            power *= t
+        solve(factor, size, a)
+
+        fitted, own, power = 0.0, 0.0, kernel[0] * (weights[i] if len(weights) else 1.0)
+        for j in range(size):
+            rows[target, j] = a[j]
+            fitted += a[j] * _moment(sums, kappa, n_plain + j, terms)
+            own += a[j] * power
+            power *= t
+        residuals[target] = (y[i] - fitted) / (1 - own)
+        trust[target] = least * (1 - own)
         doubtful += not trust[target] >= LEAST_TRUST
     return doubtful
 
-# %% ../../nbs/smoothing/running_sums.ipynb #e18e67a7
-@inlined
-def _spread_target(sums: Floats, t: Any, kernel: Any, size: int, kappa: Floats) -> Any:
-    """Sum (4) at t."""
-    _expand_kernel(kernel, t, kappa)
-    total, power = 0.0, 1.0
-    for j in range(size):
-        total += power * _moment(sums, kappa, j * len(kernel), len(kernel))
-        power *= t
-    return total
-
-# %% ../../nbs/smoothing/running_sums.ipynb #15ba8fe8
+# %% ../../nbs/smoothing/running_sums.ipynb #c37efe3b
 def _spread_block_in_numpy(
     sources: Floats,
     w: Floats,
@@ -200,11 +182,11 @@ def _spread_block_in_numpy(
     basis: Any,
     out: Floats,
 ) -> None:
-    z, t = ((each - frame.anchor) / frame.bandwidth for each in (sources, x))
-    powers = np.vander(z, len(kernel), increasing=True).T
-    terms = np.vstack([powers * (w * a) for a in rows.T])
-    sums = _window_sums(sources, terms, x, sources.searchsorted(x, "right"), frame.radius)
-    out += _spread_target(sums, t, kernel, len(basis), np.zeros((2, len(kernel), len(x))))
+    powers = _powers(sources, frame, len(kernel))
+    terms, middle = np.vstack([powers * (w * a) for a in rows.T]), sources.searchsorted(x, "right")
+    sums, kappa = _expanded_sums(sources, terms, x, middle, frame, kernel)
+    for j, power in enumerate(_powers(x, frame, len(basis))):
+        out += power * _moment(sums, kappa, j * len(kernel), len(kernel))
 
 # %% ../../nbs/smoothing/running_sums.ipynb #08ce6294
 @lean(budget=FITS, pace=0.1, in_numpy=_spread_block_in_numpy)
@@ -242,4 +224,9 @@ def spread_block(
             low += 1
 
         t = (x[target] - anchor) * per_bandwidth
-        out[target] += _spread_target(sums, t, kernel, size, kappa)
+        _expand_kernel(kernel, t, kappa)
+        total, power = 0.0, 1.0
+        for j in range(size):
+            total += power * _moment(sums, kappa, j * terms, terms)
+            power *= t
+        out[target] += total

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..core.docstrings import documented
@@ -28,6 +29,18 @@ class _Source:
 
 # %% ../../nbs/studies/datasets.ipynb #d3c6f875
 _SOURCES = {
+    "simulated": _Source(
+        "prepivot",
+        (),
+        "Simulated pupils, who get a scholarship if they pass an exam. These are not real data",
+        "made up for prepivot; the true effect at the cutoff is 5 points",
+        {
+            "grade": "the final grade, in points",
+            "score": "the exam score less the pass mark; the cutoff is 0",
+            "earlier_grade": "a grade from before the exam",
+            "school": "one of 80 schools",
+        },
+    ),
     "lee2008": _Source(
         "rdhonest",
         ("rdhonest/data/lee08.csv",),
@@ -180,18 +193,28 @@ def _read(package: str, file: str) -> pd.DataFrame:
     try:
         path = Path(str(metadata.distribution(package).locate_file(file)))
     except metadata.PackageNotFoundError:
-        raise missing_extra(package, "reports") from None
+        raise missing_extra(package, "data") from None
     # A pickle is read only from an installed package, whose code is trusted already.
     table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_pickle(path, compression="xz")
     return table.drop(columns=["Unnamed: 0", "rownames"], errors="ignore")
 
+# %% ../../nbs/studies/datasets.ipynb #09c31204
+def _simulate(n: int = 5000) -> pd.DataFrame:
+    rng = np.random.RandomState(0)
+    ability, exam, before, after = rng.standard_normal((4, n))
+    score, earlier = (12 * ability + 9 * exam - 3).round(2), 60 + 8 * ability + 4 * before
+    grade = 30 + 0.5 * earlier + 10 * np.tanh(score / 25) + 5 * (score >= 0) + 5 * after
+    columns = {"grade": grade.round(1), "score": score, "earlier_grade": earlier.round(1)}
+    return pd.DataFrame(columns | {"school": rng.randint(1, 81, n, np.int64)})
+
 # %% ../../nbs/studies/datasets.ipynb #7f62b1f4
 def load(name: str) -> pd.DataFrame:
-    """An example data set. It needs the `reports` extra, and downloads nothing.
+    """An example data set. The real ones need the `data` extra. Nothing is downloaded.
 
     Parameters
     ----------
     name : str
+        "simulated" is a made-up RD that needs no extra. The rest are real.
         For RD, "lee2008", "head_start", "retirement", "senate", "roll_calls", "transfers",
         "mortgages" or "school_leaving". For the other methods, "loans", "timber", "cps_wages",
         "engel" or "motorcycle".
@@ -207,6 +230,8 @@ def load(name: str) -> pd.DataFrame:
     (6558, 2)
     """
     source = _SOURCES[check_choice("name", name, _SOURCES)]
+    if not source.files:
+        return _simulate()
     if len(source.files) == 1:
         return _read(source.package, source.files[0])
     parts = [

@@ -130,7 +130,7 @@ def deep(*lines):
         ("\n\n1.5\t1\tg0\tnote\tmore\n", "Row 1504 has 5 cells"),
         ('1.5\t1\tg0\t"open\n2.5\t1\tg0\tx\n3.5\t1\tg0\tshut"\n', "Row 1502 has a quote"),
         ('1.5\t1\tg0\t"never shut\n', "Row 1502 has a quote"),
-        (f"{sum(k % 977 + 0.5 for k in range(3000))}\t\tWorld\t\n", "row 1502: .* is the sum"),
+        (f"{sum(k % 977 + 0.5 for k in range(3000))}\t\tTotal\t\n", "row 1502 .* is the sum"),
     ],
 )
 def test_a_fault_deep_in_a_file(line, message, either_path, tmp_path):
