@@ -110,7 +110,8 @@ def _may_use_internals() -> bool:
 def _options(is_lean: bool) -> dict[str, Any]:
     if not _may_use_internals():
         return _OPTIONS
-    return _OPTIONS | {"no_cfunc_wrapper": True} | ({"_nrt": False} if is_lean else {})
+    # Unless it is told, a function takes `_nrt` from the one that first calls it.
+    return _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": not is_lean}
 
 # %% ../../nbs/core/compiling.ipynb #f175b4d4
 def stack_zeros(rows: int, columns: int) -> Floats:
