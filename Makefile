@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo site test lint exported notebooks pytest slow browser export same figures
+.PHONY: demo site test lint exported notebooks pytest slow browser export same wheels figures
 
 demo: .venv/reports.installed
 	$(BIN)/prepivot report rd_examples --out build/demo
@@ -56,6 +56,18 @@ same: .venv/dev.installed
 	PYTHONPATH=build/same $(SAME) record build/same/old.json
 	$(SAME) record build/same/new.json
 	$(SAME) compare build/same/old.json build/same/new.json
+
+# pip takes a package's newest version even if that must be built from source. So for each system
+# we find the versions that would be taken, and then ask for their wheels.
+RESOLVE := $(BIN)/uv pip compile --quiet --system-certs --no-header
+wheels: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	set -e; for python in 3.11 3.12 3.13 3.14; do \
+	for system in windows x86_64-apple-darwin aarch64-apple-darwin linux; do \
+		echo $$python $$system; target="--python-version $$python --python-platform $$system"; \
+		taken=$$($(RESOLVE) $$target --extra reports --extra cluster --extra site pyproject.toml); \
+		echo "$$taken" | $(RESOLVE) $$target --only-binary :all: - >/dev/null; \
+	done; done
 
 figures: .venv/dev.installed
 	$(BIN)/prepivot report --all

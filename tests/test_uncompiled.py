@@ -41,7 +41,6 @@ CALLS = {
     "_fit_quantiles fit_from_guess residual_quantile fit_merged fit_quantile weighted_select": on(
         TABLE, pp.rd_permutation_test, "rating", "x", quantile=0.3, clusters="village"
     ),
-    "_fill_scores": on(SMALL, pp.compare_ratios, "y", "positive", "x", "group", at=0),
     "_signed_sums": on(TABLE, pp.density_test, "x"),
     "_tally _fill_pairs _accumulate": on(SMALL, pp.average_derivative, "y", ["x", "z"]),
     "_fill_kernel": on(SMALL, pp.single_index, "y", ["x", "z"]),
@@ -83,13 +82,21 @@ def compare(call, monkeypatch):
 
 
 def test_every_loop_has_a_pace_and_a_call():
-    assert set(" ".join(CALLS).split()) == set(LOOPS)
+    assert {*" ".join(CALLS).split(), "_fill_scores"} == set(LOOPS)
     assert None not in [loop.pace for loop in LOOPS.values()]
 
 
 @pytest.mark.parametrize("loops", CALLS, ids=lambda loops: loops.split()[0])
 def test_each_loop(loops, monkeypatch):
     assert compare(CALLS[loops], monkeypatch) >= set(loops.split())
+
+
+def test_the_loop_of_the_rival_tests():
+    z, w, *outcomes = np.sort(LARGE[:50, 0]), *LARGE[:50].T
+    loop, found = LOOPS["_fill_scores"], np.empty((2, 2, 50))
+    for form, out in zip((loop.uncompiled, loop.machine_code()), found, strict=True):
+        form(z, w.copy(), np.array(outcomes), 0.0, out)
+    assert_allclose(*found, rtol=1e-12)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -9,24 +9,16 @@ __all__ = ['PARQUET', 'FEATHER', 'read_arrow']
 import os
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
 from ..core.errors import InputError, require
-from .request import Request, Wanted
+from .request import Request
 from .typed_columns import build_typed, choose_columns
 
 # %% ../../nbs/files/arrow_files.ipynb #1ff8ccf4
 PARQUET, FEATHER = (".parquet", ".pq"), (".feather", ".arrow", ".arrows", ".ipc")
-
-# %% ../../nbs/files/arrow_files.ipynb #29d5afa1
-def _load_parquet(stream: IO[bytes], request: Request) -> list[tuple[Wanted, Any]]:
-    file = require("pyarrow.parquet", "files").ParquetFile(stream)
-    names = file.schema_arrow.names
-    wanted = choose_columns(names, file.metadata.num_rows, request)
-    stored = file.read(list(dict.fromkeys(names[each.position] for each in wanted)))
-    return [(each, stored[names[each.position]]) for each in wanted]
 
 # %% ../../nbs/files/arrow_files.ipynb #2dd1c7e7
 def _open_folder(folder: Path) -> Any:
@@ -46,21 +38,14 @@ def _open_folder(folder: Path) -> Any:
     return load(schema=unify([load().schema, *schemas], promote_options="permissive"))
 
 # %% ../../nbs/files/arrow_files.ipynb #341bf048
-def _open_feather(path: Path) -> Any:
+def _open_file(path: Path, suffix: str) -> Any:
     with path.open("rb") as stream:
         start, dataset = stream.read(4), require("pyarrow.dataset", "files").dataset
     if start == b"FEA1":
         return dataset(require("pyarrow.feather", "files").read_table(str(path), memory_map=True))
     if start == b"\xff" * 4:
         return dataset(require("pyarrow.ipc", "files").open_stream(path.read_bytes()).read_all())
-    return dataset([str(path)], format="ipc")
-
-# %% ../../nbs/files/arrow_files.ipynb #cdf6c7a7
-def _load_dataset(file: Any, request: Request) -> list[tuple[Wanted, Any]]:
-    names = file.schema.names
-    wanted = choose_columns(names, file.count_rows(), request)
-    stored = file.to_table(list(dict.fromkeys(names[each.position] for each in wanted)))
-    return [(each, stored[names[each.position]]) for each in wanted]
+    return dataset([str(path)], format="parquet" if suffix in PARQUET else "ipc")
 
 # %% ../../nbs/files/arrow_files.ipynb #06f74a2c
 def _as_series(column: Any) -> pd.Series:
@@ -73,10 +58,8 @@ def _as_series(column: Any) -> pd.Series:
 # %% ../../nbs/files/arrow_files.ipynb #069ffe47
 def read_arrow(path: Path, suffix: str, request: Request) -> pd.DataFrame:
     """A Parquet or Feather file, or a folder of them."""
-    if suffix in FEATHER or path.is_dir():
-        file = (_open_folder if path.is_dir() else _open_feather)(path.absolute())
-        columns = _load_dataset(file, request)
-    else:
-        with path.open("rb") as stream:
-            columns = _load_parquet(stream, request)
-    return build_typed([(wanted, _as_series(column)) for wanted, column in columns], request)
+    file = _open_folder(path.absolute()) if path.is_dir() else _open_file(path.absolute(), suffix)
+    names = file.schema.names
+    wanted = choose_columns(names, file.count_rows(), request)
+    stored = file.to_table(list(dict.fromkeys(names[each.position] for each in wanted)))
+    return build_typed([(w, _as_series(stored[names[w.position]])) for w in wanted], request)
