@@ -112,7 +112,7 @@ def factorise(moments: Floats, scale: Floats, size: int, factor: Floats) -> floa
             pivot = pivot - entry * factor[j, lower]
         is_least = (pivot < least * scale[2 * j]) | (scale[2 * j] == 0)
         least = choose(is_least, choose(pivot > 0, pivot / scale[2 * j], 0.0), least)
-        factor[j, j] = choose(least > 1e-13, 1 / pivot, 0.0)
+        factor[j, j] = 1 / choose(least > 1e-13, pivot, np.inf)
     return least
 
 # %% ../../nbs/smoothing/moments.ipynb #51139981
