@@ -27,7 +27,7 @@ class Budget:
 
     name: str
     spent: float = 0.0
-    is_open: bool = os.environ.get("PREPIVOT_COMPILE", "").strip() in ("", "0")
+    is_open: bool = os.environ.get("PREPIVOT_COMPILE", "").strip() != "1"
 
     def foresee(self, seconds: float) -> None:
         """Close the budget if it would not cover that much more work."""

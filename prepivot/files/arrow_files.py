@@ -7,6 +7,7 @@ __all__ = ['PARQUET', 'FEATHER', 'read_arrow']
 
 # %% ../../nbs/files/arrow_files.ipynb #6e1cfe58
 import os
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,18 +25,20 @@ PARQUET, FEATHER = (".parquet", ".pq"), (".feather", ".arrow", ".arrows", ".ipc"
 def _open_folder(folder: Path) -> Any:
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError("A Delta or Iceberg folder also holds deleted rows. Export the table.")
-    paths = sorted(each for each in folder.rglob("*") if each.suffix.lower() in PARQUET + FEATHER)
+    paths = sorted(p for p in folder.rglob("*") if p.suffix in PARQUET + FEATHER and p.is_file())
     files = [str(p) for p in paths if not any(n[0] in "._" for n in p.relative_to(folder).parts)]
-    if not (files := list(filter(os.path.isfile, files))):
+    if not files:
         raise InputError("It is not a file, nor a folder of Parquet or Feather files.")
-    kind = "parquet" if files[0].lower().endswith(PARQUET) else "ipc"
-    options = {"format": kind, "partitioning": "hive", "partition_base_dir": str(folder)}
-    load = partial(require("pyarrow.dataset", "files").dataset, files, **options)
+    kind = "parquet" if files[0].endswith(PARQUET) else "ipc"
+    load = partial(require("pyarrow.dataset", "files").dataset, files, format=kind)
     schemas = [part.physical_schema for part in load().get_fragments()]
     if len({frozenset(schema.names) for schema in schemas}) > 1:
         raise InputError("The files in the folder have different columns. Name one file.")
-    unify = require("pyarrow", "files").unify_schemas
-    return load(schema=unify([load().schema, *schemas], promote_options="permissive"))
+    hive = {"partitioning": "hive", "partition_base_dir": str(folder)}
+    if {*re.findall(r"([^/\\]+)=", os.path.relpath(files[0], folder))} - {*schemas[0].names}:
+        schemas.append(load(**hive).schema)  # polars keeps these columns in the parts as well
+    schema = require("pyarrow", "files").unify_schemas(schemas, promote_options="permissive")
+    return load(schema=schema, **hive)
 
 # %% ../../nbs/files/arrow_files.ipynb #341bf048
 def _open_file(path: Path, suffix: str) -> Any:

@@ -99,7 +99,7 @@ class Numbers:
         if evidence := decimal_evidence(texts[:50]) or decimal_evidence(texts):
             self.decimal = mark = evidence[0]
             is_among_numbers = mark == "," and any(isinstance(c, float) for c in cells.values)
-            if is_among_numbers or self._dialect.disagrees_with(mark):
+            if is_among_numbers or self._dialect.disagrees_with(mark, texts):
                 k = next(k for k, text in enumerate(texts) if decimal_evidence([text]) == [mark])
                 problem = f"has {mark!r} where the file's other numbers do not. "
                 problem += "If the column holds labels, such as lists of choices, name it as text"

@@ -44,15 +44,12 @@ def _is_a_short_header(row: Sequence[Any], below: Sequence[Any]) -> bool:
 # %% ../../nbs/files/layout.ipynb #24f1aac3
 def _naming_the_most(head: Rows, request: Request) -> int | None:
     """The first row that names the most of the wanted columns; None if no row names any."""
-    if not request.columns:
-        return None
-    best, most = None, 0
-    for i, row in enumerate(head[:100]):
-        if (matches := request.matches(row)) > most:
-            best, most = i, matches
-        if most == len(request.columns):
+    matches = []
+    for row in head[:100] if request.columns else ():
+        matches.append(request.matches(row))
+        if matches[-1] == len(request.columns or ()):
             break
-    return best
+    return matches.index(max(matches)) if any(matches) else None
 
 # %% ../../nbs/files/layout.ipynb #4df78143
 def _above_the_numbers(head: Rows) -> int:
@@ -70,11 +67,12 @@ def _above_the_numbers(head: Rows) -> int:
     if first and _is_a_short_header(head[first - 1], head[first]):
         above.append(first - 1)
     block = [i for i in above if all(filled[i : above[-1]])]  # no empty row parts them
-    top = filled[full[0]]
+    start = min(first, full[0]) if clean(head[first][-1]) else full[0]  # as in ",,2019,2020"
+    top = filled[start]
     has_decimals = any(is_number(cell) and not cell.isdecimal() for cell in top)
     if not block and (all(map(is_number, top)) or (has_decimals and not _are_in_order(top))):
         raise InputError(
-            f"Row {full[0] + 1} holds {'only ' * all(map(is_number, top))}numbers. The file needs "
+            f"Row {start + 1} holds {'only ' * all(map(is_number, top))}numbers. The file needs "
             "a row of column names; if these numbers are the names, set header_row."
         )
     return (block or full)[0]

@@ -216,7 +216,8 @@ def read_table(
     except PermissionError:
         raise InputError(f"{path.name}: You have no permission to read the file.") from None
     except BaseException as error:  # each library has its own, and Rust's are no Exception
-        kind = "compressed" if path.suffix.lower() in PACKED else path.suffix.lower() or "text"
+        kind = path.suffix.lower() or ("Parquet" if path.is_dir() else "text")
+        kind = "compressed" if kind in PACKED else kind
         raise InputError(
             f"{path.name} cannot be read as a {kind} file, and may be damaged: {error}"
         ) from error

@@ -122,10 +122,12 @@ class Dialect:
     evidence: Sequence[str] = ()
     separator: str = ""
 
-    def disagrees_with(self, mark: str) -> bool:
-        """Whether the file has the other decimal mark, and that one is the more likely."""
-        has_other = bool(set(self.evidence) - {mark})
-        return has_other and (mark != self.evidence[0] or mark == self.separator)
+    def disagrees_with(self, mark: str, texts: Sequence[str]) -> bool:
+        """Whether the file speaks against the decimal mark that a column's texts show."""
+        if set(self.evidence) - {mark}:
+            return mark != self.evidence[0] or mark == self.separator
+        pairs = (re.fullmatch(r"([1-9]),([1-9]\d?)", text) for text in texts if "," in text)
+        return mark == self.separator and all(p and int(p[1]) < int(p[2]) for p in pairs)
 
     def resolve(self, digits: Sequence[str]) -> Mark | None:
         """The mark of a column whose numbers all read either way; None if nothing settles it."""

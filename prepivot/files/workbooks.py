@@ -50,11 +50,17 @@ def _check_span(path: Path) -> None:
                         )
 
 # %% ../../nbs/files/workbooks.ipynb #52d8cace
-def _packed_again(path: Path) -> io.BytesIO:
+def _open(path: Path, calamine: Any) -> Any:
+    try:
+        with path.open("rb") as file:  # by content, whatever the letter case of the name
+            return calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError:
+        if not zipfile.is_zipfile(path):
+            raise
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
         for name in dict.fromkeys(old.namelist()):
             new.writestr(name, old.read(name))
-    return io.BytesIO(packed.getvalue())
+    return calamine.CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
 
 # %% ../../nbs/files/workbooks.ipynb #c9711a39
 class _Merit(NamedTuple):
@@ -74,14 +80,7 @@ def _merit(rows: Rows, request: Request, is_visible: bool) -> _Merit:
 # %% ../../nbs/files/workbooks.ipynb #7e249d5f
 def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[Any]]]:
     """The names of the best sheets, and the rows of the first."""
-    calamine = require("python_calamine", "files")
-    try:
-        with path.open("rb") as file:  # by content, whatever the letter case of the name
-            book = calamine.CalamineWorkbook.from_filelike(file)
-    except calamine.CalamineError:
-        if not zipfile.is_zipfile(path):
-            raise
-        book = calamine.CalamineWorkbook.from_filelike(_packed_again(path))
+    book = _open(path, calamine := require("python_calamine", "files"))
     sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
     if request.sheet is not None:
         names, sheets = [s.name for s in sheets], [s for s in sheets if s.name == request.sheet]

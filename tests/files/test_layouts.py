@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyreadstat
 import pytest
@@ -35,6 +36,13 @@ def test_an_index_of_several_levels(levels, columns, suffix, tmp_path):
 def test_unnamed_columns_anywhere(header, tmp_path):
     rows = "".join(f"a,{x},{y},{k},-4\n" for k, (x, y) in enumerate(VALUES))
     assert_allclose(read(tmp_path, f"{header}\n{rows}").iloc[:, 1:3], VALUES)
+
+
+def test_numbers_as_names_beside_an_index(tmp_path):
+    content = ",,2019,2020\na,1,3,4\na,2,5,1\nb,1,0,2\n"
+    with pytest.raises(pp.InputError, match="Row 1 holds only numbers.*header_row"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, header_row=1)["2020"].tolist() == [4, 1, 2]
 
 
 def test_a_row_of_data_is_not_taken_for_names(tmp_path):
@@ -94,6 +102,12 @@ def test_a_list_of_choices_is_no_number(how, tmp_path):
         assert 1.2 in set(pp.read_table(path, numeric=["choices"])["choices"])
 
 
+def test_choices_beside_whole_numbers(tmp_path):
+    with pytest.raises(pp.InputError, match="'1,2' has ','"):
+        read(tmp_path, 'c,y\n"1,2",3\n"2,10",4\n3,1\n')
+    assert read(tmp_path, 'c,y\n"1,2",3\n"2,1",4\n3,1\n')["c"].tolist() == [1.2, 2.1, 3]
+
+
 def test_section_numbers_among_decimal_commas(tmp_path):
     content = TABLE.assign(section=["1.1", "1.10"] * 15).to_csv(index=False, sep=";", decimal=",")
     with pytest.raises(pp.InputError, match="'section', row 2: '1.1' has '.'"):
@@ -146,6 +160,11 @@ def test_a_partitioned_folder(name, kind, tmp_path):
     pd.testing.assert_frame_equal(
         found, table.sort_values("x", ignore_index=True), check_dtype=False
     )
+
+
+def test_a_folder_whose_parts_hold_its_keys(tmp_path):
+    pl.DataFrame({"zip": ["007", "010"], "y": [1, 2]}).write_parquet(tmp_path, partition_by="zip")
+    assert pp.read_table(tmp_path).to_dict("list") == {"zip": ["007", "010"], "y": [1, 2]}
 
 
 def test_parts_of_one_table_and_of_two(tmp_path):
