@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from .runner import build_report
-from ..core.errors import InputError, collect_warnings
+from ..core.errors import InputError, collect_warnings, warn
 from ..core.files import check_writable, replace_together, staging_folder
 from ..core.peer_names import advice_for
 
@@ -194,6 +194,9 @@ def _missing(words: list[str]) -> Any:
     for word in words:
         column, _, code = word.rpartition("=")
         codes.setdefault(column or "*", []).append(code if column else word)
+        if re.fullmatch(r"-?\d+(,-?\d+)+", code):
+            apart = " ".join(f"{column}={each}".lstrip("=") for each in code.split(","))
+            warn(f"--missing {word} names one code. For several, write --missing {apart}.")
     return words if list(codes) == ["*"] else codes
 
 # %% ../../nbs/app/rd_command.ipynb #57b25bdb
@@ -291,7 +294,7 @@ def _run(given: argparse.Namespace) -> None:
     from prepivot.discontinuity.rd import settings_of, with_defaults
     from prepivot.intervals.settings import check_curvature
 
-    file, options, reading = _find_file(given), _rd_options(given), _reading_options(given)
+    file, options = _find_file(given), _rd_options(given)
     factors, progress = given.factors or [], not given.no_progress
     settings_of(with_defaults("rd", options_of_rd(options)))
     check_curvature(options.get("curvature", 0.0))
@@ -301,6 +304,7 @@ def _run(given: argparse.Namespace) -> None:
     if given.report:
         _check_target(given.report, Path(file).expanduser())
     with collect_warnings() as doubts:
+        reading = _reading_options(given)
         data = load_study(
             file, given.y, given.x, options, factors, reading | {"progress": progress}
         )

@@ -15,14 +15,15 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError, require
+from .cells import guess_kind
 from .request import Request
-from .typed_columns import build_typed, choose_columns
+from .typed_columns import build_typed
 
 # %% ../../nbs/files/arrow_files.ipynb #1ff8ccf4
 PARQUET, FEATHER = (".parquet", ".pq"), (".feather", ".arrow", ".arrows", ".ipc")
 
 # %% ../../nbs/files/arrow_files.ipynb #2dd1c7e7
-def _open_folder(folder: Path) -> Any:
+def _open_folder(folder: Path) -> tuple[Any, list[str]]:
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError("A Delta or Iceberg folder also holds deleted rows. Export the table.")
     paths = sorted(p for p in folder.rglob("*") if p.suffix in PARQUET + FEATHER and p.is_file())
@@ -34,11 +35,11 @@ def _open_folder(folder: Path) -> Any:
     schemas = [part.physical_schema for part in load().get_fragments()]
     if len({frozenset(schema.names) for schema in schemas}) > 1:
         raise InputError("The files in the folder have different columns. Name one file.")
-    hive = {"partitioning": "hive", "partition_base_dir": str(folder)}
-    if {*re.findall(r"([^/\\]+)=", os.path.relpath(files[0], folder))} - {*schemas[0].names}:
-        schemas.append(load(**hive).schema)  # polars keeps these columns in the parts as well
-    schema = require("pyarrow", "files").unify_schemas(schemas, promote_options="permissive")
-    return load(schema=schema, **hive)
+    named = re.findall(r"([^/\\]+)=", os.path.relpath(files[0], folder))
+    keys = [key for key in named if key not in schemas[0].names]  # polars stores them as well
+    schemas.append((arrow := require("pyarrow", "files")).schema(dict.fromkeys(keys, "string")))
+    schema = arrow.unify_schemas(schemas, promote_options="permissive")
+    return load(schema=schema, partitioning="hive", partition_base_dir=str(folder)), keys
 
 # %% ../../nbs/files/arrow_files.ipynb #341bf048
 def _open_file(path: Path, suffix: str) -> Any:
@@ -61,8 +62,15 @@ def _as_series(column: Any) -> pd.Series:
 # %% ../../nbs/files/arrow_files.ipynb #069ffe47
 def read_arrow(path: Path, suffix: str, request: Request) -> pd.DataFrame:
     """A Parquet or Feather file, or a folder of them."""
-    file = _open_folder(path.absolute()) if path.is_dir() else _open_file(path.absolute(), suffix)
+    path = path.absolute()
+    file, keys = _open_folder(path) if path.is_dir() else (_open_file(path, suffix), [])
     names = file.schema.names
-    wanted = choose_columns(names, file.count_rows(), request)
+    wanted = request.select(names, file.count_rows())
     stored = file.to_table(list(dict.fromkeys(names[each.position] for each in wanted)))
-    return build_typed([(w, _as_series(stored[names[w.position]])) for w in wanted], request)
+    columns = []
+    for each in wanted:
+        values = _as_series(stored[names[each.position]])
+        if names[each.position] in keys and each.kind is None:
+            each = each._replace(kind=guess_kind(values.unique().tolist(), each.codes))
+        columns.append((each, values))
+    return build_typed(columns, request)

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError, require
+from ..core.errors import InputError
 from .archives import Source, check_expansion
 from .request import Request, check_size
 
@@ -108,6 +108,8 @@ codecs.register_error(STRAY, _stray_bytes)
 
 # %% ../../nbs/files/encodings.ipynb #fbffbef4
 def _find_code_page(found: Survey, request: Request) -> str:
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
     wanted = [name.casefold() for name in request.columns or () if not name.isascii()]
     pages = [
         page
@@ -115,9 +117,7 @@ def _find_code_page(found: Survey, request: Request) -> str:
         if all(name in found.start[:50_000].decode(page, "ignore").casefold() for name in wanted)
     ] or _PAGES
     lines = [line for line in found.bad.splitlines()[:-1] or [found.bad] if not line.isascii()]
-    matches = require("charset_normalizer", "files").from_bytes(
-        b"\n".join(lines[:300]), cp_isolation=pages
-    )
+    matches = from_bytes(b"\n".join(lines[:300]), cp_isolation=pages)
     if (best := matches.best()) is None:
         return pages[0]
     is_western = any(

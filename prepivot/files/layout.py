@@ -7,18 +7,18 @@ __all__ = ['Rows', 'HEAD', 'find_header', 'TableBuilder']
 
 # %% ../../nbs/files/layout.ipynb #80a9b0fe
 import itertools
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from .cells import Cells, Column
-from .request import Request, check_size
+from .request import Request
 from .spelling import Dialect, clean, decimal_evidence, is_number, parse_number
-from .summaries import check_summaries, summary_word
+from .summaries import check_summaries, is_rare, summary_word
 
 # %% ../../nbs/files/layout.ipynb #244df5c6
 Rows = Sequence[Sequence[Any]]
@@ -121,13 +121,12 @@ class TableBuilder:
     ) -> None:
         self.names, self._request = [clean(name) for name in head[header]], request
         self.next_row = header + 2  # rows count from 1
-        wanted = request.select([name or f"column {j + 1}" for j, name in enumerate(self.names)])
-        check_size(most_rows - header - 2, len(wanted))
+        called = [name or f"column {j + 1}" for j, name in enumerate(self.names)]
         sample = (cell for row in head[header + 1 : header + HEAD] for cell in row[:50])
         dialect = Dialect(request.decimal, decimal_evidence(sample), separator)
         self.columns = [
             (each.position, Column(each.name, each.kind, dialect, each.codes, most_rows))
-            for each in wanted
+            for each in request.select(called, most_rows - header - 2)
         ]
         self._numbers: list[Sequence[int]] = []
         self._count = 0
@@ -167,12 +166,10 @@ class TableBuilder:
         self._numbers.append(numbers)
         self._count, self.next_row = self._count + len(numbers), numbers[-1] + 1
 
-    def _row_number(self, position: int) -> int:
-        return next(itertools.islice(itertools.chain.from_iterable(self._numbers), position, None))
-
     def _summary_words(self) -> dict[int, str]:
         words = {k: summary_word(row) for k, row in [*self._first_rows, *self._last_rows]}
-        return {k: word for k, word in words.items() if list(words.values()).count(word) == 1}
+        counts = Counter(words.values())
+        return {k: word for k, word in words.items() if is_rare(word, counts[word], len(words))}
 
     def finish(self) -> pd.DataFrame:
         """The table. Its `attrs["units"]` names the units that were taken off its numbers."""
@@ -188,8 +185,13 @@ class TableBuilder:
                 found.append(values)
         table = pd.DataFrame(dict(enumerate(found)), copy=False)
         table.columns = pd.Index(names)
+        if not self._request.columns and table.columns.has_duplicates:
+            warn(
+                f"Several columns are named {names[table.columns.duplicated().argmax()]!r}. If "
+                "the names take up two rows, join them in one, or set header_row to the lower."
+            )
         if self._request.check_totals:
-            check_summaries(table, self._row_number, self._summary_words())
+            check_summaries(table, self._numbers, self._summary_words())
         if units := {each.name: each.numbers.unit for _, each in self.columns if each.numbers.unit}:
             table.attrs["units"] = units
         return table

@@ -18,7 +18,7 @@ from .archives import Source
 from .encodings import STRAY
 from .request import Request
 from .stored_dates import as_dates
-from .typed_columns import build_typed, choose_columns
+from .typed_columns import build_typed
 
 # %% ../../nbs/files/r_files.ipynb #2434c3ce
 R_FILES = (".rds", ".rdata", ".rda")
@@ -156,7 +156,7 @@ def read_r(source: Source, request: Request) -> pd.DataFrame:
     best = [name for name in tables if merits[name] == max(merits.values())]
     stored = tables[best[0]]
     columns, labels = [], {}
-    for wanted in choose_columns([each.name for each in stored], stored[0].rows.stop, request):
+    for wanted in request.select([each.name for each in stored], stored[0].rows.stop):
         _, vector, rows = stored[wanted.position]
         columns.append((wanted, _as_series(wanted.name, vector, vector.values()[rows])))
         if own := vector.attributes.get("labels"):

@@ -198,7 +198,7 @@ def read_table(
         dates=_names("dates", dates),
         missing=codes.pop("*"),
         missing_in=codes,
-        sheet=sheet,
+        sheet=None if sheet is None else str(sheet),
         encoding=encoding,
         separator=_check_separator(separator),
         decimal=None if decimal is None else check_choice("decimal", decimal, (".", ",")),

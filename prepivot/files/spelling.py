@@ -74,14 +74,14 @@ class Amount(NamedTuple):
 
 # %% ../../nbs/files/spelling.ipynb #4fa72477
 def split_unit(text: str) -> Amount:
-    """Part a cell from its unit. With a unit, brackets mean minus, and a lone dash zero."""
+    """Part a cell from its unit. With a unit, brackets mean minus; with a currency, "-" is 0."""
     if (found := _UNIT.search(text := _in_ascii(text))) is None:
         return Amount(text, "")
     start, end = found.span(found.lastindex or 0)
     digits = (text[:start].strip() + text[end:].strip()).strip()
     if digits.startswith("(") and digits.endswith(")"):
-        digits = "-" + digits[1:-1].strip()
-    return Amount("0" if digits == "-" else digits, text[start:end])
+        return Amount("-" + digits[1:-1].strip(), text[start:end])
+    return Amount("0" if digits == "-" and "%" not in text else digits, text[start:end])
 
 # %% ../../nbs/files/spelling.ipynb #5b5a27c7
 def from_percent(value: float) -> float:
@@ -127,7 +127,8 @@ class Dialect:
         if set(self.evidence) - {mark}:
             return mark != self.evidence[0] or mark == self.separator
         pairs = (re.fullmatch(r"([1-9]),([1-9]\d?)", text) for text in texts if "," in text)
-        return mark == self.separator and all(p and int(p[1]) < int(p[2]) for p in pairs)
+        is_unusual = mark == "," and self.separator in (",", "")  # a workbook has no separator
+        return is_unusual and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
 
     def resolve(self, digits: Sequence[str]) -> Mark | None:
         """The mark of a column whose numbers all read either way; None if nothing settles it."""

@@ -18,7 +18,7 @@ from ..core.errors import require, warn
 from .encodings import STRAY
 from .request import Request
 from .stored_dates import as_dates, counted_in
-from .typed_columns import build_typed, choose_columns
+from .typed_columns import build_typed
 
 # %% ../../nbs/files/statistical_files.ipynb #63050816
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".por": "por"}
@@ -47,7 +47,7 @@ def _load(read: Callable[..., Any], program: str, request: Request, mends: bool)
     mend = _mend if mends else lambda value: value
     _, about = read(metadataonly=True)
     names = about.column_names
-    wanted = choose_columns([mend(name) for name in names], about.number_rows or 0, request)
+    wanted = request.select([mend(name) for name in names], about.number_rows or 0)
     used = list(dict.fromkeys(names[each.position] for each in wanted))
     source, about = read(usecols=used, disable_datetime_conversion=True)
     columns, labels, counted = [], {}, []

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..core.errors import InputError, require, suggest, warn
 from .archives import check_expansion
-from .error_cells import find_error_cells
+from .error_cells import find_error_cells, find_merged_cells
 from .layout import HEAD, Rows, TableBuilder, find_header
 from .request import Request
 from .spelling import is_number
@@ -78,8 +78,8 @@ def _merit(rows: Rows, request: Request, is_visible: bool) -> _Merit:
     return _Merit(named, numeric > min(len(rows), 20) / 3, bool(rows), is_visible)
 
 # %% ../../nbs/files/workbooks.ipynb #7e249d5f
-def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[Any]]]:
-    """The names of the best sheets, and the rows of the first."""
+def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[Any]], Any]:
+    """The names of the best sheets, and the rows and merged ranges of the first."""
     book = _open(path, calamine := require("python_calamine", "files"))
     sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
     if request.sheet is not None:
@@ -87,15 +87,23 @@ def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[An
         if not sheets:
             hint = suggest(request.sheet, names)
             raise InputError(f"There is no sheet {request.sheet!r} with cells. {hint}")
-    best, names, rows = _Merit(named=-1), [], []
+    best, names, rows, merged = _Merit(named=-1), [], [], []
     for sheet in sheets:
-        found = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        try:
+            page = book.get_sheet_by_name(sheet.name, load_merged_cells=True)
+            ranges = page.merged_cell_ranges
+        except calamine.MergedCellsNotSupported:
+            page = book.get_sheet_by_name(sheet.name, load_merged_cells=False)
+            ranges = find_merged_cells(path, sheet.name)
+        found = page.to_python(skip_empty_area=False, preserve_errors=True)
+        for row in (row for row in found if calamine.CellError in map(type, row)):
+            row[:] = [cell.value if type(cell) is calamine.CellError else cell for cell in row]
         merit = _merit(found, request, sheet.visible == calamine.SheetVisibleEnum.Visible)
         if merit > best:
-            best, names, rows = merit, [], found
+            best, names, rows, merged = merit, [], found, ranges
         if merit == best:
             names.append(sheet.name)
-    return names, rows
+    return names, rows, merged
 
 # %% ../../nbs/files/workbooks.ipynb #c066b4e5
 def _restore_errors(rows: list[list[Any]], path: Path, sheet: str) -> None:
@@ -105,13 +113,24 @@ def _restore_errors(rows: list[list[Any]], path: Path, sheet: str) -> None:
         if j < width:
             rows[i][j] = text
 
+# %% ../../nbs/files/workbooks.ipynb #8c2b27a8
+def _unmerge(rows: list[list[Any]], merged: Any, header: int) -> None:
+    for (top, left), (bottom, right) in merged:
+        if top > header and left < len(rows[0]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left] if any(cell != "" for cell in row) else ""
+        elif top == header < len(rows) - 1:
+            for j in range(left, min(right + 1, len(rows[0]))):
+                rows[top][j] = rows[top][left] if rows[top + 1][j] != "" else rows[top][j]
+
 # %% ../../nbs/files/workbooks.ipynb #59d691f1
 def read_workbook(path: Path, request: Request) -> pd.DataFrame:
     """One sheet of an Excel or OpenDocument workbook."""
     _check_span(path)
-    names, rows = _choose_sheet(path, request)
+    names, rows, merged = _choose_sheet(path, request)
     header = find_header(rows[:HEAD], request)
     _restore_errors(rows, path, names[0])
+    _unmerge(rows, merged, header)
     builder = TableBuilder(rows, header, len(rows), request)
     for start in range(header + 1, len(rows), 50_000):
         builder.add_rows(rows[start : start + 50_000])

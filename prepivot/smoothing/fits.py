@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.budgets import FITS
-from ..core.compiling import Floats, lean, stack_zeros
+from ..core.compiling import Floats, lean, scratch_zeros
 from ..core.errors import InputError
 from ..core.kernels import Kernel
 from prepivot.smoothing.moments import (
@@ -34,7 +34,7 @@ def _read_out(
     m: Floats, t: Floats, a: float, b: float, polynomials: Floats, beta: Floats, constants: Floats
 ) -> float:
     """Fill in A G^-1, the coefficients and their bias constants. Return the least pivot."""
-    size, factor, change = len(beta), stack_zeros(12, 12), stack_zeros(12, 13)
+    size, factor, change = len(beta), scratch_zeros(12, 12), scratch_zeros(12, 13)
     least_pivot = factorise(m, m, size, factor)
 
     change[0, 0] = top_power = 1.0

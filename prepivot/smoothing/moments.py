@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.budgets import FITS
-from ..core.compiling import Floats, choose, inlined, lean, stack_zeros, summed, together
+from ..core.compiling import Floats, choose, inlined, lean, scratch_zeros, summed, together
 
 # %% ../../nbs/smoothing/moments.ipynb #4e6ee8c2
 class Frame(NamedTuple):
@@ -63,7 +63,7 @@ def _fill_chunk(
 def _add_power_sums(
     x: Floats, y: Floats, mass: Floats, frame: Frame, kernel: Floats, m: Floats, t: Floats
 ) -> None:
-    k, z = stack_zeros(1, CHUNK)[0], stack_zeros(1, CHUNK)[0]
+    k, z = scratch_zeros(1, CHUNK)[0], scratch_zeros(1, CHUNK)[0]
     for start in range(0, len(x), CHUNK):
         outcomes = y[start : start + CHUNK]
         _fill_chunk(x[start : start + CHUNK], mass[start : start + CHUNK], frame, kernel, k, z)
@@ -134,7 +134,7 @@ def fill_weights(
     x: Floats, polynomial: Floats, mass: Floats, frame: Frame, kernel: Floats, out: Floats
 ) -> float:
     """Set `out` to k times a polynomial in z, and return its sum of squares."""
-    k, z, squares = stack_zeros(1, CHUNK)[0], stack_zeros(1, CHUNK)[0], 0.0
+    k, z, squares = scratch_zeros(1, CHUNK)[0], scratch_zeros(1, CHUNK)[0], 0.0
     for start in range(0, len(x), CHUNK):
         part = out[start : start + CHUNK]
         _fill_chunk(x[start : start + CHUNK], mass[start : start + CHUNK], frame, kernel, k, z)

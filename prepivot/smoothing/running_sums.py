@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.budgets import FITS
-from ..core.compiling import Floats, Integers, inlined, lean, stack_zeros
+from ..core.compiling import Floats, Integers, inlined, lean, scratch_zeros
 from .moments import factorise, solve
 
 # %% ../../nbs/smoothing/running_sums.ipynb #211ffed3
@@ -125,9 +125,9 @@ def fit_block(
     anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
     size, terms = len(basis), len(kernel)
     n_plain, n_outcome = 2 * size + terms - 2, size + terms - 1
-    sums, kappa = stack_zeros(2, 64), stack_zeros(2, 8)
-    moments, a = stack_zeros(1, 16)[0], stack_zeros(1, 8)[0]
-    factor = stack_zeros(8, 8)
+    sums, kappa = scratch_zeros(2, 64), scratch_zeros(2, 8)
+    moments, a = scratch_zeros(1, 16)[0], scratch_zeros(1, 8)[0]
+    factor = scratch_zeros(8, 8)
 
     def move(row: int, side: int, sign: float) -> None:
         z = (x[row] - anchor) * per_bandwidth
@@ -203,7 +203,7 @@ def spread_block(
     """Add sum (4), over the fits at `sources`, to `out` at each of x."""
     anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
     size, terms = len(basis), len(kernel)
-    sums, kappa = stack_zeros(2, 64), stack_zeros(2, 8)
+    sums, kappa = scratch_zeros(2, 64), scratch_zeros(2, 8)
 
     def move(row: int, side: int, sign: float) -> None:
         z = (sources[row] - anchor) * per_bandwidth

@@ -79,6 +79,12 @@ def test_codes_for_one_column_and_a_row_that_is_a_total(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["n_dropped"] == 5
 
 
+def test_codes_joined_by_a_comma_get_a_warning(tmp_path, capsys):
+    TABLE.to_csv(file := tmp_path / "a.csv", index=False)
+    assert main(["rd", str(file), *COLUMNS, "--missing", "y=8,9"]) == 0
+    assert "write --missing y=8 y=9" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["得票率", "とくひょう", "득표율"])
 def test_a_name_is_drawn_or_there_is_a_warning(name):
     result = pp.rd(name, "x", data=TABLE.rename(columns={"y": name}))

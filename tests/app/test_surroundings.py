@@ -128,8 +128,10 @@ def test_every_parameter_survives_plain_papermill(name):
 
 @pytest.mark.slow
 def test_one_regressor_under_plain_papermill(tmp_path):
-    pp.datasets.load("simulated")[:300].to_csv(file := tmp_path / "data.csv")
+    lines = pp.datasets.load("simulated")[:300][["grade", "score"]].to_csv(index=False).split("\n")
+    (file := tmp_path / "data.csv").write_text("\n".join([lines[0], "points,points", *lines[1:]]))
     given = {"file": str(file), "y": "grade", "x": "score", "n_resamples": 99}
+    given["reading"] = "{'skip_rows': [2]}"
     done = papermill.execute_notebook(
         report_path("derivative_example"), None, given, kernel_name="python3", progress_bar=False
     )

@@ -4,6 +4,7 @@ import re
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -185,3 +186,63 @@ def test_an_arrow_stream(suffix, tmp_path):
     with pa.ipc.new_stream(path := tmp_path / f"a.{suffix}", table.schema) as stream:
         stream.write_table(table, max_chunksize=7)
     assert_allclose(pp.read_table(path, columns=["y"])["y"], TABLE["y"])
+
+
+PANEL = pd.DataFrame(
+    {"state": list("aaabbb"), "year": [2001, 2002, 2003] * 2, "y": [0.5, 1.5, -2, 0.25, 3, 1.25]}
+)
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_a_cell_merged_down_a_column_belongs_to_each_row(suffix, tmp_path):
+    PANEL.set_index(["state", "year"]).to_excel(path := tmp_path / f"a.{suffix}")
+    assert pp.read_table(path).to_dict("list") == PANEL.to_dict("list")
+
+
+def test_merged_titles_notes_and_wide_cells_change_nothing(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Title"], ["y", None, "x"], [0.5, None, 3], [1.5, None, -2], [2.5, None, 7]):
+        book.active.append(row)
+    for cells in ("A1:C1", "A2:B2", "A3:B3", "A4:B4", "A5:B6", "F9:G12"):
+        book.active.merge_cells(cells)
+    book.save(path := tmp_path / "a.xlsx")
+    assert pp.read_table(path).to_dict("list") == {"y": [0.5, 1.5, 2.5], "x": [3, -2, 7]}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods"])
+def test_a_header_of_two_rows_is_not_read_in_silence(suffix, tmp_path):
+    wide = PANEL.assign(x=PANEL["y"] / 4).set_index(["state", "year"]).unstack()
+    (wide.to_csv if suffix == "csv" else wide.to_excel)(path := tmp_path / f"a.{suffix}")
+    with pytest.warns(pp.InferenceWarning, match="Several columns are named 'y'"):
+        pp.read_table(path)
+    with pytest.raises(pp.InputError, match="3 columns are named 'y'"):
+        pp.read_table(path, columns=["y"])
+
+
+def test_the_keys_of_a_folder_are_read_by_their_content(tmp_path):
+    table = pd.DataFrame({"dose": [0.5, 0.5, 1.25], "zip": ["01", "02", "10"], "y": [1.5, 2, 3]})
+    table.to_parquet(tmp_path / "a", partition_cols=["dose", "zip"])
+    found = pp.read_table(tmp_path / "a", columns=list(table), text=["zip"])
+    assert found.to_dict("list") == table.to_dict("list")
+    assert pp.read_table(tmp_path / "a")["zip"].tolist() == [1, 2, 10]
+
+
+@pytest.mark.parametrize("cell", ["(%)", "($)", "(€)", "-%"])
+def test_a_unit_alone_is_no_zero(cell, tmp_path):
+    (path := tmp_path / "a.csv").write_text(f"y,x\n{cell},years\n1.5,2\n2.5,3\n", "utf-8")
+    with pytest.raises(pp.InputError, match=r"not a number.*skip_rows=\[2\]"):
+        pp.read_table(path, columns=["y"], numeric=["y"])
+
+
+def test_choices_in_a_workbook_and_a_sheet_named_by_a_number(tmp_path):
+    table = pd.DataFrame({"q": ["1,2", "2,3", "1,4", "3"], "y": [0.5, 1.5, 2.5, 0.25]})
+    table.to_excel(path := tmp_path / "a.xlsx", sheet_name="2020", index=False)
+    with pytest.raises(pp.InputError, match="lists of choices"):
+        pp.read_table(path)
+    assert pp.read_table(path, text=["q"], sheet=2020).to_dict("list") == table.to_dict("list")
+
+
+def test_two_spellings_of_a_column_add_their_codes(tmp_path):
+    (path := tmp_path / "a.csv").write_text("a,b\n8,8\n9,9\n1,1\n")
+    found = pp.read_table(path, missing={"A": [8], "a": [9]})
+    assert found.isna().sum().tolist() == [2, 0]

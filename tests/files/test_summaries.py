@@ -134,7 +134,7 @@ def random_table(rng):
 def is_noticed(table):
     try:
         with collect_warnings() as doubts:
-            check_summaries(table, lambda position: position, {})
+            check_summaries(table, [range(len(table))], {})
     except pp.InputError:
         return True
     return bool(doubts)
@@ -163,3 +163,17 @@ def test_how_often_an_unlabelled_table_is_noticed(summary, runs, low, high):
     share = np.mean([is_noticed(SUMMARIES[summary](rng, random_table(rng))) for _ in range(runs)])
     print(f"{summary}: {share:.4f}")
     assert low <= share <= high
+
+
+@pytest.mark.parametrize(
+    ("sizes", "columns"), [([5] * 40, None), ([5] * 40, ["y"]), ([5, 4, 1, 6, 2, 5] * 5, None)]
+)
+def test_the_remedy_removes_every_subtotal(sizes, columns, tmp_path):
+    groups = [np.random.default_rng(k).integers(100, 900, size) for k, size in enumerate(sizes)]
+    lines = [[*(f"town {y},{y}" for y in group), f"Subtotal,{group.sum()}"] for group in groups]
+    content = "name,y\n" + "\n".join(line for group in lines for line in group)
+    with pytest.raises(pp.InputError, match="Subtotal") as refusal:
+        read(tmp_path, content, columns=columns)
+    rows = re.search(r"skip_rows=\[(.*?)\]", str(refusal.value))[1].split(",")
+    table = read(tmp_path, content, columns=columns, skip_rows=list(map(int, rows)))
+    assert table["y"].tolist() == np.concatenate(groups).tolist()
