@@ -70,7 +70,7 @@ def find_merged_cells(path: Path, sheet: str) -> Iterator[tuple[tuple[int, int],
     if _mentions(path, "content.xml", rb"-spanned="):
         for rows, columns, cell in _ods_cells(path, sheet):
             tall = int(cell.get(f"{_TABLE}number-rows-spanned", 1))
-            wide = int(cell.get(f"{_TABLE}number-columns-spanned", 1))
+            wide = int(cell.get(f"{_TABLE}number-columns-spanned", 1)) or 1  # pandas writes 0
             if tall * wide > 1:
                 yield (rows[0], columns[0]), (rows[0] + tall - 1, columns[0] + wide - 1)
 

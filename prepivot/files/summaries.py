@@ -9,6 +9,7 @@ __all__ = ['summary_word', 'is_rare', 'check_summaries']
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .spelling import clean
 
 # %% ../../nbs/files/summaries.ipynb #4f7ec7b9
 _EXACT, _NEAR = 5e-7, 0.05  # as shares of the total
+_MOST = 200  # rows that a message lists
 
 
 def _is_sum(value: float, terms: np.ndarray, tolerance: float = _EXACT) -> bool:
@@ -72,7 +74,7 @@ def _findings(
     def is_telling(row: int) -> bool:
         return bool(word_of(row) or abs(values[row]) >= 100 or values[row] % 1)
 
-    subtotals = list(filter(is_telling, _subtotals(values)))
+    subtotals = list(islice(filter(is_telling, _subtotals(values)), _MOST + 1))
     for row in subtotals:
         if word_of(row) or row == last or len(subtotals) > 1:
             yield row, "the sum of the rows above", bool(word_of(row)) or row == last
@@ -105,16 +107,17 @@ def check_summaries(
     if not found:
         return
     column, row, what, is_certain = max(found, key=lambda finding: finding[-1])
-    is_meant = texts.isin({word_of(finding[1]) for finding in found} - {""}).any(axis=1)
+    labels = {finding[1]: word_of(finding[1]) for finding in found}
+    alike = np.flatnonzero(texts.isin({*labels.values()} - {""}).any(axis=1))
     in_file = np.concatenate(row_numbers)
-    rows = in_file[sorted({*np.flatnonzero(is_meant), *(finding[1] for finding in found)})].tolist()
+    rows = in_file[sorted({*alike, *(k for k in labels if labels[k] or not len(alike))})].tolist()
     called = f" ({word_of(row)!r})" if word_of(row) else ""
-    advice = f"It is one of at least {len(rows)}. Leave them" if rows[1:] else "Leave it"
+    advice = f"It is one of at least {len(rows):,}. Leave them" if rows[1:] else "Leave it"
+    how = f"with skip_rows={rows} (--skip-rows)" if len(rows) <= _MOST else "of the file"
     message = (
         f"Column {column.name!r}, row {in_file[row]}{called}: {column.iloc[row]:.10g} is {what}, "
         f"so this {'is' if is_certain else 'may be'} a summary, not an observation. {advice} out "
-        f"with skip_rows={rows} (--skip-rows); if it is real, pass check_totals=False "
-        "(--no-check-totals)."
+        f"{how}; if it is real, pass check_totals=False (--no-check-totals)."
     )
     if is_certain:
         raise InputError(message)

@@ -115,13 +115,19 @@ def _restore_errors(rows: list[list[Any]], path: Path, sheet: str) -> None:
 
 # %% ../../nbs/files/workbooks.ipynb #8c2b27a8
 def _unmerge(rows: list[list[Any]], merged: Any, header: int) -> None:
+    height, width = len(rows), len(rows[0])
     for (top, left), (bottom, right) in merged:
-        if top > header and left < len(rows[0]):
+        if top > header and left < width:
             for row in rows[top + 1 : bottom + 1]:
+                if row[left] != "":
+                    break
                 row[left] = rows[top][left] if any(cell != "" for cell in row) else ""
-        elif top == header < len(rows) - 1:
-            for j in range(left, min(right + 1, len(rows[0]))):
-                rows[top][j] = rows[top][left] if rows[top + 1][j] != "" else rows[top][j]
+        elif top == header < height - 1:
+            names, below = rows[top], rows[top + 1]
+            for j in range(left + 1, min(right + 1, width)):
+                if names[j] != "":
+                    break
+                names[j] = names[left] if below[j] != "" else ""
 
 # %% ../../nbs/files/workbooks.ipynb #59d691f1
 def read_workbook(path: Path, request: Request) -> pd.DataFrame:

@@ -195,8 +195,9 @@ PANEL = pd.DataFrame(
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
 def test_a_cell_merged_down_a_column_belongs_to_each_row(suffix, tmp_path):
-    PANEL.set_index(["state", "year"]).to_excel(path := tmp_path / f"a.{suffix}")
-    assert pp.read_table(path).to_dict("list") == PANEL.to_dict("list")
+    table = pd.concat([PANEL, PANEL], keys=["north", "south"], names=["side"]).reset_index("side")
+    table.set_index(["side", "state", "year"]).to_excel(path := str(tmp_path / f"a.{suffix}"))
+    assert pp.read_table(path).to_dict("list") == table.to_dict("list")
 
 
 def test_merged_titles_notes_and_wide_cells_change_nothing(tmp_path):
@@ -212,7 +213,7 @@ def test_merged_titles_notes_and_wide_cells_change_nothing(tmp_path):
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods"])
 def test_a_header_of_two_rows_is_not_read_in_silence(suffix, tmp_path):
     wide = PANEL.assign(x=PANEL["y"] / 4).set_index(["state", "year"]).unstack()
-    (wide.to_csv if suffix == "csv" else wide.to_excel)(path := tmp_path / f"a.{suffix}")
+    (wide.to_csv if suffix == "csv" else wide.to_excel)(path := str(tmp_path / f"a.{suffix}"))
     with pytest.warns(pp.InferenceWarning, match="Several columns are named 'y'"):
         pp.read_table(path)
     with pytest.raises(pp.InputError, match="3 columns are named 'y'"):

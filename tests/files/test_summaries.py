@@ -177,3 +177,15 @@ def test_the_remedy_removes_every_subtotal(sizes, columns, tmp_path):
     rows = re.search(r"skip_rows=\[(.*?)\]", str(refusal.value))[1].split(",")
     table = read(tmp_path, content, columns=columns, skip_rows=list(map(int, rows)))
     assert table["y"].tolist() == np.concatenate(groups).tolist()
+
+
+def test_a_chance_sum_is_not_listed_among_labelled_ones(tmp_path):
+    group = "a,100\nb,200\nc,400\n{}Total,{}\n"
+    content = "name,y\n" + group.format("", 700) * 2 + group.format("d,700\n", 1400)
+    with pytest.raises(pp.InputError, match=r"skip_rows=\[5, 9, 14\]"):
+        read(tmp_path, content)
+
+
+def test_thousands_of_subtotals_are_counted_and_not_listed(tmp_path):
+    with pytest.raises(pp.InputError, match="at least 3,000. Leave them out of the file;"):
+        read(tmp_path, "name,y\n" + "a,100\nb,200\nc,400\nTotal,700\n" * 3000)
