@@ -110,7 +110,8 @@ def check_summaries(
     labels = {finding[1]: word_of(finding[1]) for finding in found}
     alike = np.flatnonzero(texts.isin({*labels.values()} - {""}).any(axis=1))
     in_file = np.concatenate(row_numbers)
-    rows = in_file[sorted({*alike, *(k for k in labels if labels[k] or not len(alike))})].tolist()
+    others = [k for k in labels if labels[k] or not len(alike)]
+    rows = in_file[sorted({row, *alike, *others})].tolist()
     called = f" ({word_of(row)!r})" if word_of(row) else ""
     advice = f"It is one of at least {len(rows):,}. Leave them" if rows[1:] else "Leave it"
     how = f"with skip_rows={rows} (--skip-rows)" if len(rows) <= _MOST else "of the file"

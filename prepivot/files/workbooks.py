@@ -127,7 +127,8 @@ def _unmerge(rows: list[list[Any]], merged: Any, header: int) -> None:
             for j in range(left + 1, min(right + 1, width)):
                 if names[j] != "":
                     break
-                names[j] = names[left] if below[j] != "" else ""
+                is_alike = below[j] != "" and type(below[j]) is type(below[left])
+                names[j] = names[left] if is_alike else ""
 
 # %% ../../nbs/files/workbooks.ipynb #59d691f1
 def read_workbook(path: Path, request: Request) -> pd.DataFrame:

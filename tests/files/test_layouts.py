@@ -210,6 +210,15 @@ def test_merged_titles_notes_and_wide_cells_change_nothing(tmp_path):
     assert pp.read_table(path).to_dict("list") == {"y": [0.5, 1.5, 2.5], "x": [3, -2, 7]}
 
 
+def test_a_name_merged_over_numbers_and_their_footnote_marks(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["y", None, "x"], [1.5, "e", 2], [2.5, None, 3]):
+        book.active.append(row)
+    book.active.merge_cells("A1:B1")
+    book.save(path := tmp_path / "a.xlsx")
+    assert pp.read_table(path, columns=["y", "x"]).to_dict("list") == {"y": [1.5, 2.5], "x": [2, 3]}
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "ods"])
 def test_a_header_of_two_rows_is_not_read_in_silence(suffix, tmp_path):
     wide = PANEL.assign(x=PANEL["y"] / 4).set_index(["state", "year"]).unstack()

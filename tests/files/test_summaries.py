@@ -186,6 +186,12 @@ def test_a_chance_sum_is_not_listed_among_labelled_ones(tmp_path):
         read(tmp_path, content)
 
 
+def test_the_remedy_holds_the_row_that_the_message_names(tmp_path):
+    content = "name,y,z\na,100,1\nb,200,5\nc,400,9\nd,300,5\nAverage,,5\n,1000,\n"
+    with pytest.raises(pp.InputError, match=r"row 7: 1000 .*skip_rows=\[6, 7\]"):
+        read(tmp_path, content)
+
+
 def test_thousands_of_subtotals_are_counted_and_not_listed(tmp_path):
     with pytest.raises(pp.InputError, match="at least 3,000. Leave them out of the file;"):
         read(tmp_path, "name,y\n" + "a,100\nb,200\nc,400\nTotal,700\n" * 3000)
