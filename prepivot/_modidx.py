@@ -1550,6 +1550,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'prepivot/files/workbooks.py'),
                                           'prepivot.files.workbooks._merit': ('files/workbooks.html#_merit', 'prepivot/files/workbooks.py'),
                                           'prepivot.files.workbooks._open': ('files/workbooks.html#_open', 'prepivot/files/workbooks.py'),
+                                          'prepivot.files.workbooks._read_sheet': ( 'files/workbooks.html#_read_sheet',
+                                                                                    'prepivot/files/workbooks.py'),
                                           'prepivot.files.workbooks._restore_errors': ( 'files/workbooks.html#_restore_errors',
                                                                                         'prepivot/files/workbooks.py'),
                                           'prepivot.files.workbooks._unmerge': ( 'files/workbooks.html#_unmerge',

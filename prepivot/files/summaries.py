@@ -20,7 +20,6 @@ from .spelling import clean
 
 # %% ../../nbs/files/summaries.ipynb #4f7ec7b9
 _EXACT, _NEAR = 5e-7, 0.05  # as shares of the total
-_MOST = 200  # rows that a message lists
 
 
 def _is_sum(value: float, terms: np.ndarray, tolerance: float = _EXACT) -> bool:
@@ -63,6 +62,9 @@ def _word_in(texts: pd.DataFrame, row: int) -> str:
         if word and is_rare(word, (column == column.iloc[row]).sum(), len(column)):
             return word
     return ""
+
+# %% ../../nbs/files/summaries.ipynb #4d65d628
+_MOST = 200  # rows that a message lists; the search for subtotals stops just past it
 
 # %% ../../nbs/files/summaries.ipynb #e260b221
 def _findings(

@@ -62,6 +62,21 @@ def _open(path: Path, calamine: Any) -> Any:
             new.writestr(name, old.read(name))
     return calamine.CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
 
+# %% ../../nbs/files/workbooks.ipynb #2708d25b
+def _read_sheet(book: Any, path: Path, name: str) -> tuple[list[list[Any]], Any]:
+    calamine = require("python_calamine", "files")
+    try:
+        page = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = page.merged_cell_ranges
+    except calamine.MergedCellsNotSupported:
+        page = book.get_sheet_by_name(name, load_merged_cells=False)
+        merged = find_merged_cells(path, name)
+    rows = page.to_python(skip_empty_area=False, preserve_errors=True)
+    for row in rows:
+        if calamine.CellError in map(type, row):
+            row[:] = [cell.value if type(cell) is calamine.CellError else cell for cell in row]
+    return rows, merged
+
 # %% ../../nbs/files/workbooks.ipynb #c9711a39
 class _Merit(NamedTuple):
     """Sheets are compared by these, in this order."""
@@ -89,15 +104,7 @@ def _choose_sheet(path: Path, request: Request) -> tuple[list[str], list[list[An
             raise InputError(f"There is no sheet {request.sheet!r} with cells. {hint}")
     best, names, rows, merged = _Merit(named=-1), [], [], []
     for sheet in sheets:
-        try:
-            page = book.get_sheet_by_name(sheet.name, load_merged_cells=True)
-            ranges = page.merged_cell_ranges
-        except calamine.MergedCellsNotSupported:
-            page = book.get_sheet_by_name(sheet.name, load_merged_cells=False)
-            ranges = find_merged_cells(path, sheet.name)
-        found = page.to_python(skip_empty_area=False, preserve_errors=True)
-        for row in (row for row in found if calamine.CellError in map(type, row)):
-            row[:] = [cell.value if type(cell) is calamine.CellError else cell for cell in row]
+        found, ranges = _read_sheet(book, path, sheet.name)
         merit = _merit(found, request, sheet.visible == calamine.SheetVisibleEnum.Visible)
         if merit > best:
             best, names, rows, merged = merit, [], found, ranges
