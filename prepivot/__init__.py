@@ -12,16 +12,22 @@ _serve_old_paths()
 _MODULES = {
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
+    "core.results": ["Summary"],
     "core.tables": ["table"],
     "core.threads": ["use_threads"],
     "derivatives.average_derivative": ["average_derivative"],
+    "derivatives.index_result": ["SingleIndex"],
+    "derivatives.result": ["AverageDerivative"],
     "derivatives.single_index": ["single_index"],
-    "discontinuity.cutoffs": ["rd_cutoffs"],
+    "derivatives.tables": ["Estimates", "WaldTest"],
+    "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
-    "discontinuity.groups": ["rd_groups"],
-    "discontinuity.power": ["rd_power"],
-    "discontinuity.randomization": ["rd_randomization"],
+    "discontinuity.diagnostics_result": ["Diagnostics"],
+    "discontinuity.groups": ["GroupsResult", "rd_groups"],
+    "discontinuity.power": ["PowerResult", "rd_power"],
+    "discontinuity.randomization": ["RandomizationResult", "rd_randomization"],
     "discontinuity.rd": ["rd"],
+    "discontinuity.result": ["RDResult"],
     "files.reader": ["read_table"],
     "inequalities.auctions": ["auction_test"],
     "inequalities.censored_panel": ["censored_panel_test"],
@@ -32,11 +38,16 @@ _MODULES = {
     "inequalities.moments": ["moment_inequality_test"],
     "inequalities.monotonicity": ["monotonicity_test"],
     "inequalities.polarization": ["polarization_test"],
-    "inequalities.regions": ["confidence_region"],
+    "inequalities.regions": ["ConfidenceRegion", "confidence_region"],
+    "inequalities.result": ["InequalityResult"],
     "intervals.compare_curves": ["compare_curves"],
+    "intervals.comparison_result": ["CurveComparison"],
     "intervals.efficiency": ["efficiency_constants"],
-    "intervals.prepivoting": ["prepivoted_interval"],
+    "intervals.inference": ["Inference"],
+    "intervals.prepivoting": ["PrepivotedInterval", "prepivoted_interval"],
     "intervals.regression": ["local_regression"],
+    "intervals.regression_result": ["RegressionResult"],
+    "intervals.simultaneous": ["JointTest"],
     "permutation.density": ["density_test"],
     "permutation.general": ["permutation_test"],
     "permutation.local": [
@@ -45,7 +56,9 @@ _MODULES = {
         "compare_ratios",
         "rd_permutation_test",
     ],
+    "permutation.result": ["PermutationResult"],
     "simulation.monte_carlo": ["monte_carlo"],
+    "simulation.study_result": ["StudyResult"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 _SUBMODULES = {"datasets": "studies.datasets", "designs": "studies.designs"}
@@ -56,16 +69,27 @@ if TYPE_CHECKING:
     from .app.runner import run_report as run_report
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
+    from .core.results import Summary as Summary
     from .core.tables import table as table
     from .core.threads import use_threads as use_threads
     from .derivatives.average_derivative import average_derivative as average_derivative
+    from .derivatives.index_result import SingleIndex as SingleIndex
+    from .derivatives.result import AverageDerivative as AverageDerivative
     from .derivatives.single_index import single_index as single_index
+    from .derivatives.tables import Estimates as Estimates
+    from .derivatives.tables import WaldTest as WaldTest
+    from .discontinuity.cutoffs import CutoffsResult as CutoffsResult
     from .discontinuity.cutoffs import rd_cutoffs as rd_cutoffs
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
+    from .discontinuity.diagnostics_result import Diagnostics as Diagnostics
+    from .discontinuity.groups import GroupsResult as GroupsResult
     from .discontinuity.groups import rd_groups as rd_groups
+    from .discontinuity.power import PowerResult as PowerResult
     from .discontinuity.power import rd_power as rd_power
+    from .discontinuity.randomization import RandomizationResult as RandomizationResult
     from .discontinuity.randomization import rd_randomization as rd_randomization
     from .discontinuity.rd import rd as rd
+    from .discontinuity.result import RDResult as RDResult
     from .files.reader import read_table as read_table
     from .inequalities.auctions import auction_test as auction_test
     from .inequalities.censored_panel import censored_panel_test as censored_panel_test
@@ -76,23 +100,32 @@ if TYPE_CHECKING:
     from .inequalities.moments import moment_inequality_test as moment_inequality_test
     from .inequalities.monotonicity import monotonicity_test as monotonicity_test
     from .inequalities.polarization import polarization_test as polarization_test
+    from .inequalities.regions import ConfidenceRegion as ConfidenceRegion
     from .inequalities.regions import confidence_region as confidence_region
+    from .inequalities.result import InequalityResult as InequalityResult
     from .intervals.compare_curves import compare_curves as compare_curves
+    from .intervals.comparison_result import CurveComparison as CurveComparison
     from .intervals.efficiency import efficiency_constants as efficiency_constants
+    from .intervals.inference import Inference as Inference
+    from .intervals.prepivoting import PrepivotedInterval as PrepivotedInterval
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.regression import local_regression as local_regression
+    from .intervals.regression_result import RegressionResult as RegressionResult
+    from .intervals.simultaneous import JointTest as JointTest
     from .permutation.density import density_test as density_test
     from .permutation.general import permutation_test as permutation_test
     from .permutation.local import compare_means as compare_means
     from .permutation.local import compare_quantiles as compare_quantiles
     from .permutation.local import compare_ratios as compare_ratios
     from .permutation.local import rd_permutation_test as rd_permutation_test
+    from .permutation.result import PermutationResult as PermutationResult
     from .simulation.monte_carlo import monte_carlo as monte_carlo
+    from .simulation.study_result import StudyResult as StudyResult
     from .studies import datasets as datasets
     from .studies import designs as designs
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _SUBMODULES:
         value = import_module(f".{_SUBMODULES[name]}", __name__)
     elif name in _HOME:
@@ -101,6 +134,10 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value
     return value
+
+
+if not TYPE_CHECKING:  # or a type checker would take any name, such as pp.rdd, to exist
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -17,7 +17,7 @@ from .catalogue import PROFILES, list_reports, read_settings, resolve_parameters
 from .rd_command import add_rd_arguments
 from .runner import ReportError, run_report
 from ..core.errors import InputError
-from ..core.peer_names import advice_for
+from ..core.front_door import advice_for
 from ..core.releases import __version__
 
 # %% ../../nbs/app/cli.ipynb #a4116f15

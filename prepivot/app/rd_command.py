@@ -14,12 +14,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, cast
 
 from .runner import build_report
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.files import check_writable, replace_together, staging_folder
-from ..core.peer_names import advice_for
+from ..core.front_door import advice_for, defaults_of
 
 # %% ../../nbs/app/rd_command.ipynb #ab2d57f2
 class _Flag(NamedTuple):
@@ -278,7 +278,7 @@ def _estimate(y: str, x: str, data: Any, options: dict[str, Any], as_json: bool)
     if (several := estimate_subsets(y, x, data, options)) is not None:
         return subsets_record(several) if as_json else repr(several)
     result = rd(y, x, data=data, **options_of_rd(options))
-    if result.settings.traits.bounds_bias:
+    if result.settings.bounds_bias:
         return as_record(result) if as_json else repr(result)
     honest = estimate_honest(y, x, data, options)
     if as_json:
@@ -291,12 +291,12 @@ def _estimate(y: str, x: str, data: Any, options: dict[str, Any], as_json: bool)
 def _run(given: argparse.Namespace) -> None:
     from prepivot.app.analysis import load_study
     from prepivot.app.comparing import options_of_rd
-    from prepivot.discontinuity.rd import settings_of, with_defaults
+    from prepivot.discontinuity.options import RDOptions, settings_of
     from prepivot.intervals.settings import check_curvature
 
     file, options = _find_file(given), _rd_options(given)
     factors, progress = given.factors or [], not given.no_progress
-    settings_of(with_defaults("rd", options_of_rd(options)))
+    settings_of(cast(RDOptions, defaults_of(RDOptions) | options_of_rd(options)))
     check_curvature(options.get("curvature", 0.0))
     is_several = {"group", "cutoff_column", "cutoffs"} & options.keys()
     if is_several and "curvature" in options and given.method != "honest" and not given.report:

@@ -18,7 +18,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .catalogue import list_reports, read_settings, report_path, resolve_parameters
+from prepivot.app.catalogue import (
+    Profile,
+    list_reports,
+    read_settings,
+    report_path,
+    resolve_parameters,
+)
 from .pages import render_page
 from ..core.docstrings import documented
 from ..core.errors import InputError, require
@@ -161,7 +167,7 @@ def _publish(staging: Path, folder: Path) -> None:
 def run_report(
     name: str,
     *,
-    profile: str = "standard",
+    profile: Profile = "standard",
     parameters: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     settings: str | Path | None = None,

@@ -8,7 +8,7 @@ __all__ = ['table']
 # %% ../../nbs/core/tables.ipynb #2b24f64c
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -95,7 +95,8 @@ def _markdown(rows: list[list[str]]) -> str:
 # %% ../../nbs/core/tables.ipynb #7388a5f6
 @documented()
 def table(
-    results: Result | Iterable[Result] | Mapping[Any, Result], format: str = "markdown"
+    results: Result | Iterable[Result] | Mapping[Any, Result],
+    format: Literal["markdown", "latex", "html"] = "markdown",
 ) -> str:
     """Set results side by side, for a paper.
 

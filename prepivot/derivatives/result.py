@@ -8,7 +8,7 @@ __all__ = ['AverageDerivative']
 # %% ../../nbs/derivatives/result.ipynb #d47d6428
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.fonts import draws_names
+from ..core.front_door import OlderNameOf, front_door
 from ..core.inputs import as_numbers
-from ..core.old_names import accepts_old_names
 from ..core.options import check_choice, check_integer
 from ..core.style import BLUE, GREY, RED, new_axes
+from ..core.types import Numbers
 from .fitting import Fitter
 from .studentised import Studentised
 from .tables import Estimates, WaldTest
@@ -48,6 +49,10 @@ def _describe(row: Floats, terms: tuple[str, ...]) -> str:
             size = "" if abs(weight) == 1 else f"{abs(weight):g} "
             parts.append(f"{'-' if weight < 0 else '+'} {size}{term}")
     return " ".join(parts).removeprefix("+ ")
+
+# %% ../../nbs/derivatives/result.ipynb #ed2d0bb7
+class _OlderNames(TypedDict, total=False):
+    value: Annotated[Numbers, OlderNameOf("null_value")]
 
 # %% ../../nbs/derivatives/result.ipynb #facbfe43
 @documented()
@@ -125,8 +130,10 @@ class AverageDerivative(Estimates):
             warnings=self.warnings,
         )
 
-    @accepts_old_names(value="null_value")
-    def wald_test(self, weights: Any = None, null_value: Any = 0.0) -> WaldTest:
+    @front_door
+    def wald_test(
+        self, weights: Any = None, null_value: Numbers = 0.0, **_: Unpack[_OlderNames]
+    ) -> WaldTest:
         """Test that some weighted sums of the derivatives all have given values.
 
         Parameters
@@ -143,7 +150,7 @@ class AverageDerivative(Estimates):
         WaldTest
         """
         matrix = np.eye(len(self.terms)) if weights is None else _as_matrix(weights, self.terms)
-        values = as_numbers("null_value", np.ravel(null_value))
+        values = as_numbers("null_value", np.asarray(null_value).ravel())
         if len(values) not in (1, len(matrix)) or not np.isfinite(values).all():
             raise InputError(f"null_value must be one finite number, or {len(matrix)} of them.")
         scaled = matrix * self.standard_error / self._law.errors(matrix)[:, None]

@@ -6,7 +6,7 @@
 __all__ = ['single_index']
 
 # %% ../../nbs/derivatives/single_index.ipynb #99735cb6
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from prepivot.core.inputs import (
     Columns,
     check_varies,
@@ -29,13 +30,14 @@ from prepivot.core.options import (
     check_number,
     check_resamples,
 )
-from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
 from ..core.streams import as_generator
+from ..core.types import ManyVariables, Table, Variable
 from prepivot.derivatives.average_derivative import (
     BINNED,
     MAX_REGRESSORS,
     MAX_ROWS,
+    SlopeOptions,
     average_derivative,
     check_resampling_work,
 )
@@ -152,23 +154,17 @@ def _check_terms(terms: _Terms) -> None:
             "determine it. Leave one of them out."
         )
 
-# %% ../../nbs/derivatives/single_index.ipynb #91763bee
+# %% ../../nbs/derivatives/single_index.ipynb #38a19e76
 @documented(average_derivative)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def single_index(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: ManyVariables,
     *,
-    data: Any = None,
-    bandwidth: str | float = "auto",
-    clusters: Any = None,
-    weights: Any = None,
-    n_resamples: int | None = 1999,
-    binning: bool = True,
-    confidence_level: float = 0.95,
-    rng: Any = None,
-    progress: bool = True,
+    data: Table | None = None,
+    bandwidth: Literal["auto"] | float = "auto",
+    **options: Unpack[SlopeOptions],
 ) -> SingleIndex:
     """Estimate average slopes of E[y | x], in units of y per unit of each regressor.
 
@@ -205,7 +201,11 @@ def single_index(
     ('pirat', 'lvrat', 'afam = yes')
     >>> ratios = fit.index_coefficients("pirat")
     """
-    level, grids = check_level(confidence_level), Binning(check_flag("binning", binning))
+    weights, clusters, n_resamples = options["weights"], options["clusters"], options["n_resamples"]
+    level, grids = (
+        check_level(options["confidence_level"]),
+        Binning(check_flag("binning", options["binning"])),
+    )
     count = 0 if n_resamples is None else check_resamples(n_resamples)
     data = as_table(data, y, x, weights, clusters)
     regressors = split_columns("x", x, data)
@@ -238,7 +238,10 @@ def single_index(
         rule, h = check_choice("bandwidth", bandwidth, ["auto"]), index_bandwidth(pairs)
     else:
         rule, h = "given", check_number("bandwidth", bandwidth, above=1e-12, below=1e12)
-    seed, progress = int(as_generator(rng).integers(1 << 63)), check_flag("progress", progress)
+    seed, progress = (
+        int(as_generator(options["rng"]).integers(1 << 63)),
+        check_flag("progress", options["progress"]),
+    )
     scheme = Scheme("robust", count, n, seed=seed, progress=progress)
     order = tuple(np.argsort(np.argsort(~is_smoothed, kind="stable")).tolist())
     fitter = IndexFitter(pairs, scheme, outcome.std() / terms.scales, binning=grids, order=order)

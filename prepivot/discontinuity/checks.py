@@ -19,14 +19,15 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..core.inputs import Columns, as_numbers
 from .bandwidths import Request, check_request
-from .comparisons import JointTest
 from .donut import is_outside, pilot_across
 from .joint_balance import joint_balance
-from .rd import Plan, fit_rd
+from .options import Plan
+from .rd import fit_rd
 from .result import RDResult
 from .second_jump import Scan, scan_for_jump
 from .verdict import difference_pvalue
 from ..intervals.settings import Settings
+from ..intervals.simultaneous import JointTest
 from ..intervals.variables import Variables
 from ..permutation.density import can_cluster, density_test
 from ..permutation.local import rd_permutation_test
@@ -187,7 +188,7 @@ class Checks:
 
     def _donut_pilots(self, radius: float) -> Sequence[float]:
         used, for_rbc = self.main._chosen
-        if self.plan.request.pilot is not None or self.plan.settings.traits.takes_selected_pilot:
+        if self.plan.request.pilot is not None or not self.plan.settings.widens_pilot_at_a_hole:
             return used.pilots
         pairs = zip(used, for_rbc, strict=True)
         return [max(pilot_across(radius, selected), own.pilot) for own, selected in pairs]
@@ -213,7 +214,7 @@ class Checks:
 
     def _placebo(self, at: float) -> RDResult:
         settings = self.plan.settings
-        if "critical" in settings.defaults and not settings.traits.follows_peers:
+        if settings.takes_t_in_small_samples:
             settings = replace(settings, critical="t")
         if isinstance(settings.curvature, tuple):  # a placebo is a jump in y alone
             settings = replace(settings, curvature=settings.curvature[0])
@@ -240,14 +241,11 @@ class Checks:
 
     def _second_jump(self, at: float, bandwidth: float, tried: int) -> RDResult:
         level = 1 - (1 - self.plan.settings.confidence_level) / tried
+        settings = self.plan.settings.prepivoted("lq")
+        if settings.given_residuals is None and (settings.clustered or settings.adjusted):
+            settings = settings.using("lq", residuals=None, critical=None)
         settings = replace(
-            self.plan.settings,
-            method="lq",
-            degree=1,
-            derivative=0,
-            critical="t",
-            confidence_level=level,
-            curvature=None,
+            settings, degree=1, derivative=0, critical="t", confidence_level=level, curvature=None
         )
         holds_nine_values = 1.1 * np.sort(np.abs(np.unique(self.x) - at))[:9][-1]
         h = float(max(bandwidth, holds_nine_values))

@@ -9,27 +9,28 @@ __all__ = ['CutoffsResult', 'rd_cutoffs']
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ..core.axis import Axis, read_running
 from ..core.compiling import Floats
-from ..core.docstrings import documented, shows_options_of
+from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
+from ..core.front_door import front_door
 from ..core.inputs import as_codes, as_vector, look_up
-from ..core.peer_names import explains_peer_names
 from ..core.results import Summary, number
-from prepivot.discontinuity.rd import (
+from ..core.types import Table, Variable
+from prepivot.discontinuity.options import (
     Plan,
-    fit_rd,
+    RDOptions,
     generator_of,
     plan_of,
-    rd,
     settings_of,
-    with_defaults,
+    with_tables,
 )
+from .rd import fit_rd, rd
 from .result import RDResult
 from prepivot.discontinuity.subsets import (
     MAX_SUBSETS,
@@ -39,7 +40,6 @@ from prepivot.discontinuity.subsets import (
     join_twin_labels,
     listed,
     read_with_label,
-    with_tables,
 )
 from .subsets_result import Line, SubsetsResult, shared_fields
 from .tables import title_of
@@ -197,9 +197,15 @@ def _say_what_is_left_out(subsets: Sequence[Subset], refusals: dict[Any, str]) -
 
 # %% ../../nbs/discontinuity/cutoffs.ipynb #374656b0
 @documented(rd)
-@explains_peer_names
-@shows_options_of(rd)
-def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any) -> CutoffsResult:
+@front_door
+def rd_cutoffs(
+    y: Variable,
+    x: Variable,
+    cutoff: Variable,
+    *,
+    data: Table | None = None,
+    **options: Unpack[RDOptions],
+) -> CutoffsResult:
     """Estimate the effect at each of several cutoffs, their average, and the pooled effect.
 
     It takes the options of `rd`. A rule selects a bandwidth at each cutoff, and a number serves
@@ -230,17 +236,16 @@ def rd_cutoffs(y: Any, x: Any, cutoff: Any, *, data: Any = None, **options: Any)
             f"cutoff must hold each row's own or list several, not {cutoff!r}. For one cutoff, "
             "use rd."
         )
-    options = with_defaults("rd_cutoffs", options) | {"data": data, "cutoff": None}
     settings, rng = settings_of(options), generator_of(options)
     with gather_warnings() as doubts:
-        options = with_tables(options, y, x, cutoff)
-        running = look_up("x", x, options["data"])
+        data, options = with_tables(data, options, y, x, cutoff)
+        running = look_up("x", x, data)
         stored = as_vector("x", running)
         if is_cumulative := _is_a_list(cutoff, len(stored)):
             cutoff = _nearest_cutoffs(as_vector("cutoff", cutoff), running)
-        variables, column = read_with_label(y, x, "cutoff", cutoff, options)
+        variables, column = read_with_label(y, x, data, None, options, "cutoff", cutoff)
         axis = variables.axis
-        plan = plan_of(settings, options | {"cutoff": axis.restore(0.0)}, axis)  # as for the pool
+        plan = plan_of(settings, axis.restore(0.0), options, axis)  # as for the pool
         codes, places = _read_cutoffs(column, variables)
         own_cutoffs = np.append(places, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.int64)]
         numbers = _against(variables, stored, own_cutoffs, plan.donut)

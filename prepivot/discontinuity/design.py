@@ -41,7 +41,7 @@ class Discontinuity:
             settings.degree,
             settings.derivative,
             settings.residuals,
-            as_rdrobust=settings.traits.follows_peers,
+            adjusts_in_each_fit=settings.conventions.adjusts_in_each_trial_fit,
             noise_ratio=settings.noise_ratio,
         )
 

@@ -6,42 +6,46 @@
 __all__ = ['rd_diagnostics']
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #5dcea10c
-from typing import Any
+from typing import Annotated, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..core.docstrings import documented, shows_options_of
+from ..core.docstrings import documented
 from ..core.errors import collect_warnings
-from ..core.old_names import accepts_old_names
+from ..core.front_door import OlderNameOf, front_door
 from ..core.options import MAX_RESAMPLES, check_integer
-from ..core.peer_names import explains_peer_names
 from ..core.progress import track
 from ..core.streams import as_generator
+from ..core.types import Distances, Numbers, Place, Places, Table, Variable
 from .checks import Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
-from .rd import plan_of, rd, variables_of, with_defaults
-from .subsets import with_tables
+from .options import RDOptions, plan_of, variables_of, with_tables
+from .rd import rd
 from .verdict import adjusted_pvalues
 from ..permutation.density_plot import histogram_near
 
 # %% ../../nbs/discontinuity/diagnostics.ipynb #015462f2
 _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "pvalue"]
 
+# %% ../../nbs/discontinuity/diagnostics.ipynb #57adad67
+class _DiagnosticsOptions(RDOptions, total=False):
+    n_permutations: Annotated[int, OlderNameOf("n_test_resamples")]
+
 # %% ../../nbs/discontinuity/diagnostics.ipynb #a3b87d86
 @documented(rd)
-@explains_peer_names
-@accepts_old_names(n_permutations="n_test_resamples")
-@shows_options_of(rd)
+@front_door
 def rd_diagnostics(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: Variable,
     *,
-    multiples: Any = None,
-    donuts: Any = None,
-    placebos: Any = None,
+    data: Table | None = None,
+    cutoff: Place = 0.0,
+    multiples: Numbers | None = None,
+    donuts: Distances | None = None,
+    placebos: Places | None = None,
     n_test_resamples: int = 1999,
-    **options: Any,
+    **options: Unpack[_DiagnosticsOptions],
 ) -> Diagnostics:
     """Estimate an effect as `rd` does, and run the usual checks on it.
 
@@ -76,17 +80,17 @@ def rd_diagnostics(
     >>> checks = pp.rd_diagnostics("voteshare", "margin", data=pp.datasets.load("lee2008"), rng=0)
     >>> table, panels = checks.tidy(), checks.plot()
     """
-    rng = as_generator(options.get("rng"))
+    options["rng"] = rng = as_generator(options["rng"])
     n_test_resamples = check_integer("n_test_resamples", n_test_resamples, 2, MAX_RESAMPLES)
-    options = with_tables(with_defaults("rd_diagnostics", options), y, x) | {"rng": rng}
-    main = rd(y, x, **options)
+    data, shared = with_tables(data, options, y, x)
+    main = rd(y, x, data=data, cutoff=cutoff, **shared)
 
     radii = None
     if donuts is not None:
-        radii = check_places("donuts", main._axis.distance(list(np.ravel(donuts))))
+        radii = check_places("donuts", main._axis.distance(list(np.ravel(np.asarray(donuts)))))
     with collect_warnings():  # the main estimate has given them
-        variables = variables_of(y, x, options, radii=radii or ())
-    plan = plan_of(main.settings, options, main._axis)
+        variables = variables_of(y, x, data, cutoff, shared, radii=radii or ())
+    plan = plan_of(main.settings, cutoff, shared, main._axis)
     checks = Checks(main, variables, plan, rng)
     listed = [
         *checks.bandwidths(multiples),

@@ -56,7 +56,7 @@ def _warn_of_few_units(variables: Variables, effect: Effect, settings: Settings)
             f"Few clusters lie within the bandwidth, {below} below the cutoff and "
             f"{above} above, so {doubt}."
         )
-    elif settings.traits.bounds_bias and any(has_few_rows(fit, settings) for fit in fits):
+    elif settings.bounds_bias and any(has_few_rows(fit, settings) for fit in fits):
         below, above = (fit.n_rows for fit in fits)
         warn(
             f"Few rows lie within the bandwidth, {below} below the cutoff and {above} above, so "
@@ -148,7 +148,7 @@ def warn_at_cutoff(
     fits, use = [limit.fit for limit in effect.jumps.limits], effect.jumps.covariates
     if use is not None:
         warn_of_covariates(variables, [use], settings)
-        if use.n_unmatched and settings.as_rdrobust:
+        if use.n_unmatched and settings.conventions.treats_slopes_as_known:
             warn(
                 f"The covariates of {use.n_unmatched:,} rows within the pilot bandwidth have no "
                 f"match within the bandwidth. method={settings.method!r}, like rdrobust, adjusts "
@@ -166,7 +166,9 @@ def warn_at_cutoff(
         warn(doubt[0].upper() + doubt[1:])
     _warn_of_few_units(variables, effect, settings)
     if settings.curvature is not None:
-        _warn_of_curvature(variables.labels, effect, settings.curvature, settings.takes_thumb)
+        _warn_of_curvature(
+            variables.labels, effect, settings.curvature, settings.curvature_by_thumb
+        )
         return
     _warn_if_weak(effect)
     if any(has_few_values(fit, request.rule is not None) for fit in fits):

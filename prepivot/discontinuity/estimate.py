@@ -17,23 +17,23 @@ from ..core.axis import Axis
 from ..core.docstrings import documented
 from ..core.errors import collect_warnings
 from ..core.options import check_level
+from ..core.types import Numbers
+from ..core.vocabulary import INTERVAL_FIELDS
 from .bandwidths import Chosen, Request, choose_bandwidths
 from .bias_aware import BiasAware
 from .design import Discontinuity
 from .effect import AndersonRubin, Effect, estimate_effect
 from .honest import curvature_by_thumb
 from ..intervals.bias_bound import unit_bias
-from ..intervals.help import INTERVAL_FIELDS
 from ..intervals.inference import Inference, critical_value
 from ..intervals.methods import METHODS
 from ..intervals.settings import Curvature, Settings, check_curvature, match_curvature
 from ..smoothing.bandwidths import BothSides, Pair
 from ..smoothing.far_values import near_range
 from ..smoothing.fits import local_fit
-from ..smoothing.residuals import MODEL_RESIDUALS
 from ..smoothing.sample import Sample
 
-# %% ../../nbs/discontinuity/estimate.ipynb #3c45bc73
+# %% ../../nbs/discontinuity/estimate.ipynb #588115ef
 @documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
 class RDEstimate:
@@ -140,7 +140,7 @@ class RDEstimate:
         return match_curvature(check_curvature(curvature), is_fuzzy=self.first_stage is not None)
 
     def confidence_set(
-        self, confidence_level: float | None = None, *, curvature: Any = None
+        self, confidence_level: float | None = None, *, curvature: Numbers | None = None
     ) -> list[Pair]:
         """The Anderson-Rubin set, which stays valid with a weak first stage.
 
@@ -169,7 +169,7 @@ class RDEstimate:
         margin = z * self.standard_error
         return [(self.corrected_estimate - margin, self.corrected_estimate + margin)]
 
-    def bias_bound(self, curvature: Any) -> float:
+    def bias_bound(self, curvature: Numbers) -> float:
         """The largest bias that `corrected_estimate` can have under a curvature.
 
         Parameters
@@ -246,32 +246,19 @@ class RDEstimate:
     @cached_property
     def rbc(self) -> Inference:
         """Robust bias correction at the same bandwidth, with rdrobust's pilot and residuals."""
-        own = self.settings.residuals
-        residuals = "nn" if own in ("loo", *MODEL_RESIDUALS) else own
-        settings = replace(self.settings, method="rbc", residuals=residuals, critical="normal")
-        settings = settings.for_design(settings.clustered, bool(self.covariates))
-        return self._again(settings, self._chosen.for_rbc).inference
+        return self._again(self.settings.of_peer("rbc"), self._chosen.for_rbc).inference
 
     @cached_property
-    def _as_rdrobust(self) -> tuple[Inference, BothSides]:
+    def _rdrobust_fit(self) -> tuple[Inference, BothSides]:
         """What rdrobust gives for the same call, and its bandwidths."""
-        own = self.settings
-        settings = replace(
-            own,
-            method="rdrobust",
-            residuals=own.residuals if own.residuals.startswith("hc") else "nn",
-            critical="normal",
-            defaults=(),
-            curvature=None,
-            serial=False,
-        ).for_design(own.clustered, bool(self.covariates))
+        settings = self.settings.of_peer("rdrobust")
         used = choose_bandwidths(self._request.for_rdrobust(), None, self._design, settings).used
         return self._again(settings, used).inference, used
 
     @property
     def rdrobust(self) -> Inference:
         """What rdrobust gives for the same call. If the bandwidth is selected, it is rdrobust's."""
-        return self._as_rdrobust[0]
+        return self._rdrobust_fit[0]
 
     @cached_property
     def mean_below(self) -> float:

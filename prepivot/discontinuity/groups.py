@@ -8,15 +8,17 @@ __all__ = ['GroupsResult', 'rd_groups']
 # %% ../../nbs/discontinuity/groups.ipynb #95a785d3
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
-from ..core.docstrings import documented, shows_options_of
+from ..core.docstrings import documented
 from ..core.errors import InputError, gather_warnings
+from ..core.front_door import front_door
 from ..core.inputs import as_codes
-from ..core.peer_names import explains_peer_names
-from .rd import generator_of, plan_of, rd, settings_of, with_defaults
+from ..core.types import Place, Table, Variable
+from .options import RDOptions, generator_of, plan_of, settings_of
+from .rd import rd
 from prepivot.discontinuity.subsets import (
     Subset,
     divide,
@@ -43,9 +45,16 @@ def _printed_names(labels: Sequence[Any], group: Any, data: Any) -> list[str]:
 
 # %% ../../nbs/discontinuity/groups.ipynb #37f324ce
 @documented(rd)
-@explains_peer_names
-@shows_options_of(rd)
-def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -> GroupsResult:
+@front_door
+def rd_groups(
+    y: Variable,
+    x: Variable,
+    group: Variable,
+    *,
+    data: Table | None = None,
+    cutoff: Place = 0.0,
+    **options: Unpack[RDOptions],
+) -> GroupsResult:
     """Estimate the effect at a cutoff in each group, and test whether the effects are equal.
 
     It takes the options of `rd`. A rule selects a bandwidth in each group, and a number serves
@@ -70,11 +79,10 @@ def rd_groups(y: Any, x: Any, group: Any, *, data: Any = None, **options: Any) -
     0.87
     >>> difference = found.contrast(True, False)
     """
-    options = with_defaults("rd_groups", options) | {"data": data}
     settings, rng = settings_of(options), generator_of(options)
     with gather_warnings() as doubts:
-        variables, column = read_with_label(y, x, "group", group, options)
-        plan = plan_of(settings, options, variables.axis)
+        variables, column = read_with_label(y, x, data, cutoff, options, "group", group)
+        plan = plan_of(settings, cutoff, options, variables.axis)
         codes, labels = as_codes("group", column)
         codes, names = join_twin_labels(codes, labels), _printed_names(labels, group, data)
         subsets = [

@@ -13,10 +13,12 @@ import numpy as np
 
 from ..core.errors import InputError, collect_warnings
 from .bandwidths import Request
-from .comparisons import JointTest, sharing_units
-from .rd import Plan, fit_rd
+from .options import Plan
+from .rd import fit_rd
 from .result import RDResult
+from .several_effects import sharing_units
 from ..intervals.settings import Settings
+from ..intervals.simultaneous import JointTest
 from ..intervals.variables import Variables
 
 # %% ../../nbs/discontinuity/joint_balance.ipynb #ce2a2b11
@@ -34,9 +36,13 @@ def _matched(designs: list[Variables], settings: Settings) -> list[Variables]:
 def joint_balance(designs: Iterable[Variables], main: RDResult, plan: Plan) -> JointTest:
     """Test that no outcome of some sharp designs, from one table, has a jump."""
     settings = replace(plan.settings, critical="t", n_resamples=None, curvature=None)
+    matched = _matched(list(designs), settings)
+    if matched[0].clusters and not settings.clustered:
+        settings = replace(settings, clustered=True)
+        settings = settings.using(settings.method, settings.given_residuals, "t")
     common = replace(plan, settings=settings, request=Request(main.bandwidth, main.pilot_bandwidth))
     inferences, effects, n_thin = [], [], 0
-    for design in _matched(list(designs), settings):
+    for design in matched:
         if np.ptp(design.columns["y"]) == 0:
             continue
         try:
@@ -52,6 +58,8 @@ def joint_balance(designs: Iterable[Variables], main: RDResult, plan: Plan) -> J
             effects.append(result._effect())
     if not inferences:
         raise InputError("no covariate varies within the bandwidth.")
-    test = sharing_units(inferences, effects, settings.confidence_level).test(np.eye(len(effects)))
+    test = sharing_units(inferences, effects, settings.confidence_level).wald_test(
+        np.eye(len(effects))
+    )
     left_out = f", without {n_thin} too sparse there" if n_thin else ""
     return test._replace(description=test.description + left_out)

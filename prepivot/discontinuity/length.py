@@ -6,8 +6,6 @@
 __all__ = ['length_rule']
 
 # %% ../../nbs/discontinuity/length.ipynb #41981950
-from dataclasses import replace
-
 from ..core.compiling import dot
 from ..core.errors import InputError, collect_warnings
 from .design import Discontinuity
@@ -42,7 +40,7 @@ def length_rule(design: Discontinuity, settings: Settings) -> BothSides:
 
     tried = Bandwidths(h, h)
     with collect_warnings():  # the final estimate will give those that hold for it
-        trial = estimate_effect(design, BothSides(tried, tried), replace(settings, method="auto"))
+        trial = estimate_effect(design, BothSides(tried, tried), settings.prepivoted("auto"))
     allowed = settings.noise_ratio * trial.inference.standard_error**2 / 4
     excess = _excess_bias(trial, 1.5 * start.pilot, settings)
     if excess > allowed:

@@ -53,9 +53,9 @@ def bins_of(
 def _title(result: RDEstimate, subject: _Subject, level: str) -> str:
     show, (low, high) = format_for(subject.jump), subject.jump.confidence_interval
     title = f"{subject.name} {show(subject.jump.estimate)}"
-    if result.settings.traits.removes_bias:
+    if result.settings.removes_bias:
         title += f"\nCorrected {show(subject.jump.corrected_estimate)}"
-    if result.settings.traits.bounds_bias:
+    if result.settings.bounds_bias:
         level = f"honest {level}"
     return f"{title}, {level} {interval_text(low, high, show)}"
 

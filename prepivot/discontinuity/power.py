@@ -8,7 +8,7 @@ __all__ = ['PowerResult', 'rd_power']
 # %% ../../nbs/discontinuity/power.ipynb #539d00cb
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,12 @@ import pandas as pd
 from ..core.docstrings import documented
 from ..core.errors import InputError, gather_warnings, warn
 from ..core.fonts import draws_names
+from ..core.front_door import front_door
 from ..core.normal import normal_cdf, normal_quantile
 from ..core.options import check_number
-from ..core.peer_names import explains_peer_names
 from ..core.results import Result, Summary, number
 from ..core.style import BLUE, GREY, RED, new_axes
+from ..core.types import Numbers
 from .result import RDResult
 from ..intervals.honest import half_length
 
@@ -71,13 +72,13 @@ class _Test:
 # %% ../../nbs/discontinuity/power.ipynb #b4582ec2
 def _rate(result: RDResult) -> float:
     settings = result.settings
-    degree = 1 if settings.traits.bounds_bias else settings.degree
+    degree = 1 if settings.bounds_bias else settings.degree
     return (degree + 1 - settings.derivative) / (2 * degree + 3)
 
 # %% ../../nbs/discontinuity/power.ipynb #dc029e0e
 def _test_of(result: RDResult) -> _Test:
     tested, unit, first = result.corrected, 1.0, result.first_stage
-    if first is not None and result.reduced_form and result.settings.traits.bounds_bias:
+    if first is not None and result.reduced_form and result.settings.bounds_bias:
         tested, unit = result.reduced_form, abs(first.estimate)
     if not tested.standard_error > 0:
         raise InputError("The result has a standard error of zero, so it says nothing of power.")
@@ -187,8 +188,8 @@ def _rows(count: float) -> int | float:
 
 # %% ../../nbs/discontinuity/power.ipynb #6514c8f0
 @documented()
-@explains_peer_names
-def rd_power(result: RDResult, *, effect: Any = None, power: float = 0.8) -> PowerResult:
+@front_door
+def rd_power(result: RDResult, *, effect: Numbers | None = None, power: float = 0.8) -> PowerResult:
     """Find the power of an RD estimate, the least effect it can detect, and the rows it needs.
 
     Parameters

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,13 @@ from ..core.axis import Axis, check_cutoff, warn_if_rounded_below
 from ..core.compiling import Flags, Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
+from ..core.front_door import Default, front_door
 from ..core.inputs import check_varies
 from ..core.kernels import KERNELS
 from ..core.options import check_number
-from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings, number, pvalue_text
 from ..core.threads import one_blas_thread
+from ..core.types import Distances, ManyVariables, Place, Table, Variable
 from prepivot.discontinuity.balanced_window import (
     balance_in,
     choose_window,
@@ -43,15 +44,19 @@ from prepivot.permutation.engine import (
     Options,
     Problem,
     Statistic,
-    check_options,
     evaluate_all,
 )
-from ..permutation.help import PERMUTATION_ARGUMENTS
 from ..permutation.labels import Labels
 from ..permutation.means import MeanProblem
+from ..permutation.options import PERMUTATION_ARGUMENTS, ResamplingOptions, check_options
 from ..permutation.result import PermutationResult, run_test
 from ..permutation.windows import TwoSamples, pool_window
-from ..smoothing.assignment import Assignment, check_assignment, warn_if_side_matters
+from prepivot.smoothing.assignment import (
+    Assignment,
+    AssignmentOptions,
+    check_assignment,
+    warn_if_side_matters,
+)
 from ..smoothing.attrition import warn_of_attrition
 from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
 from ..smoothing.bandwidths import Pair
@@ -283,30 +288,27 @@ def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, un
         return f"{note}, the widest that was tried. In it {worst}."
     return f"{note}, chosen by balance. In the next, {number(last['window'])}{unit}, {worst}."
 
-# %% ../../nbs/discontinuity/randomization.ipynb #f3bd67a1
+# %% ../../nbs/discontinuity/randomization.ipynb #71686049
+class _RandomizationOptions(AssignmentOptions, ResamplingOptions, total=False):
+    studentize: Annotated[bool, Default(False)]
+
+# %% ../../nbs/discontinuity/randomization.ipynb #e2747938
 @documented(PERMUTATION_ARGUMENTS, rd)
-@explains_peer_names
+@front_door
 @keeps_warnings
 @one_blas_thread()
 def rd_randomization(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: Variable,
     *,
-    data: Any = None,
-    cutoff: Any = 0.0,
-    window: Any = None,
-    covariates: Any = None,
-    clusters: Any = None,
-    windows: Any = None,
+    data: Table | None = None,
+    cutoff: Place = 0.0,
+    window: Distances | None = None,
+    covariates: ManyVariables | None = None,
+    clusters: Variable | None = None,
+    windows: Distances | None = None,
     balance_level: float = 0.15,
-    treated: str = "above",
-    at_cutoff: str | None = None,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    studentize: bool = False,
-    n_resamples: int = 9999,
-    rng: Any = None,
-    progress: bool = True,
+    **options: Unpack[_RandomizationOptions],
 ) -> RandomizationResult:
     """Test for an effect at a cutoff, taking the rows near it as a randomized experiment.
 
@@ -343,12 +345,11 @@ def rd_randomization(
     >>> round(found.estimate, 2)
     8.82
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, rng=rng, progress=progress
-    )
-    assignment = check_assignment(treated, at_cutoff)
+    checked = check_options(**options)
+    assignment = check_assignment(options)
     level = check_number("balance_level", balance_level, above=0, below=1)
-    edges = [each for given in (window, windows) if given is not None for each in np.ravel(given)]
+    given = [np.asarray(each) for each in (window, windows) if each is not None]
+    edges = [each for distances in given for each in distances.ravel()]
     edges = [each for each in edges if isinstance(each, Real) and math.isfinite(each)]
     variables = read_variables(data, y, x, None, covariates, clusters, cutoff=cutoff, radii=edges)
     if len(variables.clusters) > 1:
@@ -357,7 +358,7 @@ def rd_randomization(
     at = axis.point("cutoff", cutoff)
     check_cutoff(columns["x"], at, axis, ties_left := assignment.ties_left)
     check_varies("y", columns["y"])
-    widths, balance = _settle_window(variables, at, window, windows, level, options, ties_left)
+    widths, balance = _settle_window(variables, at, window, windows, level, checked, ties_left)
 
     rows = np.flatnonzero(is_within(columns["x"], at, widths))
     rows = rows[np.lexsort([columns["y"][rows], columns["x"][rows]])]
@@ -369,7 +370,7 @@ def rd_randomization(
             f"The window holds {n_left} rows below the cutoff and {n_right} above, and each side "
             "needs two. Widen the window."
         )
-    is_treated = is_right == (treated == "above")
+    is_treated = is_right == (assignment.treated == "above")
     if axis.origin is None:
         warn_if_rounded_below(distances, at, ties_left)
     _warn_of_the_sample(variables, at, widths, assignment)
@@ -385,12 +386,12 @@ def rd_randomization(
     elif tied_rows_are_alike((distances[side], outcome[side]) for side in sides):
         warn_of_repeats(labels["x"])
     if isinstance(problem, SignChanges):
-        options = replace(options, studentize=True)
-    elif not options.studentize:
+        checked = replace(checked, studentize=True)
+    elif not checked.studentize:
         _warn_of_unequal_spreads(outcome, is_treated, units)
     found = run_test(
         problem,
-        options,
+        checked,
         bandwidth=None,
         n_effective=(n_left, n_right),
         n_dropped=columns.n_dropped,

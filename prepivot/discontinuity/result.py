@@ -7,7 +7,7 @@ __all__ = ['RDResult']
 
 # %% ../../nbs/discontinuity/result.ipynb #0dc63473
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
@@ -44,7 +44,7 @@ class RDResult(RDEstimate, Result):
         self,
         bins: int | None = None,
         *,
-        spacing: str = "even",
+        spacing: Literal["even", "quantile"] = "even",
         span: float | None = 3.0,
         first_stage: bool = False,
     ) -> pd.DataFrame:
@@ -81,7 +81,7 @@ class RDResult(RDEstimate, Result):
         *,
         span: float | None = 3.0,
         bins: int | None = None,
-        spacing: str = "even",
+        spacing: Literal["even", "quantile"] = "even",
         intervals: bool = True,
         first_stage: bool = False,
     ) -> "Axes":

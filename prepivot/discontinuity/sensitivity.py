@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/discontinuity/sensitivity.ipynb #5694ee8b
 def _reference(result: RDEstimate) -> tuple[Curvature | None, str]:
-    if result.curvature is not None and not result.settings.takes_thumb:
+    if result.curvature is not None and not result.settings.curvature_by_thumb:
         return result.curvature, "given"
     with suppress(InputError):
         return result.rule_of_thumb, "rule of thumb"

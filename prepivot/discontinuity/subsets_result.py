@@ -19,11 +19,12 @@ from ..core.errors import InputError, suggest
 from ..core.fonts import draws_names
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes, plain
-from .comparisons import JointTest, Several
 from .result import RDResult
-from .subsets import Subset, compare, equality_test
+from .several_effects import compare, equality_test
+from .subsets import Subset
 from .tables import bandwidth_text, curvature_text, paper_column, title_of
 from ..intervals.inference import Inference, estimate_cells, format_for
+from ..intervals.simultaneous import JointEstimates, JointTest
 from ..intervals.variables import Variables
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class SubsetsResult(Result):
     by: str  # the name of the variable that divides the rows
     warnings: tuple[str, ...]
     _names: list[str]
-    _several: Several
+    _several: JointEstimates
     _test: JointTest
 
     def contrast(self, a: Any, b: Any) -> Inference:
@@ -122,7 +123,7 @@ class SubsetsResult(Result):
             notes.append(f"The donut leaves out {n_donut:,} rows.")
         if first.treated == "below":
             notes.append("The effect is left less right.")
-        if first.settings.traits.bounds_bias:
+        if first.settings.bounds_bias:
             bounds = dict.fromkeys(curvature_text(result) for result in self.results.values())
             notes.append(f"Curvature ({first.settings.curvature_source}): {'; '.join(bounds)}.")
         return notes
@@ -134,7 +135,7 @@ class SubsetsResult(Result):
             [line.inference.standard_error for line in lines],
         )
         is_honest, level = (
-            first.settings.traits.bounds_bias,
+            first.settings.bounds_bias,
             f"{100 * first.confidence_level:g}% interval",
         )
         columns = (
@@ -176,12 +177,12 @@ class SubsetsResult(Result):
         return pd.DataFrame(rows)
 
     def table_columns(self) -> list[dict[str, str]]:
-        traits = self._first.settings.traits
+        settings = self._first.settings
         kind = (
             "Honest"
-            if traits.bounds_bias
+            if settings.bounds_bias
             else "Corrected"
-            if traits.removes_bias
+            if settings.removes_bias
             else "Conventional"
         )
         columns = [
@@ -202,7 +203,7 @@ class SubsetsResult(Result):
         matplotlib.axes.Axes
         """
         lines, first = self._lines(), self._first
-        estimate = "corrected estimate" if first.settings.traits.removes_bias else "estimate"
+        estimate = "corrected estimate" if first.settings.removes_bias else "estimate"
         ax = new_axes(
             ax,
             xlabel=f"{estimate}, and {100 * first.confidence_level:g}% interval",

@@ -141,7 +141,7 @@ def breakdown_text(result: RDEstimate, subject: str) -> str:
 
 # %% ../../nbs/discontinuity/tables.ipynb #7644ed70
 def _comparison_notes(result: RDEstimate) -> list[str]:
-    _, theirs = result._as_rdrobust
+    _, theirs = result._rdrobust_fit
     notes = ["rdrobust does not allow for serial correlation."] if result.settings.serial else []
     if (text := _widths_text(theirs.mains, result)) != bandwidth_text(result):
         notes.append(f"rdrobust selects its own bandwidth, {text}.")
@@ -154,9 +154,9 @@ def summarise(result: RDEstimate) -> Summary:
     level = f"{100 * result.confidence_level:g}% interval"
     rows = [["", "Estimate", "Std. error", level, "p-value"]]
     rows.append(_row("Conventional, ignoring the bias", result.conventional, show))
-    if result.settings.traits.removes_bias:
+    if result.settings.removes_bias:
         rows.append(_row(f"Corrected: {result.interval_name}", result.corrected, show))
-    if result.settings.traits.bounds_bias:
+    if result.settings.bounds_bias:
         rows.append(_row("Honest, allowing for the bias", result.corrected, show))
         notes = [*curvature_notes(result), *notes]
     if method != "rdrobust":
@@ -166,7 +166,7 @@ def summarise(result: RDEstimate) -> Summary:
         except InputError:
             notes.append("Too few distinct values of x for robust bias correction.")
     if result.first_stage is not None and result.reduced_form is not None:
-        corrected = ", corrected" if result.settings.traits.removes_bias else ""
+        corrected = ", corrected" if result.settings.removes_bias else ""
         rows.append(["Anderson-Rubin set", "", "", _set_text(result), ""])
         rows.append(_row(f"First stage{corrected}", result.first_stage))
         rows.append(_row(f"Reduced form{corrected}", result.reduced_form))
@@ -177,7 +177,7 @@ def paper_column(result: RDEstimate) -> dict[str, str]:
     """The labels and cells of a result in a table for a paper."""
     show = format_for(result.corrected)
     cells = estimate_cells("Conventional", result.conventional, show)
-    if result.settings.traits.removes_bias:
+    if result.settings.removes_bias:
         cells |= estimate_cells("Corrected", result.corrected, show)
     if result.curvature is not None and result.max_bias is not None:
         cells |= estimate_cells("Honest", result.corrected, show)
@@ -185,7 +185,7 @@ def paper_column(result: RDEstimate) -> dict[str, str]:
         cells["Curvature"] = curvature_text(result)
     if result.first_stage is not None and result.reduced_form is not None:
         cells["Anderson-Rubin set"] = _set_text(result)
-        corrected = ", corrected" if result.settings.traits.removes_bias else ""
+        corrected = ", corrected" if result.settings.removes_bias else ""
         for name, jump in (
             ("First stage", result.first_stage),
             ("Reduced form", result.reduced_form),

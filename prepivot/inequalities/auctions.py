@@ -6,7 +6,8 @@
 __all__ = ['estimate_lowest_bid', 'auction_test']
 
 # %% ../../nbs/inequalities/auctions.ipynb #142c142d
-from typing import Any
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 
@@ -14,13 +15,19 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
+from ..core.front_door import OlderNameOf, front_door
 from ..core.inputs import as_codes, look_up
-from ..core.old_names import accepts_old_names
 from ..core.options import check_choice, check_integer, check_number
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Numbers, Table, Variable
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
     outcome_without_ties,
@@ -111,29 +118,31 @@ def _warn_if_sales_repeat(design: Design) -> None:
         by_values=True,
     )
 
-# %% ../../nbs/inequalities/auctions.ipynb #643e9420
+# %% ../../nbs/inequalities/auctions.ipynb #bc44ba24
+_Compared = Literal["quantile", "distribution"]
+
+# %% ../../nbs/inequalities/auctions.ipynb #86a81b73
+class _AuctionOptions(SmoothingOptions, total=False):
+    by: Annotated[_Compared, OlderNameOf("of")]
+
+# %% ../../nbs/inequalities/auctions.ipynb #9536a984
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@accepts_old_names(by="of")
-@with_shared_options
+@front_door
+@keeps_warnings
 def auction_test(
-    bid: Any,
-    x: Any,
-    auction: Any,
+    bid: Variable,
+    x: ManyVariables,
+    auction: Variable,
     *,
-    data: Any = None,
-    bidders: tuple[int, int] | None = None,
-    of: str = "quantile",
-    quantiles: Any = None,
-    thresholds: Any = None,
+    data: Table | None = None,
+    bidders: Sequence[int] | None = None,
+    of: _Compared = "quantile",
+    quantiles: Numbers | None = None,
+    thresholds: Numbers | None = None,
     lowest_bid: float | None = None,
     degree: int = 1,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
     studentize: bool = True,
-    **options: Any,
+    **options: Unpack[_AuctionOptions],
 ) -> InequalityResult:
     """Test the bounds that equilibrium bidding puts on the effect of more bidders.
 
@@ -177,6 +186,7 @@ def auction_test(
     >>> bid, x = timber.actual_bid / timber.adv_value, np.log(timber.adv_value)
     >>> found = pp.auction_test(bid, x, timber.auctionid, lowest_bid=0.9, n_resamples=99)
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     fitted = check_choice("of", of, ("quantile", "distribution")) == "quantile"
     if (thresholds if fitted else quantiles) is not None:
@@ -192,9 +202,7 @@ def auction_test(
     rule = rule_for_quantiles(degree) if fitted else rule_for_distributions(degree)
     index = choose_quantiles(quantiles) if fitted else choose_thresholds(bids, thresholds)
     workload = Workload(2 * len(index), checked.n_resamples)
-    design = Design(
-        sample, Smoothing(grid, bandwidth, kernel), rule, workload, (has_fewer, has_more)
-    )
+    design = Design(sample, Smoothing.of(options), rule, workload, (has_fewer, has_more))
     if clusters is None:
         _warn_if_sales_repeat(design)
     lowest = (

@@ -7,7 +7,7 @@ __all__ = ['censored_panel_test']
 
 # %% ../../nbs/inequalities/censored_panel.ipynb #91bf58dd
 import itertools
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,11 +15,18 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from ..core.inputs import as_numbers, split_columns
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Numbers, Table
 from .design import Design, Smoothing
 from .grid import Defaults
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from prepivot.inequalities.sample import (
@@ -80,24 +87,20 @@ def _warn_of_a_code(values: Floats, status: Floats) -> None:
             "The test takes that as the censoring point. If it is a code, make it a missing value."
         )
 
-# %% ../../nbs/inequalities/censored_panel.ipynb #92a11108
+# %% ../../nbs/inequalities/censored_panel.ipynb #b5d02366
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def censored_panel_test(
-    y: Any,
-    observed: Any,
-    x: Any,
+    y: ManyVariables,
+    observed: ManyVariables,
+    x: ManyVariables,
     *,
-    slope: Any,
-    data: Any = None,
-    thresholds: Any = None,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
+    slope: Numbers,
+    data: Table | None = None,
+    thresholds: Numbers | None = None,
     studentize: bool = True,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test a slope in a fixed-effects panel whose outcomes are censored from below in any way.
 
@@ -132,6 +135,7 @@ def censored_panel_test(
     >>> pp.censored_panel_test(np.maximum(x + u, -1), x + u > -1, x, slope=1, rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, beta = check_options(studentize, options), check_values("slope", slope).ravel()
     data = as_table(data, y, observed, x, weights, clusters)
     outcomes, flags = _read_outcomes(y, observed, data)
@@ -143,7 +147,7 @@ def censored_panel_test(
     levels = 9 if thresholds is None else len(np.unique(check_values("thresholds", thresholds)))
     workload = Workload(periods * (periods - 1) * levels, checked.n_resamples)
     rule = Defaults(points=20, trim=0.05, factor=1.5, rows=20)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
+    design = Design(sample, Smoothing.of(options), rule, workload)
     values, status = (np.array([design.columns[k] for k in each]) for each in (outcomes, flags))
     if (status == _BLANK).all():
         raise InputError("Every outcome is censored and blank. Check observed.")

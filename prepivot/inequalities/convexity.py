@@ -6,20 +6,27 @@
 __all__ = ['about_the_line', 'convexity_test']
 
 # %% ../../nbs/inequalities/convexity.ipynb #4541c553
-from typing import Any
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
+from ..core.front_door import Default, front_door
 from ..core.inputs import check_varies, label_of
 from ..core.kernels import get_kernel
 from ..core.options import check_choice
+from ..core.results import keeps_warnings
+from ..core.types import Table, Variable
 from .design import Design, Smoothing
 from .grid import Defaults
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from .sample import read_sample
@@ -78,23 +85,22 @@ class _Bends:
 _RULE = Defaults(points=50, trim=0.05, factor=4.0, rows=30, distinct=3, is_ordered=True)
 _MULTIPLES = (1.0, 3.0)
 
-# %% ../../nbs/inequalities/convexity.ipynb #f339e1ae
+# %% ../../nbs/inequalities/convexity.ipynb #43a0c4f1
+class _ConvexityOptions(SmoothingOptions, total=False):
+    exponent: Annotated[float, Default(4)]
+
+# %% ../../nbs/inequalities/convexity.ipynb #addc0459
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def convexity_test(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: Variable,
     *,
-    data: Any = None,
-    direction: str = "convex",
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
+    data: Table | None = None,
+    direction: Literal["convex", "concave"] = "convex",
     studentize: bool = True,
-    exponent: float = 4,
-    **options: Any,
+    **options: Unpack[_ConvexityOptions],
 ) -> InequalityResult:
     """Test that E[y | x] is convex in x, or concave. A rejection says that it is not.
 
@@ -127,17 +133,18 @@ def convexity_test(
     >>> pp.convexity_test("foodexp", "income", data=engel, direction="concave", rng=0).reject
     False
     """
-    checked = check_options(studentize, options | {"exponent": exponent})
+    weights, clusters = options["weights"], options["clusters"]
+    checked = check_options(studentize, options)
     sign = -1.0 if check_choice("direction", direction, ("convex", "concave")) == "convex" else 1.0
     sample = read_sample(data, x, {"y": y}, weights=weights, clusters=clusters)
     if len(sample.regressors) > 1:
         raise InputError("A test of convexity takes one regressor.")
     check_varies("y", sample.columns["y"])
-    multiples = _MULTIPLES if isinstance(bandwidth, str) else _MULTIPLES[:1]
+    multiples = _MULTIPLES if isinstance(options["bandwidth"], str) else _MULTIPLES[:1]
     workload = Workload(len(multiples), checked.n_resamples)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), _RULE, workload)
+    design = Design(sample, Smoothing.of(options), _RULE, workload)
     flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
-    bends = [_Bends(design, multiple, kernel) for multiple in multiples]
+    bends = [_Bends(design, multiple, options["kernel"]) for multiple in multiples]
     if not any(each.can_bend.any() for each in bends):
         raise InputError(
             f"No window holds three values of {design.labels[0]}, and a bend needs three. Widen "

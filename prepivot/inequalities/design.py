@@ -19,7 +19,7 @@ from ..core.options import check_choice
 from .cells import Cells, choose_discrete
 from .contact import ContactTest
 from .grid import Defaults, default_grid
-from .options import Options
+from .options import Options, SmoothingOptions
 from .resampling import Process, Units, Workload, resample
 from .result import Claim, InequalityResult, Scope, conclude
 from prepivot.inequalities.sample import (
@@ -42,13 +42,17 @@ from prepivot.inequalities.widths import (
 )
 from ..smoothing.far_values import flag_far_values
 
-# %% ../../nbs/inequalities/design.ipynb #dcf32f9e
+# %% ../../nbs/inequalities/design.ipynb #fdd182e9
 class Smoothing(NamedTuple):
     """The grid, bandwidth and kernel as the user gave them."""
 
     grid: Any = None
     bandwidth: Any = "auto"
     kernel: Any = "epanechnikov"
+
+    @classmethod
+    def of(cls, options: SmoothingOptions) -> "Smoothing":
+        return cls(options["grid"], options["bandwidth"], options["kernel"])
 
 # %% ../../nbs/inequalities/design.ipynb #164ad86c
 def _check_bandwidth(bandwidth: Any, d: int) -> Floats | None:

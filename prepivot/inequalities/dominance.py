@@ -6,20 +6,29 @@
 __all__ = ['dominance_test']
 
 # %% ../../nbs/inequalities/dominance.ipynb #2b0601c4
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
+from ..core.front_door import front_door
 from ..core.inputs import Columns, check_varies, label_of, read_weighted
 from ..core.options import check_integer
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Numbers, Table, Variable
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import Options, check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    Options,
+    SmoothingOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Units, Workload, resample
 from .result import Claim, InequalityResult, Scope, conclude
 from .sample import choose_thresholds, read_sample
@@ -70,26 +79,22 @@ def _without_regressor(
     scope = Scope(cuts[:, None], (label,), len(y), columns.n_dropped)
     return conclude(test, options, v, _claim(label, a, b, order), scope)
 
-# %% ../../nbs/inequalities/dominance.ipynb #ff3caa85
+# %% ../../nbs/inequalities/dominance.ipynb #82b563f2
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def dominance_test(
-    y: Any,
-    x: Any = None,
-    group: Any = None,
+    y: Variable,
+    x: ManyVariables | None = None,
+    group: Variable | None = None,
     *,
-    data: Any = None,
-    groups: tuple[Any, Any] | None = None,
+    data: Table | None = None,
+    groups: Sequence[Any] | None = None,
     order: int = 1,
-    thresholds: Any = None,
+    thresholds: Numbers | None = None,
     degree: int = 1,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
     studentize: bool = False,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test that one group's y stochastically dominates (is larger than) another's at every x.
 
@@ -133,6 +138,7 @@ def dominance_test(
     >>> pp.dominance_test("earnings", "age", "gender", data=wages, rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     if group is None:
         x, group = None, x
@@ -140,6 +146,7 @@ def dominance_test(
         raise InputError("dominance_test needs a group: pass group=, with x or without it.")
     order, label = check_integer("order", order, 1, 2), label_of("y", y)
     if x is None:
+        grid, bandwidth, _ = Smoothing.of(options)
         if grid is not None or not (isinstance(bandwidth, str) and bandwidth == "auto"):
             raise InputError("grid and bandwidth are for a regressor x, and there is none.")
         columns = read_weighted(data, {"y": y}, {"group": group}, weights, clusters)
@@ -148,7 +155,7 @@ def dominance_test(
     in_a, in_b, (a, b) = sample.columns.two_groups("group", groups)
     index = _thresholds(sample.columns.take(in_a | in_b), thresholds, order, label, count=19)
     rule, workload = rule_for_distributions(degree), Workload(len(index), checked.n_resamples)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload, (in_a, in_b))
+    design = Design(sample, Smoothing.of(options), rule, workload, (in_a, in_b))
     fits = [DistributionFits(design, g, design.columns["y"], degree) for g in (0, 1)]
 
     def evaluate(counts: Floats) -> Estimates:

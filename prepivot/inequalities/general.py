@@ -6,9 +6,9 @@
 __all__ = ['inequality_test']
 
 # %% ../../nbs/inequalities/general.ipynb #5fd703a8
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -16,11 +16,18 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from ..core.inputs import as_numbers, present, read_weighted
 from ..core.options import check_flag
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Variable
 from ..core.user_samples import as_array, as_pandas, incomplete_rows
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    InequalityOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Units, resample
 from .result import Claim, InequalityResult, Scope, conclude
 from ..smoothing.user_columns import examine_columns
@@ -74,21 +81,20 @@ def _as_table(data: Any) -> Any:
         return as_pandas("data", data)
     return as_array("data", data)
 
-# %% ../../nbs/inequalities/general.ipynb #2fa0a099
+# %% ../../nbs/inequalities/general.ipynb #2a17d726
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def inequality_test(
     estimator: Callable[..., Any],
-    data: Any,
+    data: ManyVariables,
     *,
-    grid: Any = None,
-    index: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
-    samples: Any = None,
+    grid: ManyVariables | None = None,
+    index: Collection[Any] | None = None,
+    samples: Variable | None = None,
     has_scale: bool | None = None,
     studentize: bool = False,
-    **options: Any,
+    **options: Unpack[InequalityOptions],
 ) -> InequalityResult:
     """Test that v[j, tau, x] <= 0 everywhere, given an estimator of v.
 
@@ -126,6 +132,7 @@ def inequality_test(
     >>> pp.inequality_test(lambda sample: sample.mean(axis=0), draws, rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, table = check_options(studentize, options), _as_table(as_table(data))
     if not callable(estimator):
         raise InputError("estimator must be a function of a sample.")

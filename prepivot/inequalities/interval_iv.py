@@ -7,7 +7,7 @@ __all__ = ['interval_iv_test']
 
 # %% ../../nbs/inequalities/interval_iv.ipynb #be457740
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,13 +15,20 @@ from ..core.compiling import Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from ..core.inputs import as_numbers, look_up
 from ..core.options import check_number
+from ..core.results import keeps_warnings
 from ..core.threads import one_blas_thread
+from ..core.types import ManyVariables, Numbers, Table, Variable
 from .design import Design, Smoothing
 from .grid import Defaults
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from .sample import choose_thresholds, read_sample
@@ -74,25 +81,21 @@ def _read_brackets(low: Any, high: Any, data: Any) -> dict[str, Floats]:
         "open above": no_high.astype(float),
     }
 
-# %% ../../nbs/inequalities/interval_iv.ipynb #c912c38e
+# %% ../../nbs/inequalities/interval_iv.ipynb #3f6570e6
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def interval_iv_test(
-    y: Any,
-    low: Any,
-    high: Any,
-    instrument: Any,
+    y: Variable,
+    low: Variable,
+    high: Variable,
+    instrument: ManyVariables,
     *,
     slope: float,
-    data: Any = None,
-    thresholds: Any = None,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
+    data: Table | None = None,
+    thresholds: Numbers | None = None,
     studentize: bool = False,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test that y - slope * w is independent of an instrument, for some w in [low, high].
 
@@ -132,16 +135,18 @@ def interval_iv_test(
     >>> pp.interval_iv_test(z + 2 * u, low, low + 1, z, slope=1.0, rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, slope = check_options(studentize, options), check_number("slope", slope)
     data = as_table(data, y, low, high, instrument, weights, clusters)
     numbers = {"y": y} | _read_brackets(low, high, data)
     sample = read_sample(data, instrument, numbers, weights=weights, clusters=clusters)
+    grid = options["grid"]
     given = 1 if grid is None else np.size(np.asarray(grid, object)) // len(sample.regressors)
     if given > 50:
         raise InputError(f"The test takes from 2 to 50 grid points, not {given:,}.")
     workload = Workload(max(given - 1, 1), checked.n_resamples)  # each point meets every other
     rule = Defaults(points=6, trim=0.05, factor=2.0, rows=20)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
+    design = Design(sample, Smoothing.of(options), rule, workload)
     columns, points = design.columns, design.grid
     brackets = np.array([columns["low"], columns["high"]])
     quintiles = np.quantile(columns["y"] - slope * brackets.mean(axis=0), [0.2, 0.4, 0.6, 0.8])

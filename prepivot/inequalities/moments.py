@@ -6,7 +6,7 @@ r"""Is $E[y \mid x] \le 0$ at every $x$?"""
 __all__ = ['moment_inequality_test']
 
 # %% ../../nbs/inequalities/moments.ipynb #c0180d30
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -14,11 +14,18 @@ from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.errors import warn
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from ..core.inputs import split_columns
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Table
 from .design import Design, Smoothing
 from .grid import Defaults
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from .resampling import Estimates, Process, Workload
 from .result import Claim, InequalityResult
 from .sample import read_sample
@@ -78,21 +85,17 @@ def _process(design: Design, outcomes: dict[str, Floats], studentize: bool) -> P
 
     return Process(evaluate)
 
-# %% ../../nbs/inequalities/moments.ipynb #3fb32809
+# %% ../../nbs/inequalities/moments.ipynb #460cd3e3
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def moment_inequality_test(
-    y: Any,
-    x: Any,
+    y: ManyVariables,
+    x: ManyVariables,
     *,
-    data: Any = None,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
+    data: Table | None = None,
     studentize: bool = True,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test that E[y | x] <= 0 at every x, for each column of y.
 
@@ -116,13 +119,14 @@ def moment_inequality_test(
     >>> pp.moment_inequality_test(engel.foodexp - engel.income, engel.income, rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     data = as_table(data, y, x, weights, clusters)
     checked, given = check_options(studentize, options), split_columns("y", y, data)
     named = {f"y[{label!r}]": column for label, column in given.items()}
     sample = read_sample(data, x, named, weights=weights, clusters=clusters)
     rule = Defaults(points=50, trim=0.025, factor=1.0)
     workload = Workload(len(named), checked.n_resamples)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload)
+    design = Design(sample, Smoothing.of(options), rule, workload)
     mass, outcomes = design.mass(), {}
     for label, name in zip(given, named, strict=True):
         flag_far_values(design.columns, name, label, "Far rows can carry a mean.")

@@ -7,19 +7,26 @@ __all__ = ['monotonicity_test']
 
 # %% ../../nbs/inequalities/monotonicity.ipynb #4d83139e
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
+from ..core.front_door import front_door
 from ..core.inputs import check_varies, label_of
 from ..core.options import check_choice, check_integer
+from ..core.results import keeps_warnings
+from ..core.types import Numbers, Table, Variable
 from .design import Design, Smoothing
 from .grid import Defaults
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from prepivot.inequalities.pair_sums import (
     distribution_process,
     mean_process,
@@ -94,26 +101,22 @@ _SHOWN = {
     "spread": "slope of the spread",
 }
 
-# %% ../../nbs/inequalities/monotonicity.ipynb #85579de2
+# %% ../../nbs/inequalities/monotonicity.ipynb #539186b2
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def monotonicity_test(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: Variable,
     *,
-    data: Any = None,
-    of: str = "mean",
-    direction: str = "increasing",
-    quantiles: Any = None,
-    thresholds: Any = None,
+    data: Table | None = None,
+    of: Literal["mean", "rank", "distribution", "quantile", "spread"] = "mean",
+    direction: Literal["increasing", "decreasing"] = "increasing",
+    quantiles: Numbers | None = None,
+    thresholds: Numbers | None = None,
     degree: int = 1,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
     studentize: bool = True,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test that a feature of y given x is monotone in x. A rejection says that it is not.
 
@@ -149,8 +152,9 @@ def monotonicity_test(
     >>> pp.monotonicity_test("foodexp", "income", data=pp.datasets.load("engel"), rng=0).reject
     False
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 1, 3)
-    of = check_choice("of", of, _SHOWN)
+    check_choice("of", of, _SHOWN)
     rising = check_choice("direction", direction, ("increasing", "decreasing")) == "increasing"
     fitted, sign = of in ("quantile", "spread"), 1.0 if rising else -1.0
     if (quantiles is not None and not fitted) or (thresholds is not None and of != "distribution"):
@@ -167,7 +171,7 @@ def monotonicity_test(
     elif of == "distribution":
         per_point = len(choose_thresholds(sample.columns["y"], thresholds))
     workload = Workload(per_point, checked.n_resamples)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), _rule(fitted, degree), workload)
+    design = Design(sample, Smoothing.of(options), _rule(fitted, degree), workload)
     if of == "mean":
         flag_far_values(design.columns, "y", label_of("y", y), "Far rows can carry a mean.")
     if fitted:

@@ -7,7 +7,8 @@ __all__ = ['in_time_order', 'polarization_test']
 
 # %% ../../nbs/inequalities/polarization.ipynb #53303f6e
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,18 @@ from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
 from ..core.frames import as_table
+from ..core.front_door import front_door
 from ..core.inputs import label_of, look_up
 from ..core.options import check_integer
+from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Numbers, Table, Variable
 from .design import Design, Smoothing
-from .help import SMOOTHING_ARGUMENTS, TEST_ARGUMENTS
-from .options import check_options, with_shared_options
+from prepivot.inequalities.options import (
+    SMOOTHING_ARGUMENTS,
+    TEST_ARGUMENTS,
+    SmoothingOptions,
+    check_options,
+)
 from prepivot.inequalities.quantile_fits import (
     QuantileFits,
     outcome_without_ties,
@@ -69,25 +77,21 @@ def in_time_order(labels: list[Any], is_ordered: bool = False) -> list[Any]:
     )
     return labels
 
-# %% ../../nbs/inequalities/polarization.ipynb #5d4fc364
+# %% ../../nbs/inequalities/polarization.ipynb #0b8a4419
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
-@with_shared_options
+@front_door
+@keeps_warnings
 def polarization_test(
-    y: Any,
-    x: Any,
-    period: Any,
+    y: Variable,
+    x: ManyVariables,
+    period: Variable,
     *,
-    data: Any = None,
-    periods: tuple[Any, Any] | None = None,
-    quantiles: Any = None,
+    data: Table | None = None,
+    periods: Sequence[Any] | None = None,
+    quantiles: Numbers | None = None,
     degree: int = 1,
-    grid: Any = None,
-    bandwidth: Any = "auto",
-    kernel: str = "epanechnikov",
-    weights: Any = None,
-    clusters: Any = None,
     studentize: bool = False,
-    **options: Any,
+    **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:
     """Test that, between two periods, no quantile of y given x grew less than its median.
 
@@ -119,6 +123,7 @@ def polarization_test(
     >>> wages = pp.datasets.load("cps_wages").query("extract == 'CPSSW9204'")
     >>> found = pp.polarization_test(np.log(wages.earnings), wages.age, wages.year, n_resamples=39)
     """
+    weights, clusters = options["weights"], options["clusters"]
     checked, degree = check_options(studentize, options), check_integer("degree", degree, 0, 3)
     data = as_table(data, y, x, period, weights, clusters)
     sample = read_sample(data, x, {"y": y}, {"period": period}, weights=weights, clusters=clusters)
@@ -130,7 +135,7 @@ def polarization_test(
     earlier, later, (start, end) = sample.columns.two_groups("period", periods, "periods")
     index = choose_quantiles(quantiles)
     rule, workload = rule_for_quantiles(degree), Workload(len(index), checked.n_resamples)
-    design = Design(sample, Smoothing(grid, bandwidth, kernel), rule, workload, (earlier, later))
+    design = Design(sample, Smoothing.of(options), rule, workload, (earlier, later))
     taus = np.union1d(index, 0.5)
     if len(taus) == 1:
         raise InputError("quantiles must hold a level other than the median.")

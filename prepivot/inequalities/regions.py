@@ -16,11 +16,12 @@ import pandas as pd
 from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
+from ..core.front_door import front_door
 from ..core.options import check_flag, check_level
-from ..core.peer_names import explains_peer_names
 from ..core.progress import track
 from ..core.results import Result, Summary, keeps_warnings, number
 from ..core.style import BLUE, GREY, RED, new_axes
+from ..core.types import ManyVariables
 from .sample import check_values
 
 if TYPE_CHECKING:
@@ -105,11 +106,11 @@ class ConfidenceRegion(Result):
 
 # %% ../../nbs/inequalities/regions.ipynb #75d181ce
 @documented()
-@explains_peer_names
+@front_door
 @keeps_warnings
 def confidence_region(
     test: Callable[[Any], Any],
-    candidates: Any,
+    candidates: ManyVariables,
     *,
     confidence_level: float = 0.95,
     progress: bool = True,

@@ -8,7 +8,7 @@ __all__ = ['InequalityResult', 'Claim', 'Scope', 'conclude']
 # %% ../../nbs/inequalities/result.ipynb #0804ab50
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ import pandas as pd
 from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.fonts import draws_names
-from ..core.old_names import accepts_old_names
+from ..core.front_door import OlderNameOf, front_door
 from ..core.options import check_integer, check_number
 from ..core.results import Result, Summary, number, pvalue_text
 from .contact import ContactTest
@@ -25,6 +25,10 @@ from .plot import Picture, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# %% ../../nbs/inequalities/result.ipynb #94168e24
+class _OlderNames(TypedDict, total=False):
+    power: Annotated[float | None, OlderNameOf("exponent")]
 
 # %% ../../nbs/inequalities/result.ipynb #5a686ee8
 @documented()
@@ -103,9 +107,13 @@ class InequalityResult(Result):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    @accepts_old_names(power="exponent")
+    @front_door
     def sensitivity(
-        self, constants: Iterable[float] = (0.5, 1.0, 1.5), *, exponent: float | None = None
+        self,
+        constants: Iterable[float] = (0.5, 1.0, 1.5),
+        *,
+        exponent: float | None = None,
+        **_: Unpack[_OlderNames],
     ) -> pd.DataFrame:
         """The test at other contact constants, on the same resamples.
 

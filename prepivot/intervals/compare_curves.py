@@ -9,17 +9,16 @@ __all__ = ['compare_curves']
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
+from ..core.front_door import front_door
 from ..core.inputs import label_of
-from ..core.peer_names import explains_peer_names
-from .band import Band, CurveScores, correlation_of, curve_scores
+from ..core.types import Places, Seed, Table, Variable
 from .comparison_result import CurveComparison
 from .grid import Grid
 from .held_values import HeldValues, read_held_values
@@ -27,53 +26,40 @@ from .honest import allow_for_bias
 from .inference import Inference, lengthen_for_skewness, symmetric_inference
 from .plan import Plan, choose_points, make_plan, origin_of
 from prepivot.intervals.regression import (
+    CurveOptions,
     check_curve_settings,
     check_one_regressor,
     fit_curve,
     local_regression,
 )
 from .regression_result import RegressionResult
-from .scores import covariances, sum_by_unit
+from .scores import sum_by_unit
+from .simultaneous import Column, JointEstimates, ScoreMatrix, correlation_of
 from .variables import Variables, read_variables
 
-# %% ../../nbs/intervals/compare_curves.ipynb #601b3a2a
-def _on_shared_periods(found: Sequence[CurveScores], plans: Sequence[Plan]) -> list[CurveScores]:
+# %% ../../nbs/intervals/compare_curves.ipynb #24e1c795
+def _on_shared_periods(found: Sequence[ScoreMatrix], plans: Sequence[Plan]) -> list[ScoreMatrix]:
     """Scores over each group's own periods, as scores over the periods of either."""
     periods, moved = np.union1d(*(plan.sample.support for plan in plans)), []
-    for scores, plan in zip(found, plans, strict=True):
-        places, kind = periods.searchsorted(plan.sample.support), []
-        for units, values in scores.by_kind[0]:
-            own = places[units]
-            kind.append((slice(own[0], own[-1] + 1), sum_by_unit(values, own - own[0])))
-        moved.append(CurveScores([kind], scores.freedom))
+    for matrix, plan in zip(found, plans, strict=True):
+        places, columns = periods.searchsorted(plan.sample.support), []
+        for column in matrix.by_kind[0]:
+            own = places[column.units]
+            columns.append(Column(sum_by_unit(column.scores, own - own[0]), int(own[0])))
+        moved.append(ScoreMatrix([columns]))
     return moved
 
-# %% ../../nbs/intervals/compare_curves.ipynb #3c356956
-def _subtract(first: tuple[slice, Floats], second: tuple[slice, Floats]) -> tuple[slice, Floats]:
-    """Equation (1) at one point."""
-    start, stop = min(first[0].start, second[0].start), max(first[0].stop, second[0].stop)
-    values = np.zeros(stop - start)
-    for sign, (units, scores) in ((1, first), (-1, second)):
-        values[units.start - start : units.stop - start] += sign * scores
-    return slice(start, stop), values
-
-# %% ../../nbs/intervals/compare_curves.ipynb #6764abd5
-def _variances(scores: CurveScores) -> Floats:
-    at_points = [[values for _, values in point] for point in zip(*scores.by_kind, strict=True)]
-    return np.array([max(covariances(each, each)) for each in at_points])
-
-# %% ../../nbs/intervals/compare_curves.ipynb #82d76b58
-def _joint_noise(found: Sequence[CurveScores], plans: Sequence[Plan]) -> tuple[Floats, Floats]:
+# %% ../../nbs/intervals/compare_curves.ipynb #24422a44
+def _joint_noise(found: Sequence[ScoreMatrix], plans: Sequence[Plan]) -> tuple[Floats, Floats]:
     """The ratio of (2) at each point, and the covariance of the differences."""
     settings = plans[0].settings
     first, second = _on_shared_periods(found, plans) if settings.serial else found
     if not (settings.serial or settings.clustered):
-        return np.ones(len(first.freedom)), first.covariance() + second.covariance()
-    kinds = zip(first.by_kind, second.by_kind, strict=True)
-    difference = CurveScores([list(map(_subtract, *pair)) for pair in kinds], [])
-    apart = _variances(first) + _variances(second)
-    ratios = np.divide(_variances(difference), apart, out=np.ones(len(apart)), where=apart > 0)
-    return ratios, difference.covariance()
+        covariance = first.summed_covariance() + second.summed_covariance()
+        return np.ones(len(covariance)), covariance
+    difference, apart = first.minus(second), first.variances() + second.variances()
+    ratios = np.divide(difference.variances(), apart, out=np.ones(len(apart)), where=apart > 0)
+    return ratios, difference.summed_covariance()
 
 # %% ../../nbs/intervals/compare_curves.ipynb #8a13bbfc
 def _welch(variances: Sequence[float], freedom: Sequence[float], ratio: float) -> float:
@@ -101,19 +87,18 @@ def _difference(
     return allow_for_bias(found, a.max_bias + b.max_bias, level)
 
 # %% ../../nbs/intervals/compare_curves.ipynb #81c2df5f
-def _band_of_difference(a: RegressionResult, b: RegressionResult) -> Band:
+def _differences(a: RegressionResult, b: RegressionResult) -> JointEstimates:
     with collect_warnings():  # the estimates have given them
-        scores = [curve_scores(each._curve) for each in (a, b)]
+        scores, own = zip(*(each._curve.score_matrix() for each in (a, b)), strict=True)
     ratios, covariance = _joint_noise(scores, [a._plan, b._plan])
     errors, level = np.array([a.standard_error, b.standard_error]), a.confidence_level
     total = np.hypot(*errors)
     shares = errors / np.where(total > 0, total, 1)
     skewness = a.skewness * shares[0] ** 3 - b.skewness * shares[1] ** 3
     points = zip(a._inferences(), b._inferences(), ratios, skewness, strict=True)
-    own = np.transpose([each.freedom for each in scores])
-    freedom = [_welch(*each) for each in zip(shares.T**2, own, ratios, strict=True)]
+    freedom = [_welch(*each) for each in zip(shares.T**2, np.transpose(own), ratios, strict=True)]
     inferences = [_difference(*point, level) for point in points]
-    return Band(inferences, skewness, level, freedom, correlation_of(covariance))
+    return JointEstimates(inferences, correlation_of(covariance), level, freedom, skewness)
 
 # %% ../../nbs/intervals/compare_curves.ipynb #5fc944b1
 def _overlap_weights(results: Sequence[RegressionResult]) -> Floats:
@@ -124,33 +109,6 @@ def _overlap_weights(results: Sequence[RegressionResult]) -> Floats:
         counts = x.searchsorted(points + radius, "right") - x.searchsorted(points - radius)
         sparsity = sparsity + radius / np.maximum(counts, 1)
     return np.asarray(1 / sparsity / np.sum(1 / sparsity))
-
-# %% ../../nbs/intervals/compare_curves.ipynb #e5c13594
-def _with_average(band: Band, weights: Floats) -> Band:
-    """The band with one more point at its end, the weighted mean of the others."""
-    lines = [
-        [each.estimate, each.corrected_estimate, each.standard_error, each.max_bias or 0.0]
-        for each in band.inferences
-    ]
-    (estimate, centre, _, bias), errors = weights @ lines, np.array(lines)[:, 2]
-    parts, freedom = weights * errors, max(band.freedom)
-    covariances = band.correlation @ parts
-    if error := math.sqrt(max(parts @ covariances, 0)):
-        skewness = float(band.skewness @ (parts * covariances**2)) / error**3
-        found = symmetric_inference(estimate, centre, error, freedom, band.level)
-        found, covariances = lengthen_for_skewness(found, skewness, band.level), covariances / error
-    else:
-        pvalue = max(each.pvalue for each in band.inferences)
-        found, skewness = Inference(estimate, centre, 0.0, (centre, centre), pvalue), 0.0
-    if band.inferences[0].max_bias is not None:
-        found = allow_for_bias(found, bias, band.level)
-    return Band(
-        [*band.inferences, found],
-        np.append(band.skewness, skewness),
-        band.level,
-        [*band.freedom, freedom],
-        np.block([[band.correlation, covariances[:, None]], [covariances, 1.0]]),
-    )
 
 # %% ../../nbs/intervals/compare_curves.ipynb #a2d7dc42
 def _in_group(label: Any, step: Any, *arguments: Any) -> tuple[Any, list[str]]:
@@ -186,56 +144,41 @@ def _compare(plans: dict[Any, Plan], grid: Grid, group: str, rng: Any = 0) -> Cu
         result, doubts = _in_group(label, fit_curve, plan, grid)
         results[label] = replace(result, warnings=tuple(dict.fromkeys(doubts)))
     first, second = results.values()
-    band = _band_of_difference(first, second)
-    tested = _with_average(band, _overlap_weights([first, second]))
-    low, high = np.transpose([each.confidence_interval for each in band.inferences])
+    joint = _differences(first, second)
+    tested = joint.including(_overlap_weights([first, second]))
+    low, high = np.transpose([each.confidence_interval for each in joint.inferences])
     return CurveComparison(
         at=first.at,
         estimate=first.estimate - second.estimate,
         corrected_estimate=first.corrected_estimate - second.corrected_estimate,
-        standard_error=np.array([each.standard_error for each in band.inferences]),
+        standard_error=np.array([each.standard_error for each in joint.inferences]),
         confidence_interval=(low, high),
-        pvalue=tested.pvalue(rng),
+        pvalue=float(tested.adjusted_pvalues(rng).min()),
         average=tested.inferences[-1],
-        pointwise_pvalues=np.array([each.pvalue for each in band.inferences]),
+        pointwise_pvalues=np.array([each.pvalue for each in joint.inferences]),
         confidence_level=first.confidence_level,
         results=results,
         group=group,
         n=first.n + second.n,
         n_dropped=first.n_dropped,
         warnings=(),
-        _band=band,
+        _joint=joint,
         _refit=_compare,
     )
 
-# %% ../../nbs/intervals/compare_curves.ipynb #d8e50490
+# %% ../../nbs/intervals/compare_curves.ipynb #25f2565f
 @documented(local_regression)
-@explains_peer_names
+@front_door
 def compare_curves(
-    y: Any,
-    x: Any,
-    group: Any,
+    y: Variable,
+    x: Variable,
+    group: Variable,
     *,
-    data: Any = None,
-    at: Any = None,
-    groups: tuple[Any, Any] | None = None,
-    method: str = "auto",
-    curvature: float | None = None,
-    bandwidth: str | ArrayLike = "mse",
-    pilot_bandwidth: ArrayLike | None = None,
-    kernel: str = "triangular",
-    degree: int | None = None,
-    derivative: int = 0,
-    residuals: str | None = None,
-    covariates: Any = None,
-    covariates_at: Any = None,
-    clusters: Any = None,
-    serial: bool = False,
-    weights: Any = None,
-    confidence_level: float = 0.95,
-    critical: str | None = None,
-    rng: Any = 0,
-    progress: bool = True,
+    data: Table | None = None,
+    at: Places | None = None,
+    groups: Sequence[Any] | None = None,
+    rng: Seed | None = 0,
+    **options: Unpack[CurveOptions],
 ) -> CurveComparison:
     """Estimate two groups' curves and their difference, and test that they are equal.
 
@@ -276,30 +219,19 @@ def compare_curves(
     True
     >>> low, high = gap.band()
     """
-    settings = check_curve_settings(
-        method=method,
-        kernel=kernel,
-        degree=degree,
-        derivative=derivative,
-        residuals=residuals,
-        confidence_level=confidence_level,
-        progress=progress,
-        critical=critical,
-        curvature=curvature,
-        serial=serial,
-    )
+    settings = check_curve_settings(options)
     check_one_regressor(x)
     with gather_warnings() as doubts:
-        variables = read_variables(
-            data, y, x, None, covariates, clusters, weights, also={"group": group}
-        )
+        others = options["covariates"], options["clusters"], options["weights"]
+        variables = read_variables(data, y, x, None, *others, also={"group": group})
         in_first, in_second, labels = variables.columns.two_groups("group", groups)
         both = variables.take(in_first | in_second)
         parts = [variables.take(rows) for rows in (in_first, in_second)]
-        held, origin = _common_values(both, parts, covariates_at), origin_of(both.columns["x"])
-        options = (settings, bandwidth, pilot_bandwidth, held, origin, at is None)
+        held = _common_values(both, parts, options["covariates_at"])
+        widths = options["bandwidth"], options["pilot_bandwidth"]
+        shared = (settings, *widths, held, origin_of(both.columns["x"]), at is None)
         plans = {
-            label: _in_group(label, make_plan, part, *options)[0]
+            label: _in_group(label, make_plan, part, *shared)[0]
             for label, part in zip(labels, parts, strict=True)
         }
         grid = choose_points(list(plans.values()), at)

@@ -20,12 +20,13 @@ from ..core.fonts import draws_names
 from ..core.options import check_level
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
 from ..core.style import GREY, new_axes
-from .band import Band
+from ..core.types import Places, Seed
 from .curve_plot import CurvePicture, draw_curve
 from .grid import Grid
 from .inference import Inference, estimate_cells, format_for
 from .plan import Plan, check_points
 from .regression_result import RegressionResult
+from .simultaneous import JointEstimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,7 @@ class CurveComparison(Result):
     n: int
     n_dropped: int
     warnings: tuple[str, ...]
-    _band: Band
+    _joint: JointEstimates
     _refit: Callable[[dict[Any, Plan], Grid, str], "CurveComparison"]
 
     @property
@@ -84,7 +85,11 @@ class CurveComparison(Result):
         return next(iter(self.results.values()))
 
     def band(
-        self, confidence_level: float | None = None, *, n_resamples: int = 9999, rng: Any = 0
+        self,
+        confidence_level: float | None = None,
+        *,
+        n_resamples: int = 9999,
+        rng: Seed | None = 0,
     ) -> tuple[Floats, Floats]:
         """A band that holds the difference at all the points of `at` at once.
 
@@ -103,9 +108,9 @@ class CurveComparison(Result):
             The lower and the upper ends.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
-        return self._band.ends(level, n_resamples, rng)
+        return self._joint.band(level, n_resamples, rng)
 
-    def evaluate(self, at: Any) -> "CurveComparison":
+    def evaluate(self, at: Places) -> "CurveComparison":
         """The same comparison at other points.
 
         Parameters
@@ -145,9 +150,9 @@ class CurveComparison(Result):
 
     def table_columns(self) -> list[dict[str, str]]:
         columns, (first, second) = [], self.results
-        kind = "Corrected" if self._first.settings.traits.removes_bias else "Conventional"
+        kind = "Corrected" if self._first.settings.removes_bias else "Conventional"
         kind = "Honest" if self._first.max_bias is not None else kind
-        for row, found in zip(self.tidy().itertuples(), self._band.inferences, strict=True):
+        for row, found in zip(self.tidy().itertuples(), self._joint.inferences, strict=True):
             cells = {"At": row.term.removeprefix("at "), "Difference": f"{first} less {second}"}
             cells |= estimate_cells(kind, found, format_for(found))
             cells["Uniform band"] = interval_text(row.band_low, row.band_high, format_for(found))

@@ -158,7 +158,9 @@ def warn_of_covariates(
         )
     worst = max(uses, key=lambda use: use.n_slopes / use.n_rows)
     many = worst.n_slopes > worst.n_rows / 10
-    if settings.as_rdrobust and (many or max(use.cost for use in uses) > 1.1):
+    if settings.conventions.treats_slopes_as_known and (
+        many or max(use.cost for use in uses) > 1.1
+    ):
         warn(
             f"method={settings.method!r}, like rdrobust, does not fully allow for the noise in the "
             "covariates' coefficients. Here they are many, or nearly line up with the sides, so "
@@ -193,7 +195,9 @@ def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list
                 "fewer than 8 rows lie within the bandwidth, so the standard error is barely "
                 "known. Pass critical='t', or a wider bandwidth."
             )
-        if refuting_curvature(point.term.sample, fit, settings.curvature, settings.takes_thumb):
+        if refuting_curvature(
+            point.term.sample, fit, settings.curvature, settings.curvature_by_thumb
+        ):
             doubts.append(
                 f"the data bend more than the curvature of {number(settings.curvature)} allows, so "
                 "the interval may be far too short. Give a larger curvature."
@@ -208,7 +212,7 @@ def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list
     if room < -0.25:
         doubts.append("the estimate extrapolates beyond the range of x.")
     even = (settings.degree - settings.derivative) % 2 == 0
-    if even and room > 0.5 and settings.traits.removes_bias:
+    if even and room > 0.5 and settings.removes_bias:
         doubts.append(
             "degree - derivative is even, so the correction misses the leading bias of an interior "
             "point. Raise the degree by one."

@@ -7,7 +7,7 @@ __all__ = ['efficiency_constants']
 
 # %% ../../nbs/intervals/efficiency.ipynb #223ab871
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
-from ..core.kernels import KERNELS, get_kernel
+from ..core.kernels import KernelName, get_kernel
 
 # %% ../../nbs/intervals/efficiency.ipynb #42b296c2
 _STEPS = 250  # grid points in one bandwidth
@@ -50,10 +50,13 @@ def _limit_weights(kernel: _Function, boundary: bool) -> _Limit:
     ratio = float(w @ grid**2 / (b @ grid**2))
     return _Limit(grid, ll=_STEPS * (w - ratio * b), lq=_STEPS * lq, bias_ratio=ratio)
 
+# %% ../../nbs/intervals/efficiency.ipynb #b17d3a2e
+_ALL_KERNELS = get_args(KernelName)
+
 # %% ../../nbs/intervals/efficiency.ipynb #f93dbac7
 @documented()
 def efficiency_constants(
-    kernel: str | _Function | Sequence[str | _Function] = tuple(KERNELS),
+    kernel: KernelName | _Function | Sequence[KernelName | _Function] = _ALL_KERNELS,
 ) -> pd.DataFrame:
     """The limiting variance constants of the LL and LQ intervals for a local linear fit.
 

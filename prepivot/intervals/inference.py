@@ -18,7 +18,7 @@ from ..core.docstrings import documented
 from ..core.errors import warn
 from ..core.normal import normal_cdf, normal_pvalue, normal_quantile
 from ..core.results import common_format, interval_text, pvalue_text
-from .help import INTERVAL_FIELDS
+from ..core.vocabulary import INTERVAL_FIELDS
 from .prepivoting import prepivoted_limits, two_sided_pvalue
 from .scores import Scored
 from .settings import Settings

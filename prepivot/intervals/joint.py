@@ -113,17 +113,23 @@ class JointModel:
     def _named_residuals(self, samples: list[Sample], residuals: Floats, clustering: int) -> Floats:
         """A kind that was asked for by name, for the adjusted outcome in `samples`."""
         weights, kind = self.weights, self.settings.residuals
-        as_nprobust = self.settings.traits.follows_peers and not (
-            weights.is_jump or weights.adjusts
+        conventions, is_plain_curve = (
+            self.settings.conventions,
+            not (weights.is_jump or weights.adjusts),
         )
+        own_leverage = conventions.takes_leverage_of_main_fit and is_plain_curve
         pieces = []
         for part, sample in zip(self.parts, samples, strict=True):
             one_way = replace(sample, clusterings=sample.clusterings[clustering : clustering + 1])
-            limit = part.limit(one_way, own_leverage=as_nprobust)
+            limit = part.limit(one_way, own_leverage)
             pieces.append((limit.correction.rows, limit.residuals))
         found = weights.join(pieces)
 
-        if weights.adjusts and not self.settings.as_rdrobust and kind in ("loo", "hc2", "hc3"):
+        if (
+            weights.adjusts
+            and not conventions.treats_slopes_as_known
+            and kind in ("loo", "hc2", "hc3")
+        ):
             enlarge = leave_half_out if kind == "hc2" else leave_out
             clusters = None if kind == "loo" else self._clusterings[clustering]
             bare = [
@@ -137,14 +143,16 @@ class JointModel:
     def _resampled_weights(self) -> Floats:
         """The weights of the statistic that the bootstrap draws."""
         weights = self.weights
-        if self.settings.traits.resamples_correction:
+        if self.settings.weighting.resamples_correction:
             return weights.exact
         ratios = weights.per_row([limit.correction.bias_ratio for limit in weights.limits])
         return np.asarray(weights.make_exact(weights.conventional) * ratios)
 
     def _units(self, clusters: Integers | None) -> Integers | None:
-        """What the scores are summed within: the clusters, or for rdrobust each side of each."""
-        if clusters is None or not self.weights.as_rdrobust:
+        """What the scores are summed within: the clusters, or each side of each."""
+        if clusters is None or not self.weights.is_jump:
+            return clusters
+        if not self.settings.conventions.clusters_each_side_apart:
             return clusters
         is_treated = self.weights.per_row([part.sign > 0 for part in self.parts])
         return np.where(is_treated, 2 * clusters + 1, 2 * clusters)

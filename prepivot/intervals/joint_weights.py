@@ -74,19 +74,20 @@ class JointWeights:
     ) -> None:
         self.parts, self.adjusts = parts, parts[0].sample.has_covariates
         self.is_jump = len(parts) == 2
-        self.as_rdrobust = settings.as_rdrobust and self.is_jump
+        self.slopes_known = settings.conventions.treats_slopes_as_known and self.is_jump
         fits = [part.fit() for part in parts]
         for part, fit in zip(parts, fits, strict=True):
             with saying_where(part.where):
                 for codes in part.sample.clusterings:
                     check_clusters(codes[fit.window])
-        reach, per_bandwidth = [part.reach() for part in parts], settings.copies_rdrobust
+        reach = [part.reach() for part in parts]
+        per_bandwidth = settings.conventions.divides_kernel_by_bandwidth
         self.regression = CovariateRegression(
             fits, reach, leverage=True, per_bandwidth=per_bandwidth
         )
 
         self._estimable = _usable_rows(self.regression, settings.derivative)
-        self._usable = [None if self.as_rdrobust else rows for rows in self._estimable]
+        self._usable = [None if self.slopes_known else rows for rows in self._estimable]
         self.held = self._covariate_means() if held is None else self._within_reach(held)
 
         bare = self.on_usable_rows([part.sample.y for part in parts], y_origin=0.0)
@@ -95,7 +96,7 @@ class JointWeights:
         self.conventional = signs * self.join([(v.fit.window, v.weights) for v in self.limits])
         corrections = [limit.correction for limit in self.limits]
         self.corrected = signs * self.join([(each.rows, each.weights) for each in corrections])
-        self.exact = self.corrected if self.as_rdrobust else self.make_exact(self.corrected)
+        self.exact = self.corrected if self.slopes_known else self.make_exact(self.corrected)
 
     def on_usable_rows(self, outcomes: Sequence[Floats], y_origin: float) -> list[Sample]:
         """Each part's usable rows, with an outcome that is given for all its rows."""
@@ -172,7 +173,7 @@ class JointWeights:
         """What the noise in the slopes multiplies a jump's standard error by."""
         if not self.is_jump:
             return 1.0
-        if not self.as_rdrobust:
+        if not self.slopes_known:
             return math.sqrt(dot(self.exact, self.exact) / dot(self.corrected, self.corrected))
         known = self._adjustable()
         exact = self.make_exact(known)
@@ -181,7 +182,7 @@ class JointWeights:
     def weighted(self) -> list[Weighted]:
         """The weight that each part's rows have in the corrected estimate, slopes and all."""
         weights = self.exact
-        if self.as_rdrobust:
+        if self.slopes_known:
             known = self._adjustable()
             weights = self.corrected + self.make_exact(known) - known
         pieces = zip(self.parts, self.regression.parts, self.regression.split(weights), strict=True)

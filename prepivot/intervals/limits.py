@@ -97,13 +97,13 @@ class Estimator:
     def weigh(self, at: float, bandwidths: Bandwidths) -> Limit:
         """The weights at a point, with no residuals."""
         fits = self._fits(at, bandwidths)
-        return Limit(fits.fit, fits.weights, self.settings.traits.correct(fits), np.empty(0))
+        return Limit(fits.fit, fits.weights, self.settings.weighting.correct(fits), np.empty(0))
 
     def limit(self, at: float, bandwidths: Bandwidths) -> Limit:
         """The weights at a point, and the residuals of the rows that they reach."""
         fits = self._fits(at, bandwidths)
-        correction = self.settings.traits.correct(fits)
-        if self.settings.beside_peer:  # rdrobust takes these residuals over its pilot's rows too
+        correction = self.settings.weighting.correct(fits)
+        if self.settings.conventions.takes_residuals_over_pilot:
             own = correction.rows
             rows = hull(own, self.sample.window(at, bandwidths.pilot, self.settings.kernel))
             padded = np.pad(correction.weights, (own.start - rows.start, rows.stop - own.stop))
@@ -114,7 +114,7 @@ class Estimator:
         self._smoothers = {h: kept for h, kept in self._smoothers.items() if h in bandwidths}
         sample, settings = self.sample, self.settings
         kernel, degree, derivative = settings.kernel, settings.degree, settings.derivative
-        if not settings.traits.removes_bias:
+        if not settings.removes_bias:
             fit = higher = local_fit(sample, at, bandwidths.main, kernel, degree)
         elif bandwidths.pilot == bandwidths.main:
             higher = local_fit(sample, at, bandwidths.pilot, kernel, degree + 1)
@@ -170,6 +170,7 @@ class Part(NamedTuple):
 
     def reach(self) -> slice:
         """The rows that may have weight, with a margin for those on the edge."""
-        reach = max if self.settings.beside_peer else self.settings.traits.reach
+        over_pilot = self.settings.conventions.takes_residuals_over_pilot
+        reach = max if over_pilot else self.settings.weighting.reach
         radius = 1.002 * reach(self.bandwidths)
         return self.sample.between(self.at - radius, self.at + radius)

@@ -101,7 +101,7 @@ class Plan:
         mains = [each.main for each in curve.bandwidths]
         if self.pilot is not None:
             pilots = _per_point("pilot_bandwidth", self.pilot, len(points))
-        elif settings.traits.takes_selected_pilot:
+        elif settings.conventions.keeps_selected_pilot:
             return curve
         else:
             pilots = mains
@@ -125,7 +125,7 @@ class Plan:
         )
 
     def _select(self, points: Floats, settings: Settings) -> list[Bandwidths]:
-        honest_rules = HONEST_RULES if settings.traits.bounds_bias else {}
+        honest_rules = HONEST_RULES if settings.bounds_bias else {}
         rule = check_choice("bandwidth", self.bandwidth, POINT_RULES | honest_rules)
         steps = track(points.tolist(), len(points), "bandwidths", settings.progress)
         if rule in honest_rules:
@@ -142,9 +142,9 @@ class Plan:
                 settings.derivative,
                 settings.residuals,
                 reference,
-                pooling=None if settings.traits.follows_peers else Pooling([rows]),
+                pooling=None if settings.conventions.adjusts_in_each_trial_fit else Pooling([rows]),
                 noise_ratio=settings.noise_ratio,
-                as_nprobust=settings.traits.follows_peers,
+                each_point_alone=settings.conventions.selects_at_each_point_alone,
                 narrowing=SKEWED_NARROWING if self._is_skewed else 1.0,
             )
             for rows in (self.near, self.sample)
@@ -173,9 +173,8 @@ def make_plan(
     origin = origin_of(columns["x"]) if origin is None else origin
     sample, is_selected = variables.sample(origin), isinstance(bandwidth, str)
     bounds = near_range(sample)
-    if is_selected or takes_default_grid or settings.takes_thumb:
+    if is_selected or takes_default_grid or settings.curvature_by_thumb:
         warn_of_far_values(columns, origin, bounds, axis)
-    settings = settings.for_design(bool(variables.clusters), bool(variables.covariates))
     plan = Plan(
         replace(variables, columns=Columns({}, columns.levels, columns.n_dropped)),
         sample,
@@ -187,7 +186,7 @@ def make_plan(
         None if held is None else held.for_sample(variables),
         "" if held is None else held.note,
     )
-    if not settings.takes_thumb:
+    if not settings.curvature_by_thumb:
         return plan
     with saying_where(FOR_THE_THUMB):
         curvature = rule_of_thumb(plan.pooling.adjusted())

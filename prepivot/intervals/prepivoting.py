@@ -23,7 +23,7 @@ from ..core.normal import normal_cdf, normal_pvalue, normal_quantile
 from ..core.options import check_level, check_number
 from ..core.results import Result, Summary, interval_text, number, pvalue_text
 from ..core.style import BLUE, GREY, RED, new_axes
-from .help import INTERVAL_FIELDS
+from ..core.vocabulary import INTERVAL_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,17 +21,18 @@ from ..core.fonts import draws_names
 from ..core.options import check_level
 from ..core.results import Result, Summary, common_format, interval_text, number
 from ..core.style import new_axes
-from .band import MAX_BAND, Band, correlation_of, curve_scores
+from ..core.types import Places, Seed
+from ..core.vocabulary import INTERVAL_FIELDS
 from .bias_bound import unit_bias
 from .curvature import curvature_in_words
-from .curve import Curve
+from .curve import MAX_BAND, Curve
 from .curve_plot import CurvePicture, draw_curve
 from .grid import Grid
-from .help import INTERVAL_FIELDS
 from .honest import curvature_to_reach_zero
 from .inference import Inference, estimate_cells, format_for, infer
 from .plan import Plan, check_points
 from .settings import Curvature, Settings
+from .simultaneous import JointEstimates, correlation_of
 from ..smoothing.binning import binned_means
 
 if TYPE_CHECKING:
@@ -155,14 +156,18 @@ class RegressionResult(Result):
         )
 
     @cached_property
-    def _band(self) -> Band:
+    def _joint(self) -> JointEstimates:
         with collect_warnings():  # the estimates have given them
-            scores = curve_scores(self._curve)
-        correlation, level = correlation_of(scores.covariance()), self.confidence_level
-        return Band(self._inferences(), self.skewness, level, scores.freedom, correlation)
+            scores, freedom = self._curve.score_matrix()
+        correlation, level = correlation_of(scores.summed_covariance()), self.confidence_level
+        return JointEstimates(self._inferences(), correlation, level, freedom, self.skewness)
 
     def band(
-        self, confidence_level: float | None = None, *, n_resamples: int = 9999, rng: Any = 0
+        self,
+        confidence_level: float | None = None,
+        *,
+        n_resamples: int = 9999,
+        rng: Seed | None = 0,
     ) -> tuple[Floats, Floats]:
         """A band that holds the curve at all the points of `at` at once.
 
@@ -183,7 +188,7 @@ class RegressionResult(Result):
             The lower and the upper ends.
         """
         level = self.confidence_level if confidence_level is None else check_level(confidence_level)
-        return self._band.ends(level, n_resamples, rng)
+        return self._joint.band(level, n_resamples, rng)
 
     def _plan_at(self, points: Floats) -> Plan:
         plan, order = self._plan, np.argsort(self._curve.points)
@@ -201,7 +206,7 @@ class RegressionResult(Result):
             result = self._refit(self._plan_at(points), Grid(points, []))
         return replace(result, warnings=tuple(doubts))
 
-    def evaluate(self, at: Any) -> "RegressionResult":
+    def evaluate(self, at: Places) -> "RegressionResult":
         """The same curve at other points, with their intervals.
 
         It uses the same data and options. Bandwidths that were given point by point are
@@ -218,7 +223,7 @@ class RegressionResult(Result):
         """
         return self._at_points(check_points(at, self._curve.axis))
 
-    def predict(self, at: Any) -> Floats:
+    def predict(self, at: Places) -> Floats:
         """The conventional estimates at any number of points, such as at every observation.
 
         Past 1,000 distinct points, the curve is fitted at 1,000 of them and interpolated.
@@ -285,11 +290,11 @@ class RegressionResult(Result):
         rows = self.tidy().itertuples()
         for row, found, plain in zip(rows, self._inferences(), self.conventional, strict=True):
             cells = {"At": row.term.removeprefix("at ")}
-            if self.settings.traits.bounds_bias:
+            if self.settings.bounds_bias:
                 cells |= estimate_cells("Honest", found, format_for(found))
                 cells["Largest bias"] = format_for(found)(row.max_bias)
                 cells["Curvature"] = number(row.curvature)
-            elif not self.settings.traits.removes_bias:
+            elif not self.settings.removes_bias:
                 cells |= estimate_cells("Conventional", found, format_for(found))
             else:
                 cells |= estimate_cells("Conventional", plain, format_for(found))

@@ -8,7 +8,7 @@ __all__ = ['boundary_kernel', 'DensityProblem', 'can_cluster', 'density_test']
 # %% ../../nbs/permutation/density.ipynb #d0ca773a
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,21 +17,27 @@ from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
 from ..core.compiling import Flags, Floats, Integers, choose, compiled, summed, together
 from ..core.docstrings import documented
 from ..core.errors import InputError
+from ..core.front_door import Default, front_door
 from ..core.inputs import Columns, label_of
-from ..core.kernels import Kernel, get_kernel
+from ..core.kernels import Kernel, KernelName, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
-from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
+from ..core.types import Distance, Place, Table, Variable
 from .clusters import describe_clusters
 from .density_checks import check_for_holes, density_bandwidth, examine_window
 from .density_plot import DensityPicture, histogram_near
-from .engine import Differences, Problem, Statistic, check_options
+from .engine import Differences, Problem, Statistic
 from .heaps import without_heaps
-from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
 from .labels import Labels
 from .lattice import cell_weights, find_lattice
+from prepivot.permutation.options import (
+    LOCAL_ARGUMENTS,
+    PERMUTATION_ARGUMENTS,
+    PermutationOptions,
+    check_options,
+)
 from .result import PermutationResult, run_test
-from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, check_assignment
+from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, AssignmentOptions, check_assignment
 from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
 from ..smoothing.ties import join_near_ties
@@ -158,28 +164,24 @@ def _kept_clusters(columns: Columns, everyone: Floats, kept: Floats, outward: In
     rows = first + (np.arange(len(kept)) - start) * (size - first) // (stop - start)
     return np.asarray(pd.factorize(clusters[rows][outward])[0])
 
-# %% ../../nbs/permutation/density.ipynb #77ca33c3
+# %% ../../nbs/permutation/density.ipynb #fcdbe627
+class _DensityOptions(AssignmentOptions, PermutationOptions, total=False):
+    null_value: Annotated[float, Default(1.0)]
+
+# %% ../../nbs/permutation/density.ipynb #f2c66e91
 @documented(ASSIGNMENT_ARGUMENTS, PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def density_test(
-    x: Any,
+    x: Variable,
     *,
-    data: Any = None,
-    cutoff: Any = 0.0,
-    treated: str = "above",
-    at_cutoff: str | None = None,
-    bandwidth: str | float = "mse",
-    kernel: str = "triangular",
+    data: Table | None = None,
+    cutoff: Place = 0.0,
+    bandwidth: Literal["mse"] | Distance = "mse",
+    kernel: KernelName = "triangular",
     degree: int = 2,
-    clusters: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 1.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    clusters: Variable | None = None,
+    **options: Unpack[_DensityOptions],
 ) -> PermutationResult:
     """Test that the density of x is continuous at a cutoff.
 
@@ -215,15 +217,13 @@ def density_test(
     >>> pp.density_test("margin", data=pp.datasets.load("lee2008"), rng=0).pvalue > 0.05
     True
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
-    )
-    if options.null_value <= 0:
+    checked = check_options(**options)
+    if checked.null_value <= 0:
         raise InputError("null_value is the ratio of the densities, so 1, not 0, means no jump.")
     shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
     columns, axis, point = read_along(data, {"x": x}, {}, "cutoff", cutoff, clusters=clusters)
     columns, of_clusters = _one_row_a_unit(columns)
-    ties_left = check_assignment(treated, at_cutoff).ties_left
+    ties_left = check_assignment(options).ties_left
     check_cutoff(columns["x"], point, axis, ties_left)
     if ties_left and (columns["x"] == point).any():  # the sides part half way to the next value
         point = (point + float(columns["x"][columns["x"] > point].min())) / 2
@@ -250,7 +250,7 @@ def density_test(
     )
     step = step if h < 1e5 * step else 0.0  # so many cells are as good as a continuum
 
-    outward, halving = np.argsort(np.abs(positions), kind="stable"), [options.seed, 1]
+    outward, halving = np.argsort(np.abs(positions), kind="stable"), [checked.seed, 1]
     units = (
         _kept_clusters(columns, everyone, values, outward) if "clusters" in columns.values else None
     )
@@ -277,7 +277,7 @@ def density_test(
     )
     return run_test(
         problem,
-        options,
+        checked,
         title=f"Permutation test: the jump in the density of {label_of('x', x)} at "
         f"{axis.show(point)}, from {left:.4g} to {right:.4g}",
         parameter="density ratio",

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,11 @@ from ..core.compiling import Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.frames import as_table, is_name
+from ..core.front_door import front_door
 from ..core.inputs import as_codes, as_vector, look_up
 from ..core.normal import quartile_spread
-from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
+from ..core.types import ManyVariables, Variable
 from prepivot.core.user_samples import (
     as_array,
     as_pandas,
@@ -35,17 +36,9 @@ from prepivot.core.user_samples import (
     with_holes_filled,
 )
 from .clusters import SignChanges, describe_clusters, find_nesting
-from prepivot.permutation.engine import (
-    Differences,
-    Lines,
-    Options,
-    Problem,
-    Statistic,
-    check_options,
-    permute,
-)
-from .help import PERMUTATION_ARGUMENTS
+from .engine import Differences, Lines, Options, Problem, Statistic, permute
 from .labels import Labels
+from .options import PERMUTATION_ARGUMENTS, PermutationOptions, check_options
 from .result import PermutationResult, run_test
 from ..smoothing.ties import undo_single_precision
 from ..smoothing.user_columns import examine_columns
@@ -286,24 +279,18 @@ def _with_clusters(problem: _Transformed, clusters: Integers, observed: Floats) 
     shares = sum(np.bincount(own, minlength=count) / len(own) ** 2 for own in parts)
     return SignChanges(estimates[0] - estimates[1], scores[0] - scores[1], np.asarray(shares))
 
-# %% ../../nbs/permutation/general.ipynb #061df388
+# %% ../../nbs/permutation/general.ipynb #81e64226
 @documented(PERMUTATION_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def permutation_test(
-    sample1: Any,
-    sample2: Any,
+    sample1: ManyVariables,
+    sample2: ManyVariables,
     estimator: Callable[[Any], Any],
     *,
     transform: Callable[[Any, float], Any] | None = None,
-    clusters: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    clusters: Variable | None = None,
+    **options: Unpack[PermutationOptions],
 ) -> PermutationResult:
     """Test that a parameter of the first sample, less that of the second, is `null_value`.
 
@@ -338,9 +325,8 @@ def permutation_test(
     >>> pp.permutation_test([1, 2, 3, 4], [5, 6, 7, 9], mean).exact
     True
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
-    )
+    checked = check_options(**options)
+    studentize = checked.studentize
     if not callable(estimator) or not (transform is None or callable(transform)):
         raise InputError("estimator, and transform if it is given, must be functions.")
     first, second, n_dropped, units = _read_samples(sample1, sample2, estimator, clusters)
@@ -363,10 +349,10 @@ def permutation_test(
     if units is not None:
         notes.append(describe_clusters(problem, units, np.arange(len(units)) < len(first)))
     if transform is None and not isinstance(problem, SignChanges):
-        problem = _permute_once(problem, options)
+        problem = _permute_once(problem, checked)
     result = run_test(
         problem,
-        options,
+        checked,
         title="Permutation test: the first sample's parameter less the second's",
         parameter="difference",
         bandwidth=None,

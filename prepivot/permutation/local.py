@@ -6,23 +6,34 @@
 __all__ = ['sides_of', 'rd_permutation_test', 'groups_of', 'compare_means', 'compare_quantiles', 'compare_ratios']
 
 # %% ../../nbs/permutation/local.ipynb #56fd31b4
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..core.axis import SIDES, Axis, check_cutoff, read_along, warn_if_rounded_below
 from ..core.compiling import Flags
 from ..core.docstrings import documented
+from ..core.front_door import front_door
 from ..core.inputs import Columns, label_of
 from ..core.options import check_number
-from ..core.peer_names import explains_peer_names
 from ..core.results import keeps_warnings
-from .engine import Options, check_options
+from ..core.types import Place, Table, Variable
 from .fitting import Fitting, run_local_test
-from .help import LOCAL_ARGUMENTS, PERMUTATION_ARGUMENTS
+from prepivot.permutation.options import (
+    LOCAL_ARGUMENTS,
+    PERMUTATION_ARGUMENTS,
+    LocalOptions,
+    check_options,
+)
 from .result import PermutationResult
 from .windows import TwoSamples
-from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, Assignment, check_assignment
+from prepivot.smoothing.assignment import (
+    ASSIGNMENT_ARGUMENTS,
+    Assignment,
+    AssignmentOptions,
+    check_assignment,
+)
 from ..smoothing.sample import resolution_of
 
 # %% ../../nbs/permutation/local.ipynb #579e9619
@@ -60,31 +71,26 @@ def sides_of(
         **_design(columns, slice(None), assignment.is_right(x)),
     )
 
-# %% ../../nbs/permutation/local.ipynb #60973a73
+# %% ../../nbs/permutation/local.ipynb #e2b1ad9f
+def _fitting(quantile: float | None, options: LocalOptions) -> Fitting:
+    return Fitting(quantile, options["bandwidth"], options["kernel"], options["degree"])
+
+# %% ../../nbs/permutation/local.ipynb #e757faa6
+class _CutoffOptions(AssignmentOptions, LocalOptions, total=False):
+    """The keywords of a test at a cutoff."""
+
+# %% ../../nbs/permutation/local.ipynb #37b466c1
 @documented(ASSIGNMENT_ARGUMENTS, PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def rd_permutation_test(
-    y: Any,
-    x: Any,
+    y: Variable,
+    x: Variable,
     *,
-    data: Any = None,
-    cutoff: Any = 0.0,
-    treated: str = "above",
-    at_cutoff: str | None = None,
+    data: Table | None = None,
+    cutoff: Place = 0.0,
     quantile: float | None = None,
-    bandwidth: str | float = "mse",
-    kernel: str = "triangular",
-    degree: int = 2,
-    clusters: Any = None,
-    weights: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    **options: Unpack[_CutoffOptions],
 ) -> PermutationResult:
     """Test the jump, treated side less untreated, in the mean or a quantile of y at a cutoff.
 
@@ -109,17 +115,16 @@ def rd_permutation_test(
     >>> pp.rd_permutation_test("voteshare", "margin", data=lee, rng=0).pvalue < 0.01
     True
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
+    checked = check_options(**options)
+    assignment = check_assignment(options)
+    source = read_along(
+        data, {"y": y, "x": x}, {}, "cutoff", cutoff, options["weights"], options["clusters"]
     )
-    assignment = check_assignment(treated, at_cutoff)
-    source = read_along(data, {"y": y, "x": x}, {}, "cutoff", cutoff, weights, clusters)
     columns, axis, point = source
     what = "the mean" if quantile is None else f"the {quantile} quantile"
     title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
-    fitting = Fitting(quantile, bandwidth, kernel, degree)
     sides = sides_of(columns, point, axis, assignment)
-    return run_local_test(sides, source, fitting, options, title)
+    return run_local_test(sides, source, _fitting(quantile, options), checked, title)
 
 # %% ../../nbs/permutation/local.ipynb #0e168335
 def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
@@ -141,51 +146,39 @@ def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
         **_design(columns, rows, first[rows]),
     )
 
-# %% ../../nbs/permutation/local.ipynb #1510d13a
+# %% ../../nbs/permutation/local.ipynb #a8b9a7ca
 def _compare(
-    what: str,
     variables: dict[str, Any],
     group: Any,
     data: Any,
     at: Any,
     groups: Any,
-    weights: Any,
-    clusters: Any,
-    fitting: Fitting,
-    options: Options,
+    quantile: float | None,
+    options: LocalOptions,
 ) -> PermutationResult:
+    checked, weights, clusters = check_options(**options), options["weights"], options["clusters"]
+    what = "the mean" if quantile is None else f"the {quantile} quantile"
     source = read_along(data, variables, {"group": group}, "at", at, weights, clusters)
     columns, axis, point = source
     samples = groups_of(columns, point, groups)
     outcome = " over ".join(label_of(name, item) for name, item in variables.items() if name != "x")
     title = f"{what} of {outcome} at {label_of('x', variables['x'])} = {axis.show(point)}, "
     title += " less ".join(name.replace("Group", "group", 1) for name in samples.names)
-    return run_local_test(samples, source, fitting, options, title)
+    return run_local_test(samples, source, _fitting(quantile, options), checked, title)
 
-# %% ../../nbs/permutation/local.ipynb #c524cb81
+# %% ../../nbs/permutation/local.ipynb #dd984329
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def compare_means(
-    y: Any,
-    x: Any,
-    group: Any,
+    y: Variable,
+    x: Variable,
+    group: Variable,
     *,
-    at: Any,
-    data: Any = None,
-    groups: tuple[Any, Any] | None = None,
-    bandwidth: str | float = "mse",
-    kernel: str = "triangular",
-    degree: int = 2,
-    clusters: Any = None,
-    weights: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    at: Place,
+    data: Table | None = None,
+    groups: Sequence[Any] | None = None,
+    **options: Unpack[LocalOptions],
 ) -> PermutationResult:
     """Test the difference between two groups in the mean of y at x = `at`.
 
@@ -199,39 +192,22 @@ def compare_means(
     >>> wages = pp.datasets.load("cps_wages").query("year == 2004")
     >>> gap = pp.compare_means("earnings", "age", "gender", data=wages, at=30, n_resamples=199)
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
-    )
-    fitting = Fitting(None, bandwidth, kernel, degree)
-    return _compare(
-        "the mean", {"y": y, "x": x}, group, data, at, groups, weights, clusters, fitting, options
-    )
+    return _compare({"y": y, "x": x}, group, data, at, groups, None, options)
 
-# %% ../../nbs/permutation/local.ipynb #318e379e
+# %% ../../nbs/permutation/local.ipynb #804679a3
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def compare_quantiles(
-    y: Any,
-    x: Any,
-    group: Any,
+    y: Variable,
+    x: Variable,
+    group: Variable,
     *,
-    at: Any,
+    at: Place,
     quantile: float = 0.5,
-    data: Any = None,
-    groups: tuple[Any, Any] | None = None,
-    bandwidth: str | float = "mse",
-    kernel: str = "triangular",
-    degree: int = 2,
-    clusters: Any = None,
-    weights: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    data: Table | None = None,
+    groups: Sequence[Any] | None = None,
+    **options: Unpack[LocalOptions],
 ) -> PermutationResult:
     """Test the difference between two groups in a quantile of y at x = `at`.
 
@@ -251,48 +227,23 @@ def compare_quantiles(
     >>> wages = pp.datasets.load("cps_wages").query("year == 2004")
     >>> gap = pp.compare_quantiles("earnings", "age", "gender", data=wages, at=30, n_resamples=199)
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
-    )
-    fitting = Fitting(check_number("quantile", quantile), bandwidth, kernel, degree)
-    return _compare(
-        f"the {quantile} quantile",
-        {"y": y, "x": x},
-        group,
-        data,
-        at,
-        groups,
-        weights,
-        clusters,
-        fitting,
-        options,
-    )
+    level = check_number("quantile", quantile)
+    return _compare({"y": y, "x": x}, group, data, at, groups, level, options)
 
-# %% ../../nbs/permutation/local.ipynb #4cf098ec
+# %% ../../nbs/permutation/local.ipynb #369ff4b2
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
-@explains_peer_names
+@front_door
 @keeps_warnings
 def compare_ratios(
-    y: Any,
-    denominator: Any,
-    x: Any,
-    group: Any,
+    y: Variable,
+    denominator: Variable,
+    x: Variable,
+    group: Variable,
     *,
-    at: Any,
-    data: Any = None,
-    groups: tuple[Any, Any] | None = None,
-    bandwidth: str | float = "mse",
-    kernel: str = "triangular",
-    degree: int = 2,
-    clusters: Any = None,
-    weights: Any = None,
-    n_resamples: int = 9999,
-    studentize: bool = True,
-    null_value: float = 0.0,
-    alternative: str = "two-sided",
-    two_sided: str = "absolute",
-    rng: Any = None,
-    progress: bool = True,
+    at: Place,
+    data: Table | None = None,
+    groups: Sequence[Any] | None = None,
+    **options: Unpack[LocalOptions],
 ) -> PermutationResult:
     """Test the difference between two groups in E[y | x] / E[denominator | x] at x = `at`.
 
@@ -313,11 +264,5 @@ def compare_ratios(
     >>> loans = pp.datasets.load("loans")  # housing as a share of all debt payments
     >>> share = pp.compare_ratios("hirat", "pirat", "lvrat", "single", data=loans, at=0.7)
     """
-    options = check_options(
-        n_resamples, studentize, null_value, alternative, two_sided, rng, progress
-    )
     variables = {"y": y, "denominator": denominator, "x": x}
-    fitting = Fitting(None, bandwidth, kernel, degree)
-    return _compare(
-        "the mean", variables, group, data, at, groups, weights, clusters, fitting, options
-    )
+    return _compare(variables, group, data, at, groups, None, options)

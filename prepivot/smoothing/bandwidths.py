@@ -30,7 +30,7 @@ class CutoffProblem:
     degree: int = 1
     derivative: int = 0
     residuals: str = "nn"
-    as_rdrobust: bool = False  # in how covariates and a treatment enter
+    adjusts_in_each_fit: bool = False  # for covariates and a treatment, and not once beforehand
     noise_ratio: float = 1.0  # of a time series' variances to those that `residuals` give
 
 # %% ../../nbs/smoothing/bandwidths.ipynb #7b5a87af
@@ -91,7 +91,7 @@ def start_from(problem: CutoffProblem) -> Start:
     )
     reference = max(min(reference, max(side.extent for side in sides)), max(floors))
 
-    if problem.as_rdrobust:
+    if problem.adjusts_in_each_fit:
         is_ratio = all(_treatment_varies(side, reference, degree) for side in sides)
         for side in sides:
             side.selects_for_ratio = is_ratio

@@ -74,7 +74,7 @@ def ik_rule(problem: CutoffProblem) -> BothSides:
     """The rule for any design. It selects no pilot, so the bandwidth serves as its own."""
     if (problem.degree, problem.derivative) != (1, 0):
         raise InputError("bandwidth='ik' is for a jump with degree=1. Use bandwidth='mse'.")
-    sides, reference, _ = start_from(replace(problem, as_rdrobust=False))
+    sides, reference, _ = start_from(replace(problem, adjusts_in_each_fit=False))
     samples = [side.sample for side in sides]
     if samples[0].has_covariates:
         samples = without_covariates(CovariateRegression([s.fit(reference, 1) for s in sides]))

@@ -48,7 +48,7 @@ class PointProblem:
     reference: float | None = None  # by default, the samples' normal reference bandwidth
     pooling: Pooling | None = None  # without one, each step has its own slopes for the covariates
     noise_ratio: float = 1.0  # of a time series' variances to those that `residuals` give
-    as_nprobust: bool = False  # the plug-in rule at each point alone
+    each_point_alone: bool = False  # the plain plug-in rule, as nprobust has it
     narrowing: float = 1.0  # what every selected bandwidth is multiplied by
     _known: dict[float, _Local] = field(default_factory=dict)  # by place
     _common: list[float] = field(default_factory=list)  # the one bandwidth, once it is known
@@ -81,7 +81,7 @@ class PointProblem:
             near = sample.x[max(middle - _ENOUGH_TIED_ROWS, 0) : middle + _ENOUGH_TIED_ROWS]
             distances = np.sort(np.abs(near - at))[:_ENOUGH_TIED_ROWS]
             found.append(distances[:_LEAST_ROWS][-1])
-            if sample.support is not sample.x and not self.as_nprobust:
+            if sample.support is not sample.x and not self.each_point_alone:
                 found.append(min(sample.nearest(at, _LEAST_VALUES)[-1], distances[-1]))
         return float(max(found))
 
@@ -252,7 +252,7 @@ def _usable(
 # %% ../../nbs/smoothing/point_bandwidths.ipynb #043e2a36
 def point_mse_rule(problem: PointProblem, at: float, shrink: float = 1.0) -> Bandwidths:
     """The bandwidth for the least mean squared error near a point, times `shrink`."""
-    if problem.as_nprobust:
+    if problem.each_point_alone:
         main, pilot = plug_in_at(problem, at)
         return _usable(problem, at, shrink * main, pilot)
     return _usable(problem, at, shrink * _slowly_varying(problem, at))

@@ -9,6 +9,7 @@ __all__ = ['NAMES', 'load', 'describe']
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -184,9 +185,35 @@ _SOURCES = {
     ),
 }
 
+# %% ../../nbs/studies/datasets.ipynb #71c2e630
+DatasetName = Literal[
+    "simulated",
+    "lee2008",
+    "head_start",
+    "retirement",
+    "senate",
+    "roll_calls",
+    "transfers",
+    "mortgages",
+    "school_leaving",
+    "loans",
+    "timber",
+    "cps_wages",
+    "engel",
+    "motorcycle",
+]
+
 # %% ../../nbs/studies/datasets.ipynb #01d7bb0a
 # The data of the worked examples. A stored study's key may hold this value, so it never changes.
-NAMES = ("lee2008", "head_start", "retirement", "timber", "cps_wages", "engel", "motorcycle")
+NAMES: tuple[DatasetName, ...] = (
+    "lee2008",
+    "head_start",
+    "retirement",
+    "timber",
+    "cps_wages",
+    "engel",
+    "motorcycle",
+)
 
 # %% ../../nbs/studies/datasets.ipynb #bc3cc69e
 def _read(package: str, file: str) -> pd.DataFrame:
@@ -208,7 +235,7 @@ def _simulate(n: int = 5000) -> pd.DataFrame:
     return pd.DataFrame(columns | {"school": rng.randint(1, 81, n, np.int64)})
 
 # %% ../../nbs/studies/datasets.ipynb #7f62b1f4
-def load(name: str) -> pd.DataFrame:
+def load(name: DatasetName) -> pd.DataFrame:
     """An example data set. The real ones need the `data` extra. Nothing is downloaded.
 
     Parameters
@@ -242,7 +269,7 @@ def load(name: str) -> pd.DataFrame:
 
 # %% ../../nbs/studies/datasets.ipynb #6e8823e5
 @documented(load)
-def describe(name: str) -> Summary:
+def describe(name: DatasetName) -> Summary:
     """The source, credit and main columns of an example data set.
 
     Returns

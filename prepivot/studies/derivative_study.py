@@ -18,7 +18,13 @@ from scipy.special import eval_hermitenorm, ndtr
 from ..core.compiling import Floats
 from ..core.streams import draw_counts
 from ..derivatives.average_derivative import average_derivative
-from ..derivatives.bandwidths import RULES, Constants, bias_constant, select_bandwidth
+from prepivot.derivatives.bandwidths import (
+    RULES,
+    Constants,
+    SlopeRule,
+    bias_constant,
+    select_bandwidth,
+)
 from ..derivatives.moments import pair_moments
 from ..derivatives.pairs import GAUSSIAN_FACTORS, sorted_pairs
 from ..derivatives.studentised import Studentised
@@ -133,7 +139,7 @@ def rule_outcomes(
 
 # %% ../../nbs/studies/derivative_study.ipynb #8e7d922d
 def selected_outcomes(
-    design: tuple[TobitDesign, int, str], rng: np.random.Generator, n_resamples: int
+    design: tuple[TobitDesign, int, SlopeRule], rng: np.random.Generator, n_resamples: int
 ) -> dict[str, float]:
     """For a model, a kernel order and a rule: the robust bootstrap's first interval."""
     model, order, rule = design

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
-from ..core.kernels import get_kernel
+from ..core.kernels import KernelName, get_kernel
 
 # %% ../../nbs/studies/designs.ipynb #a4b21d81
 _QUINTIC = (0.52, 0.84, -0.3, -2.397, -0.901, 3.56)
@@ -100,7 +100,7 @@ class CurveDesign:
         x = rng.uniform(self.start, 1, self.n)
         return self.mean(x) + self.sigma * rng.standard_normal(self.n), x
 
-    def best_bandwidth(self, kernel: str = "epanechnikov") -> float:
+    def best_bandwidth(self, kernel: KernelName = "epanechnikov") -> float:
         """The bandwidth that minimises the mean squared error of a local line, in large samples.
 
         Returns

@@ -8,6 +8,7 @@ __all__ = ['PlateauDesign', 'plateau_outcomes', 'positive_part_variance', 'norma
 # %% ../../nbs/studies/inequality_study.ipynb #63783f04
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def plateau_outcomes(
     design: PlateauDesign,
     rng: np.random.Generator,
     n_resamples: int,
-    contact_rule: str = "two-sided",
+    contact_rule: Literal["one-sided", "two-sided"] = "two-sided",
 ) -> dict[str, float]:
     """Whether the test keeps the true and the false value, at each contact constant.
 

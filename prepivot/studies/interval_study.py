@@ -53,7 +53,7 @@ def paper_bootstraps(
     sample, closed = sorted_sample(y, x), {}
     draws: dict[str, Bootstrap] = {}
     for name, residuals in (("LL", "loo"), ("LQ", "hc3")):
-        settings = check_settings(name.lower(), "epanechnikov", residuals=residuals)
+        settings = check_settings(method=name.lower(), kernel="epanechnikov", residuals=residuals)
         limit = Estimator(sample, settings, at).limit(at, Bandwidths(bandwidth, bandwidth))
         ratio, corrected = limit.correction.bias_ratio, limit.scores()
         plain = np.zeros(len(corrected))
@@ -105,7 +105,7 @@ def tail_outcomes(design: CurveDesign, rng: np.random.Generator) -> dict[str, fl
 def doubled_outcomes(design: CurveDesign, rng: np.random.Generator) -> dict[str, float]:
     """The lengths of LQ and RBC, as they are and with the quadratic term doubled."""
     sample, h = sorted_sample(*design.draw(rng)), design.best_bandwidth()
-    settings = check_settings("lq", "epanechnikov", residuals="hc3")
+    settings = check_settings(method="lq", kernel="epanechnikov", residuals="hc3")
     limit = Estimator(sample, settings, design.at).limit(design.at, Bandwidths(h, h))
     quadratic = local_fit(sample, design.at, h, settings.kernel, 2)
     term = quadratic.coefficients[2] * ((sample.x[quadratic.window] - design.at) / h) ** 2

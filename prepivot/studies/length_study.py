@@ -16,7 +16,7 @@ from numpy.polynomial import Polynomial
 
 from ..core.compiling import Floats
 from ..discontinuity.rd import rd
-from .datasets import load
+from .datasets import DatasetName, load
 from .designs import JUMP_DESIGNS, score_intervals
 
 # %% ../../nbs/studies/length_study.ipynb #38b5f6a0
@@ -32,7 +32,8 @@ JUDGING = (
 )
 
 # %% ../../nbs/studies/length_study.ipynb #dd6b8d86
-_REAL = {  # of each data set: its running variable, its cutoff and its outcomes
+# Of each data set: its running variable, its cutoff and its outcomes.
+_REAL: dict[DatasetName, tuple[str, float, str]] = {
     "lee2008": ("margin", 0, "voteshare"),
     "head_start": ("povrate", 0, "mortHS mortInj hs90 pop sch1417 sch534 hs60 pop1417 pop534 "
                    "pop25 urban black"),

@@ -34,6 +34,7 @@ from ..inequalities.monotonicity import monotonicity_test
 from ..inequalities.polarization import polarization_test
 from ..inequalities.regions import confidence_region
 from ..intervals.compare_curves import compare_curves
+from ..intervals.methods import MethodName
 from ..intervals.regression import local_regression
 from ..permutation.density import density_test
 from ..permutation.general import permutation_test
@@ -122,7 +123,7 @@ def _verdict(trial: Trial) -> bool:
     return any(fault in text for fault in faults)
 
 # %% ../../nbs/studies/stress_study.ipynb #614dcaf6
-def _regression(trial: Trial, method: str = "auto") -> bool:
+def _regression(trial: Trial, method: MethodName = "auto") -> bool:
     y = trial.outcome(0.4 * trial.effect)
     return _misses(
         local_regression(y, trial.x, at=0.0, method=method, clusters=trial.data.clusters), 0
@@ -233,7 +234,7 @@ def _moments(trial: Trial) -> bool:
     return moment_inequality_test(y, trial.x, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #44a03cea
-def _monotonicity(trial: Trial, of: str) -> bool:
+def _monotonicity(trial: Trial, of: Any) -> bool:
     data, noise = trial.data, trial.data.noise()
     if data.kind == "unequal variance" and of in ("rank", "distribution", "quantile"):
         noise = np.exp(noise / 2)
@@ -267,7 +268,7 @@ def _polarization(trial: Trial) -> bool:
     return polarization_test(data.recorded(y), trial.x, data.group, **trial.options).reject
 
 # %% ../../nbs/studies/stress_study.ipynb #693c136f
-def _auction(trial: Trial, of: str) -> bool:
+def _auction(trial: Trial, of: Any) -> bool:
     data = trial.data
     sale = np.repeat(np.arange(data.n // 2), 2 + data.group[: data.n // 2])
     noise = 0.6 * data.noise()[sale] + 0.8 * data.independent_noise(len(sale))

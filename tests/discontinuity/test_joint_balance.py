@@ -10,7 +10,7 @@ import prepivot as pp
 from prepivot.core.errors import collect_warnings
 from prepivot.discontinuity.bandwidths import Request
 from prepivot.discontinuity.joint_balance import joint_balance
-from prepivot.discontinuity.rd import Plan
+from prepivot.discontinuity.options import Plan
 from prepivot.intervals.variables import read_variables
 from tests.chance import margin
 

@@ -7,9 +7,7 @@ from functools import partial
 import numpy as np
 
 import prepivot as pp
-from prepivot.core.results import Result, Summary
-from prepivot.discontinuity.comparisons import JointTest
-from prepivot.intervals.inference import Inference
+from prepivot.core.results import Result
 
 _NAMES = {name: getattr(pp, name) for name in pp.__all__}
 for _module in ("datasets", "designs"):
@@ -25,9 +23,7 @@ _CLASSES = [each for each in _NAMES.values() if inspect.isclass(each)]
 _RESULTS = [each for each in _descendants(Result) if each.__module__.startswith("prepivot.")]
 CLASSES = {
     each.__name__: each
-    for each in sorted(
-        {*_CLASSES, *_RESULTS, Inference, JointTest, Summary}, key=lambda each: each.__name__
-    )
+    for each in sorted({*_CLASSES, *_RESULTS}, key=lambda each: each.__name__)
     if each.__name__ != "SubsetsResult"  # only a base of two others
 }
 

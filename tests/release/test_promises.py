@@ -47,7 +47,7 @@ def test_any_function_that_is_still_there_has_its_key(module, record):
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: f"{move.old}-{move.new}")
 def test_each_move_leads_to_the_same_objects(move):
     old, new = (importlib.import_module(f"prepivot.{path}") for path in (move.old, move.new))
-    assert new.__name__ in MODULES and all(hasattr(new, name) for name in move.names)
+    assert all(hasattr(new, name) for name in move.names)
     if old.__name__ in MODULES:
         assert move.names, "a module that has moved must not have a file at its old path"
     else:

@@ -5,6 +5,7 @@ They use the public interface alone, so that any commit can run them.
 
 import tempfile
 from functools import partial
+from inspect import signature
 from itertools import product
 from pathlib import Path
 
@@ -285,6 +286,37 @@ def curve_and_slope_calls(table):
             yield f"{name} with {list(options)}", partial(call, **named)
 
 
+def with_comparisons(call):
+    """A result of `rd`, and the estimates that it works out only when asked."""
+    found = call()
+    return found, found.conventional, found.rbc, found.rdrobust
+
+
+def calls_of_every_method(table):
+    """Each method with each kind of noise, through every function that takes a method."""
+    if not hasattr(pp, "compare_curves") or "serial" not in signature(pp.rd).parameters:
+        return
+    table = table.assign(rare=table["w"] > 2, skewed=np.exp(2 * table["w"]), third=table.index % 3)
+    noises = [{}, {"covariates": ["z", "w"]}, {"clusters": "school"}, {"serial": True}]
+    noises += [{"clusters": ["school", "cohort"], "covariates": "z"}, {"critical": "normal"}]
+    noises += [{"clusters": "village", "residuals": kind} for kind in ("loo", "nn", "studentized")]
+    noises += [{"covariates": "z", "residuals": kind} for kind in ("hc2", "jackknife")]
+    gaps = table.assign(z=table["z"].where(table.index % 7 > 0))
+    for method, noise in product(("auto", "rbc", "rdrobust", "honest", "conventional"), noises):
+        options = {"data": table, "method": method, **noise, **QUIET}
+        name, at = f"{method} {noise}", {"at": [-0.9, 0, 0.5]}
+        for y, bandwidth in product(("y", "rare"), ("mse", "length", (0.4, 0.6))):
+            call = partial(pp.rd, y, "x", bandwidth=bandwidth, **options)
+            yield f"comparisons {y} {bandwidth} {name}", partial(with_comparisons, call)
+        yield f"groups {name}", partial(pp.rd_groups, "y", "x", "third", **options)
+        yield f"cutoffs {name}", partial(pp.rd_cutoffs, "y", "x", table["third"] / 10, **options)
+        checks = partial(pp.rd_diagnostics, "y", "x", n_test_resamples=19, multiples=[1, 2])
+        yield f"checks {name}", partial(checks, **options | {"data": gaps})
+        for y in ("y", "skewed"):
+            yield f"curve {y} {name}", partial(pp.local_regression, y, "x", **at, **options)
+            yield f"curves {y} {name}", partial(pp.compare_curves, y, "x", "group", **at, **options)
+
+
 def all_calls():
     """Pairs of a name and a function to call."""
     tables = {shape: table_of(shape) for shape in SHAPES}
@@ -293,4 +325,5 @@ def all_calls():
     for (shape, table), family in product(tables.items(), (*families, curve_and_slope_calls)):
         for name, call in family(table):
             yield f"{name} {shape}", call
+    yield from calls_of_every_method(tables["clean"])
     yield from other_calls(tables["clean"])

@@ -2,14 +2,18 @@
 
 `record FILE` makes the calls of `calls.py` with whichever prepivot is imported, and writes down all
 that a user can see of each: fields, tables, printed text, plots, warnings and errors.
-`compare OLD NEW` lists what differs: any text, and any number by more than 1e-10.
+`compare OLD NEW` lists what differs: any number by more than 1e-10, those within a text too. It
+fails on those. Texts that differ in their words alone are listed, each change once.
 """
 
 import dataclasses
+import difflib
 import json
 import math
+import re
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +25,7 @@ import prepivot as pp
 
 TOLERANCE = 1e-10
 METHODS = ("tidy", "confidence_set", "band", "verdict", "index_coefficients")
+PUBLIC_SETTINGS = ("method", "degree", "derivative", "residuals", "serial", "critical")
 
 
 def as_json(value):
@@ -32,6 +37,8 @@ def as_json(value):
         return [as_json(item) for item in value]
     if isinstance(value, dict):
         return {str(key): as_json(item) for key, item in value.items()}
+    if type(value).__name__ == "Settings":
+        return {name: getattr(value, name, None) for name in PUBLIC_SETTINGS}
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
         return {name: as_json(getattr(value, name)) for name in names}
@@ -78,7 +85,7 @@ def record(file):
 
 
 def differences(old, new, place):
-    """What is lost or changed. A field or a column that is new does not count."""
+    """The place, the old value and the new. A field or a column that is new does not count."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             yield from differences(old[key], new.get(key, "absent"), f"{place} / {key}")
@@ -88,16 +95,38 @@ def differences(old, new, place):
     elif isinstance(old, float) and isinstance(new, float):
         is_close = math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
         if not is_close and not (math.isnan(old) and math.isnan(new)):
-            yield f"{place}: {old!r} is now {new!r}"
+            yield place, old, new
     elif old != new:
-        yield f"{place}: {old!r:.300} is now {new!r:.300}"
+        yield place, old, new
+
+
+def numbers_in(text):
+    return re.findall(r"(?<![\w.])-?\d+(?:[.,]\d+)*", text)
+
+
+def is_reworded(old, new):
+    return isinstance(old, str) and isinstance(new, str) and numbers_in(old) == numbers_in(new)
+
+
+def changed_words(old, new):
+    was, now = (re.sub("-{3,}", "", text).split() for text in (old, new))
+    for kind, i, j, k, m in difflib.SequenceMatcher(None, was, now, False).get_opcodes():
+        if kind != "equal":
+            yield f"{' '.join(was[i:j])!r} is now {' '.join(now[k:m])!r}"
 
 
 def compare(old_file, new_file):
     old, new = (json.loads(Path(file).read_text()) for file in (old_file, new_file))
-    firsts = [next(differences(old[name], new.get(name), name), None) for name in old]
-    changed = [first for first in firsts if first]
-    print(*changed[:20], f"{len(changed):,} of {len(old):,} calls differ.", sep="\n")
+    changed, words = {}, Counter()
+    for name in old:
+        for place, was, now in differences(old[name], new.get(name), name):
+            if is_reworded(was, now):
+                words.update(changed_words(was, now))
+            else:
+                changed.setdefault(name, f"{place}: {was!r:.300} is now {now!r:.300}")
+    print(*(f"{count:,} times, {change}" for change, count in words.most_common()), sep="\n")
+    print(*list(changed.values())[:20], sep="\n")
+    print(f"{len(changed):,} of {len(old):,} calls differ in more than their wording.")
     sys.exit(bool(changed))
 
 

@@ -9,13 +9,14 @@ import prepivot as pp
 from prepivot.studies.stress_study import ALL_METHODS, kinds_for, stress_outcomes
 
 NOT_METHODS = {  # these take no sample, or only read, run and print
-    "InferenceWarning", "InputError", "datasets", "designs", "efficiency_constants", "monte_carlo",
-    "prepivoted_interval", "read_table", "run_report", "table", "use_threads",
+    "datasets", "designs", "efficiency_constants", "monte_carlo", "prepivoted_interval",
+    "read_table", "run_report", "table", "use_threads",
 }  # fmt: skip
 
 
 def test_every_public_method_is_stressed():
-    assert {name.split(",")[0] for name in ALL_METHODS} == set(pp.__all__) - NOT_METHODS
+    not_classes = {name for name in pp.__all__ if not isinstance(getattr(pp, name), type)}
+    assert {name.split(",")[0] for name in ALL_METHODS} == not_classes - NOT_METHODS
 
 
 def counts(method, kind, effect, runs, rng):
