@@ -138,7 +138,10 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     _add_group(parser, "the design", _DESIGN).add_argument(
         "--serial", action="store_const", const=True, help=text
     )
-    _add_group(parser, "the method", _METHOD)
+    text = "the paper's procedure: no pooling of rare events, and no wider pilot across a donut"
+    _add_group(parser, "the method", _METHOD).add_argument(
+        "--no-repairs", dest="repairs", action="store_const", const=False, help=text
+    )
     reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
     text = "do not look for a row that is the sum or the mean of others"
     reading.add_argument("--no-check-totals", action="store_true", help=text)
@@ -214,7 +217,7 @@ def _given(given: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 # %% ../../nbs/app/rd_command.ipynb #b1cefda7
 def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
-    options = _given(given, [*_DESIGN, "serial", *_METHOD])
+    options = _given(given, [*_DESIGN, "serial", "repairs", *_METHOD])
     for name in ("clusters", "kernel"):
         if len(options.get(name, ())) == 1:
             (options[name],) = options[name]

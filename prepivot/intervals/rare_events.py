@@ -144,6 +144,7 @@ def event_doubt(limits: Sequence[Limit], settings: Settings, has_repairs: bool =
     if is_sandwich and _effective_events(limits, events).sum() < _FEWEST_EVENTS:
         return (
             "the outcome is a rare event, so this standard error rests on a few events and is "
-            "often far too small. Use the default method and residuals, which pool the variance."
+            "often far too small. Use the default method, residuals and repairs, which pool the "
+            "variance."
         )
     return ""

@@ -43,6 +43,7 @@ class IntervalOptions(TypedDict, total=False):
     weights: Annotated[Variable | None, Default(None)]
     confidence_level: Annotated[float, Default(0.95)]
     critical: Annotated[Literal["normal", "t"] | None, Default(None)]
+    repairs: Annotated[bool, Default(True)]
     progress: Annotated[bool, Default(True)]
 
 # %% ../../nbs/intervals/settings.ipynb #007365ad
@@ -88,6 +89,10 @@ critical : {"normal", "t"}
     is the default with `serial`; with clusters or covariates, unless the method is "rbc" or
     "rdrobust"; and at a cutoff with the bandwidth "length", unless the method is "honest".
     A uniform band uses it by default.
+repairs : bool
+    Apply our additions to the paper, when the data call for them: a pooled variance for a rare
+    event, an allowance for skewness along a curve, and a wider pilot bandwidth across a donut's
+    hole. With False the procedure is the paper's, whatever the data look like.
 n_resamples : int
     Run the wild bootstrap itself, with this many resamples. By default its closed form is
     used, which is not random.
@@ -181,6 +186,7 @@ class Settings:
     clustered: bool
     adjusted: bool  # for covariates
     serial: bool
+    repairs: bool
     # These follow from the method and the design.
     method: str = "auto"
     bounds_bias: bool = False
@@ -269,12 +275,12 @@ class Settings:
     @property
     def widens_pilot_at_a_hole(self) -> bool:
         """Whether a donut's hole gets a pilot between the bandwidth and the selected one."""
-        return self.removes_bias and not self.conventions.keeps_selected_pilot
+        return self.repairs and self.removes_bias and not self.conventions.keeps_selected_pilot
 
     @property
     def pools_variance(self) -> bool:
         """Whether the variance of a rare event is pooled. A time series has its own."""
-        return self.pools_rare_events and not self.serial
+        return self.repairs and self.pools_rare_events and not self.serial
 
     @property
     def curvature_source(self) -> str:
@@ -310,7 +316,8 @@ class Settings:
         if self.n_resamples:
             how = f"{self.n_resamples:,} wild bootstrap resamples ({self.multiplier})"
         quantiles = ", t quantiles" if self.critical == "t" else ""
-        line = f"{kernel}, degree {self.degree}, {noise}, {how}{quantiles}."
+        repairs = "" if self.repairs else ", no repairs"
+        line = f"{kernel}, degree {self.degree}, {noise}, {how}{quantiles}{repairs}."
         if self.given_residuals in (None, self.residuals):
             return line
         return (
@@ -408,6 +415,7 @@ def check_settings(**given: Any) -> Settings:
         clustered=options["clusters"] is not None,
         adjusted=has_covariates(options["covariates"]),
         serial=_check_dependence(options),
+        repairs=check_flag("repairs", options["repairs"]),
     ).using(
         check_choice("method", options["method"], METHODS),
         None if residuals is None else check_choice("residuals", residuals, RESIDUALS),

@@ -54,7 +54,15 @@ def test_every_option_reaches_rd(command, capsys):
         "multiplier": "mammen",
         "rng": 3,
     }
-    others = {"y", "x", "data", "progress", "curvature", "serial"}  # the last two have own tests
+    others = {
+        "y",
+        "x",
+        "data",
+        "progress",
+        "curvature",
+        "serial",
+        "repairs",
+    }  # three have own tests
     assert set(inspect.signature(pp.rd).parameters) - set(options) == others
     flags = [str(w) for k, v in options.items() for w in (f"--{k.replace('_', '-')}", *np.ravel(v))]
     assert main([*command, *flags, "--factors", "f", "--json"]) == 0

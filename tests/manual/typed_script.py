@@ -38,7 +38,7 @@ pp.rd(y, x, bandwidth=[1, 2], kernel=["uniform", "biweight"], support=(None, 3),
 pp.rd(y, x, cutoff="2010-03-01", bandwidth=datetime.timedelta(days=90), serial=True)
 pp.rd(y, x, cutoff=datetime.date(2010, 3, 1), treated="below", at_cutoff="treated")
 pp.rd(y, x, n_resamples=999, multiplier="mammen", rng=rng, critical="t", progress=False)
-pp.rd(y, x, bandwidth=result.bandwidth, pilot_bandwidth=result.pilot_bandwidth)
+pp.rd(y, x, bandwidth=result.bandwidth, pilot_bandwidth=result.pilot_bandwidth, repairs=False)
 pp.rdd(y, x)  # wrong
 pp.rd(y, x, method="honset")  # wrong
 pp.rd(y, x, bandwith=3)  # wrong
