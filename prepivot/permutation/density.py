@@ -20,11 +20,16 @@ from ..core.errors import InputError
 from ..core.front_door import Default, front_door
 from ..core.inputs import Columns, label_of
 from ..core.kernels import Kernel, KernelName, get_kernel
-from ..core.options import MAX_DEGREE, check_choice, check_integer, check_number
+from ..core.options import MAX_DEGREE, check_choice, check_flag, check_integer, check_number
 from ..core.results import keeps_warnings
 from ..core.types import Distance, Place, Table, Variable
 from .clusters import describe_clusters
-from .density_checks import check_for_holes, density_bandwidth, examine_window
+from prepivot.permutation.density_checks import (
+    as_continuous,
+    check_for_holes,
+    density_bandwidth,
+    examine_window,
+)
 from .density_plot import DensityPicture, histogram_near
 from .engine import Differences, Problem, Statistic
 from .heaps import without_heaps
@@ -34,6 +39,7 @@ from prepivot.permutation.options import (
     LOCAL_ARGUMENTS,
     PERMUTATION_ARGUMENTS,
     PermutationOptions,
+    RepairOptions,
     check_options,
 )
 from .result import PermutationResult, run_test
@@ -165,7 +171,7 @@ def _kept_clusters(columns: Columns, everyone: Floats, kept: Floats, outward: In
     return np.asarray(pd.factorize(clusters[rows][outward])[0])
 
 # %% ../../nbs/permutation/density.ipynb #fcdbe627
-class _DensityOptions(AssignmentOptions, PermutationOptions, total=False):
+class _DensityOptions(AssignmentOptions, PermutationOptions, RepairOptions, total=False):
     null_value: Annotated[float, Default(1.0)]
 
 # %% ../../nbs/permutation/density.ipynb #f2c66e91
@@ -205,6 +211,11 @@ def density_test(
         that of the other tests. The p-value for no jump does not depend on it.
     null_value : float
         The ratio of the densities, right over left, under the hypothesis. 1 means no jump.
+    repairs : bool
+        Apply our additions to the paper's test, when the data call for them: heaps from rounding
+        are levelled, a discrete x is tested by its counts, and the test is widened if those vary
+        too much. With False the test is the paper's, for a continuous x, and it warns if one was
+        called for.
 
     Returns
     -------
@@ -232,10 +243,11 @@ def density_test(
         warn_if_rounded_below(values, point)
     everyone = join_near_ties(values)
     check_cutoff(everyone, 0.0)
-    values = without_heaps(everyone)
+    repairs = check_flag("repairs", options["repairs"])
+    values = without_heaps(everyone) if repairs else everyone
     lattice = find_lattice(values)
-    positions, step = lattice
     check_for_holes(lattice, values)
+    positions, step = lattice = lattice if repairs else as_continuous(values, lattice)
     if isinstance(bandwidth, str) and check_choice("bandwidth", bandwidth, ["mse"]):
         low, high = near_range(sorted_sample(values, values), at=0.0)
         warn_of_far_values(columns, point, (low, high), axis)
@@ -243,7 +255,7 @@ def density_test(
             positions[(low <= values) & (values <= high)], step, shape, degree
         )
     h = check_number("bandwidth", axis.distance(bandwidth), above=0)
-    dispersion = examine_window(lattice, h, degree)
+    dispersion = examine_window(lattice, h, degree, repairs)
     near = positions[np.abs(positions) < h - step / 1000]
     notes = (
         [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] if step else []

@@ -115,6 +115,24 @@ def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, .
         )
     return notes
 
+# %% ../../nbs/permutation/fitting.ipynb #bae24624
+def _without_repairs(
+    repaired: QuantileProblem, data: TwoSamples, h: float, kernel: Kernel
+) -> QuantileProblem:
+    tie = repaired.tie
+    called_for = {
+        "y is tied near the quantile": tie is not None and tie.width > 0,
+        "the two curves differ in shape": repaired.is_flattened,
+        "one sample alone has the nearest value of x": repaired.is_widened,
+    }
+    if causes := [cause for cause, holds in called_for.items() if holds]:
+        warn(
+            f"Here {' and '.join(causes)}, so the paper's test may not keep its level. Leave out "
+            "repairs=False."
+        )
+    window = pool_window(data, h, kernel, repaired.window.degree)
+    return QuantileProblem(window, repaired.tau, None if tie is None or tie.width else tie)
+
 # %% ../../nbs/permutation/fitting.ipynb #93ee21d2
 def _warn_of_rows(data: TwoSamples, source: Along, fitting: "Fitting", h: float) -> None:
     columns, axis, point = source
@@ -140,6 +158,7 @@ class Fitting(NamedTuple):
     bandwidth: Any
     kernel: str
     degree: int
+    repairs: bool = True
 
 # %% ../../nbs/permutation/fitting.ipynb #08a10ab6
 def _tested(problem: MeanProblem | QuantileProblem, data: TwoSamples) -> Problem:
@@ -160,6 +179,8 @@ def run_local_test(
         warn_of_far_values(source.columns, source.point, data.near, source.axis)
     bandwidth = source.axis.distance(fitting.bandwidth)
     problem, h = local_problem(data, fitting.quantile, bandwidth, fitting.kernel, fitting.degree)
+    if isinstance(problem, QuantileProblem) and not fitting.repairs:
+        problem = _without_repairs(problem, data, h, get_kernel(fitting.kernel))
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
     names = [name for name in ("y", "denominator") if name in source.columns.values]
     has_far_outcomes = fitting.quantile is None and np.any(

@@ -16,7 +16,7 @@ from ..core.compiling import Flags
 from ..core.docstrings import documented
 from ..core.front_door import front_door
 from ..core.inputs import Columns, label_of
-from ..core.options import check_number
+from ..core.options import check_flag, check_number
 from ..core.results import keeps_warnings
 from ..core.types import Place, Table, Variable
 from .fitting import Fitting, run_local_test
@@ -24,6 +24,7 @@ from prepivot.permutation.options import (
     LOCAL_ARGUMENTS,
     PERMUTATION_ARGUMENTS,
     LocalOptions,
+    RepairOptions,
     check_options,
 )
 from .result import PermutationResult
@@ -71,12 +72,17 @@ def sides_of(
         **_design(columns, slice(None), assignment.is_right(x)),
     )
 
-# %% ../../nbs/permutation/local.ipynb #e2b1ad9f
+# %% ../../nbs/permutation/local.ipynb #c20dca6f
 def _fitting(quantile: float | None, options: LocalOptions) -> Fitting:
-    return Fitting(quantile, options["bandwidth"], options["kernel"], options["degree"])
+    repairs = check_flag("repairs", options.get("repairs", True))
+    return Fitting(quantile, options["bandwidth"], options["kernel"], options["degree"], repairs)
 
-# %% ../../nbs/permutation/local.ipynb #e757faa6
-class _CutoffOptions(AssignmentOptions, LocalOptions, total=False):
+# %% ../../nbs/permutation/local.ipynb #a5e11be0
+class _QuantileOptions(LocalOptions, RepairOptions, total=False):
+    """The keywords of a test that may be of a quantile."""
+
+# %% ../../nbs/permutation/local.ipynb #6587ad93
+class _CutoffOptions(AssignmentOptions, _QuantileOptions, total=False):
     """The keywords of a test at a cutoff."""
 
 # %% ../../nbs/permutation/local.ipynb #37b466c1
@@ -194,7 +200,7 @@ def compare_means(
     """
     return _compare({"y": y, "x": x}, group, data, at, groups, None, options)
 
-# %% ../../nbs/permutation/local.ipynb #804679a3
+# %% ../../nbs/permutation/local.ipynb #fe384fb0
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
 @front_door
 @keeps_warnings
@@ -207,7 +213,7 @@ def compare_quantiles(
     quantile: float = 0.5,
     data: Table | None = None,
     groups: Sequence[Any] | None = None,
-    **options: Unpack[LocalOptions],
+    **options: Unpack[_QuantileOptions],
 ) -> PermutationResult:
     """Test the difference between two groups in a quantile of y at x = `at`.
 

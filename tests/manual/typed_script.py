@@ -84,7 +84,7 @@ pp.efficiency_constants("gaussian")  # wrong
 # Permutation tests.
 assert_type(pp.permutation_test(y, frame, mean, two_sided="equal-tailed"), pp.PermutationResult)
 pp.permutation_test(y, x, mean, weights=x)  # wrong
-pp.rd_permutation_test(y, x, quantile=0.5, bandwidth="ik", treated="below")
+pp.rd_permutation_test(y, x, quantile=0.5, bandwidth="ik", treated="below", repairs=False)
 pp.rd_permutation_test(y, x, treated="left")  # wrong
 pp.density_test("x", data=frame, cutoff=3, null_value=1.1, bandwidth=2)
 pp.density_test(x, bandwidth="ik")  # wrong
