@@ -16,8 +16,7 @@ _MODULES = {
     "core.tables": ["table"],
     "core.threads": ["use_threads"],
     "derivatives.average_derivative": ["average_derivative"],
-    "derivatives.index_result": ["SingleIndex"],
-    "derivatives.result": ["AverageDerivative"],
+    "derivatives.result": ["AverageDerivative", "SingleIndex"],
     "derivatives.single_index": ["single_index"],
     "derivatives.tables": ["Estimates", "WaldTest"],
     "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
@@ -42,8 +41,8 @@ _MODULES = {
     "inequalities.result": ["InequalityResult"],
     "intervals.compare_curves": ["compare_curves"],
     "intervals.comparison_result": ["CurveComparison"],
-    "intervals.efficiency": ["efficiency_constants"],
     "intervals.inference": ["Inference"],
+    "intervals.linear": ["efficiency_constants"],
     "intervals.prepivoting": ["PrepivotedInterval", "prepivoted_interval"],
     "intervals.regression": ["local_regression"],
     "intervals.regression_result": ["RegressionResult"],
@@ -73,8 +72,8 @@ if TYPE_CHECKING:
     from .core.tables import table as table
     from .core.threads import use_threads as use_threads
     from .derivatives.average_derivative import average_derivative as average_derivative
-    from .derivatives.index_result import SingleIndex as SingleIndex
     from .derivatives.result import AverageDerivative as AverageDerivative
+    from .derivatives.result import SingleIndex as SingleIndex
     from .derivatives.single_index import single_index as single_index
     from .derivatives.tables import Estimates as Estimates
     from .derivatives.tables import WaldTest as WaldTest
@@ -105,8 +104,8 @@ if TYPE_CHECKING:
     from .inequalities.result import InequalityResult as InequalityResult
     from .intervals.compare_curves import compare_curves as compare_curves
     from .intervals.comparison_result import CurveComparison as CurveComparison
-    from .intervals.efficiency import efficiency_constants as efficiency_constants
     from .intervals.inference import Inference as Inference
+    from .intervals.linear import efficiency_constants as efficiency_constants
     from .intervals.prepivoting import PrepivotedInterval as PrepivotedInterval
     from .intervals.prepivoting import prepivoted_interval as prepivoted_interval
     from .intervals.regression import local_regression as local_regression

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -58,7 +59,13 @@ def test_there_is_no_circle_of_imports():
     assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(IMPORTS)
 
 
-def test_every_module_has_a_notebook():
-    notebooks = PACKAGE.parent / "nbs"
-    paths = [Path(*module.split(".")[1:]).with_suffix(".ipynb") for module in IMPORTS]
-    assert [path for path in paths if not (notebooks / path).exists()] == []
+def test_every_module_has_one_notebook_in_its_chapter():
+    notebooks, exported = PACKAGE.parent / "nbs", []
+    for path in notebooks.glob("[!._]*/**/[!.]*.ipynb"):
+        if ".ipynb_checkpoints" not in path.parts:
+            for module in re.findall(
+                r'"#\| default_exp ([\w.]+)', path.read_text(encoding="utf-8")
+            ):
+                assert module.split(".")[0] == path.relative_to(notebooks).parts[0], path
+                exported.append(f"prepivot.{module}")
+    assert sorted(exported) == sorted(IMPORTS)

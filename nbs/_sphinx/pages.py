@@ -22,6 +22,11 @@ def read_notebook(path: Path) -> dict[str, Any]:
     return notebook
 
 
+def notebooks_of(book: Path) -> list[Path]:
+    patterns = ["*.ipynb", "[!._]*/*.ipynb", "[!._]*/implementation/*.ipynb"]
+    return [path for pattern in patterns for path in sorted(book.glob(pattern))]
+
+
 def prose_of(path: Path) -> str:
     cells = read_notebook(path)["cells"]
     return "\n\n".join(cell["source"] for cell in cells if cell["cell_type"] == "markdown")
@@ -80,8 +85,9 @@ def _page_of(path: Path, book: Path) -> dict[str, Any]:
             if cell["cell_type"] == "code" and "parameters" not in cell["metadata"].get("tags", []):
                 cell["metadata"]["tags"] = ["hide-input"]
     if path.stem == "index" and path.parent != book:
-        chapter = _last_places([page for page in _listed_in(prose_of(path)) if "/" not in page])
-        cells.append(_prose_cell("contents", toctree(chapter)))
+        own = [page for page in _listed_in(prose_of(path)) if page.rpartition("/")[0] == ""]
+        below = ["implementation/index"] if (path.parent / "implementation").is_dir() else []
+        cells.append(_prose_cell("contents", toctree(_last_places(own) + below)))
     language = {"language_info": {"name": "python"}}
     return notebook | {"cells": cells, "metadata": language, "nbformat_minor": 5}
 
@@ -94,7 +100,7 @@ def write_page(path: Path, text: str) -> None:
 def copy_pages(repository: Path, source: Path, reference: list[str]) -> None:
     """Fill `source` for Sphinx. The README is the front page."""
     book = repository / "nbs"
-    for path in [*book.glob("*.ipynb"), *book.glob("[!._]*/*.ipynb")]:
+    for path in notebooks_of(book):
         write_page(source / path.relative_to(repository), json.dumps(_page_of(path, book)))
     readme = (repository / "README.md").read_text(encoding="utf-8")
     write_page(source / "index.md", f"{readme}\n{_sidebar(book / 'index.ipynb', reference)}\n")

@@ -122,7 +122,11 @@ def _described(name: str, thing: Any) -> str:
 
 
 def _notebook_of(module: str) -> str:
-    return f"../nbs/{module.removeprefix('prepivot.').replace('.', '/')}.ipynb"
+    """Its link from a page of the reference. nbdev names it at the head of each module."""
+    (path,) = re.findall(
+        r"File to edit: \S*?(nbs/\S+\.ipynb)", inspect.getsource(import_module(module))
+    )
+    return f"../{path}"
 
 
 def _page(title: str, module: str, name: str, thing: Any) -> str:

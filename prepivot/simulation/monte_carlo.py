@@ -23,9 +23,8 @@ from ..core.options import check_integer
 from ..core.progress import track
 from .checkpoints import Checkpoints, as_draws
 from .fingerprints import describe, describe_or_pickle, digest
-from .reach import hash_values
 from .resuming import Part, resume
-from .sources import hash_sources
+from .sources import hash_sources, hash_values
 from .study_result import StudyResult
 from .workers import Batch, Cluster, Runner, run_here, run_locally
 

@@ -27,10 +27,10 @@ from prepivot.derivatives.bandwidths import (
 )
 from ..derivatives.moments import pair_moments
 from ..derivatives.pairs import GAUSSIAN_FACTORS, sorted_pairs
-from ..derivatives.studentised import Studentised
 from prepivot.derivatives.variances import (
     VARIANCES,
     Draws,
+    Studentised,
     bootstrap_draws,
     estimate_with_variance,
     robust_variance,

@@ -15,11 +15,10 @@ import numpy as np
 from ..core.compiling import Floats
 from ..core.normal import normal_cdf, normal_interval, normal_quantile
 from ..intervals.limits import Estimator
-from ..intervals.prepivoting import prepivot_pvalue, prepivoted_limits
+from ..intervals.prepivoting import prepivot_pvalue, prepivoted_limits, wild_sums
 from ..intervals.settings import check_settings
-from ..intervals.wild_sums import wild_sums
+from ..smoothing.bandwidths import Bandwidths
 from ..smoothing.fits import local_fit
-from ..smoothing.plug_in import Bandwidths
 from ..smoothing.sample import sorted_sample, within
 from .designs import CurveDesign, score_intervals
 

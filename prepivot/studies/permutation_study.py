@@ -15,10 +15,9 @@ from ..core.kernels import KERNELS
 from ..core.normal import normal_pvalue
 from ..core.progress import batches
 from ..permutation.comparators import resampled_pvalue, subsamples, wild_bootstraps
-from ..permutation.decisions import Tails, permutation_pvalue
 from ..permutation.engine import Differences, Lines, evaluate_all, permute, standardise
 from ..permutation.fitting import local_problem
-from ..permutation.labels import Labels, Permutations
+from ..permutation.labels import Labels, Permutations, Tails, permutation_pvalue
 from ..permutation.means import lines_of
 from ..permutation.windows import TwoSamples, pool_window
 

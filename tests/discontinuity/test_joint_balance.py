@@ -9,7 +9,7 @@ from scipy.stats import f
 import prepivot as pp
 from prepivot.core.errors import collect_warnings
 from prepivot.discontinuity.bandwidths import Request
-from prepivot.discontinuity.joint_balance import joint_balance
+from prepivot.discontinuity.falsification import joint_balance
 from prepivot.discontinuity.options import Plan
 from prepivot.intervals.variables import read_variables
 from tests.chance import margin

@@ -46,7 +46,7 @@ def test_a_rare_event_or_a_skewed_outcome_is_not_pooled():
 
 
 def test_a_rare_event_is_then_warned_of():
-    with pytest.warns(pp.InferenceWarning, match="default method, residuals and repairs"):
+    with pytest.warns(pp.InferenceWarning, match="pool the variance. Leave out repairs=False"):
         pp.rd(np.arange(3000) % 100 == 0, X, bandwidth=0.5, repairs=False)
 
 

@@ -11,8 +11,7 @@ import prepivot as pp
 from prepivot.app.cli import main
 from prepivot.discontinuity.bandwidths import RULES, Rule
 from prepivot.intervals.methods import METHODS, Method
-from prepivot.smoothing.bandwidths import BothSides
-from prepivot.smoothing.plug_in import Bandwidths
+from prepivot.smoothing.bandwidths import Bandwidths, BothSides
 from prepivot.smoothing.point_bandwidths import POINT_RULES
 
 RNG = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import prepivot as pp
-from prepivot.inequalities.resampling import Units
+from prepivot.inequalities.contact import Units
 
 FEW = {"n_resamples": 39, "rng": 0}
 

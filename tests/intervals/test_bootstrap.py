@@ -6,7 +6,7 @@ from scipy.stats import norm
 import prepivot as pp
 from prepivot.core.progress import batches
 from prepivot.core.streams import draw_multipliers
-from prepivot.intervals.wild_sums import wild_sums
+from prepivot.intervals.prepivoting import wild_sums
 from tests import direct
 
 

@@ -45,6 +45,9 @@ def test_links_lead_to_files():
 def test_a_chapter_opens_with_a_picture_and_lists_its_notebooks(chapter):
     page = (ROOT / "nbs" / chapter / "index.ipynb").resolve()
     assert set(page.parent.glob("*.ipynb")) - links_of(page) == {page}
+    if (details := page.parent / "implementation" / "index.ipynb").exists():
+        assert details in links_of(page)
+        assert set(details.parent.glob("*.ipynb")) - links_of(details) == {details}
     assert '"image/png"' in page.read_text(encoding="utf-8")
 
 

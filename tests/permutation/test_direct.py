@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import prepivot as pp
-from prepivot.permutation.inversion import invert_by_search
+from prepivot.permutation.engine import invert_by_search
 from prepivot.permutation.labels import Permutations
 from tests.direct import coefficient_weights, kernel_weights, neighbour_residuals, quantile_program
 

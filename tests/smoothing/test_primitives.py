@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from prepivot.smoothing.fits import _read_out
-from prepivot.smoothing.neighbours import neighbour_residuals
-from prepivot.smoothing.sorting import sort_from
+from prepivot.smoothing.residuals import neighbour_residuals
+from prepivot.smoothing.sample import sort_from
 from tests import direct
 
 
