@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 project = html_title = "prepivot"
 release = __version__
 author = "The prepivot developers"
-extensions = ["myst_nb", "sphinx-mathjax-offline", "links"]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx_copybutton", "links"]
 
 # The site shows the committed outputs, so building it computes nothing.
 nb_execution_mode = "off"
@@ -22,12 +22,18 @@ myst_heading_anchors = 3
 smartquotes = False  # or a flag such as --y would lose a hyphen
 nitpicky = True
 
+# Code gets a copy button, and its output none. An example is copied without prompts and answers.
+copybutton_selector = "div:not(.output, .highlight-text) > div.highlight pre"
+copybutton_exclude = ".gp, .go"
+
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_js_files = ["site.js"]
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_show_copyright = False
 html_copy_source = False
 html_use_index = False

@@ -50,14 +50,13 @@ def _last_places(pages: list[str]) -> list[str]:
 
 
 def _sidebar(tour: Path, reference: list[str]) -> str:
-    """A group for each section of the tour that lists pages, with the reference before the book."""
+    """A group for each section of the tour that lists pages. The reference adds its own."""
     _, *sections = re.split(r"^## (.*)\n", prose_of(tour), flags=re.M)
     groups = [toctree(["A tour <nbs/index>"])]
     for heading, text in zip(sections[::2], sections[1::2], strict=True):
-        if heading == "The reference":
-            groups.append(toctree(reference, heading))
-        elif pages := _last_places(_listed_in(text)):
-            groups.append(toctree([f"nbs/{page}" for page in pages], heading))
+        pages = reference if heading == "The reference" else []
+        if pages := pages + [f"nbs/{page}" for page in _last_places(_listed_in(text))]:
+            groups.append(toctree(pages, heading))
     return "\n\n".join(groups)
 
 

@@ -20,9 +20,9 @@ data : table
     lazy) or Arrow, or a mapping. By default all the variables are arrays. Rows with a missing
     value in a variable that is used are dropped, and counted in the result's `n_dropped`.
 kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}
-    How a row's weight falls with its distance, to zero at one bandwidth.
+    How an observation's weight falls with its distance, to zero at one bandwidth.
 weights : array-like or column name
-    Sampling weights, none negative. By default all rows count alike.
+    Sampling weights, none negative. By default all observations count alike.
 confidence_level : float
     The share of samples in which the interval should hold the truth, between 0 and 1.
 rng : int or numpy.random.Generator
@@ -39,7 +39,7 @@ SHARED_FIELDS = """
 confidence_level : float
     The level of the intervals, such as 0.95.
 n : int
-    The number of complete rows that were used.
+    The number of complete observations that were used.
 n_dropped : int
     The number of rows left out for a missing value, or for a sampling weight of zero.
 title : str
@@ -47,7 +47,7 @@ title : str
 notes : tuple of str
     The lines printed under the table, which say what was done.
 warnings : tuple of str
-    The doubts that were raised, each with its cause and remedy. It is empty if there are none.
+    The warnings that were given, each with its cause and remedy. It is empty if there are none.
 """
 
 # %% ../../nbs/core/docstrings.ipynb #f883fc0c

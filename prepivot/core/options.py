@@ -74,6 +74,6 @@ def check_work(n_resamples: int, rows: int) -> None:
     """Refuse resampling that would run for hours."""
     if n_resamples * rows > 2e11:
         raise InputError(
-            f"{n_resamples:,} resamples of {rows:,} rows are past the limit of 2e11 draws. Use "
-            f"n_resamples={int(2e11 / rows):,} or fewer."
+            f"{n_resamples:,} resamples of {rows:,} observations are past the limit of 2e11 draws. "
+            f"Use n_resamples={int(2e11 / rows):,} or fewer."
         )

@@ -100,7 +100,7 @@ class Summary:
     longest : int
         A table with more rows than this shows only its ends.
     warnings : list of str
-        The doubts that were raised, which are printed last.
+        The warnings that were given, which are printed last.
     """
 
     title: str

@@ -72,6 +72,7 @@ def pages_of(site):
 
 def test_every_notebook_is_a_page_with_its_figures(site):
     notebooks = [*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/[!._]*/*.ipynb")]
+    notebooks += ROOT.glob("nbs/*/implementation/*.ipynb")
     for path in notebooks:
         built = (site / path.relative_to(ROOT)).with_suffix(".html").read_text(encoding="utf-8")
         assert built.count("<img ") == path.read_text(encoding="utf-8").count('"image/png":'), path
@@ -108,7 +109,7 @@ def test_names_and_citations_become_links(site):
 @pytest.mark.parametrize("screen", [DESKTOP, PHONE], ids=["desktop", "phone"])
 def test_an_equation_renders(site, page, screen):
     page.set_viewport_size(screen)
-    page.goto((site / "nbs/intervals/prepivoting.html").as_uri())
+    page.goto((site / "nbs/intervals/01_prepivoting.html").as_uri())
     equation = page.locator("div.math mjx-container").first
     expect(equation).to_be_visible()
     assert equation.bounding_box()["height"] > 10
@@ -128,6 +129,55 @@ def test_search_finds_rd(site, page, screen):
     page.locator("ul.search li a").first.click()
     expect(page.locator("h1")).to_contain_text("pp.rd")
     assert urlsplit(page.url).path.endswith("/reference/rd.html")
+
+
+def found_for(words, site, page):
+    """The pages that a search lists, in order."""
+    page.goto(f"{(site / 'search.html').as_uri()}?q={words}")
+    expect(page.locator(".search-summary")).to_contain_text("finished", timeout=30_000)
+    links = page.locator("ul.search li > a").evaluate_all("links => links.map(a => a.pathname)")
+    return [unquote(link).removeprefix(f"{site.as_posix()}/") for link in links]
+
+
+@pytest.mark.parametrize("word", ["cluster", "bandwidth", "fuzzy", "covariates", "weights"])
+def test_search_ranks_the_reference_and_the_guide_above_the_implementation(site, page, word):
+    found = found_for(word, site, page)
+    for_users = [k for k, name in enumerate(found) if re.match("reference/rd|nbs/guide/", name)]
+    for_maintainers = [k for k, name in enumerate(found) if "/implementation/" in name]
+    assert found.index("reference/rd.html") < 3 and max(for_users) < min(for_maintainers)
+
+
+@pytest.mark.parametrize(
+    ("words", "wanted"),
+    [("stress map", "nbs/reports/stress.html"), ("install", "nbs/guide/installing.html")],
+)
+def test_search_finds_a_page_by_what_it_is_called(site, page, words, wanted):
+    assert found_for(words, site, page)[0] == wanted
+
+
+def test_the_sidebar_starts_with_the_guide_the_lectures_and_the_reference(site, page):
+    page.goto((site / "index.html").as_uri())
+    captions = page.locator(".sidebar-tree .caption").all_text_contents()
+    assert captions[:3] == ["The guide", "The lectures", "The reference"]
+
+
+def test_an_example_is_copied_without_its_prompts(site, page):
+    page.add_init_script(
+        "document.addEventListener('copy', e => window.copied = e.target.value ?? '')"
+    )
+    page.goto((site / "reference/rd.html").as_uri())
+    page.locator("div.highlight").first.hover()
+    page.locator("button.copybtn").first.click()
+    copied = page.evaluate("window.copied")
+    assert copied.startswith("elections = pp.datasets") and "6.35" not in copied
+
+
+def test_an_equation_says_when_it_scrolls(site, page):
+    page.set_viewport_size(PHONE)
+    page.goto((site / "nbs/intervals/01_prepivoting.html").as_uri())
+    expect(page.locator("div.math.scrolls").first).to_be_visible()
+    page.set_viewport_size({"width": 1600, "height": 900})
+    expect(page.locator("div.math.scrolls")).to_have_count(0)
 
 
 # Mathematics that is unset or wrong, TeX (but not a price) in the prose, and a sideways scroll.
@@ -160,8 +210,8 @@ def test_what_is_broken_fails_the_build_and_spares_the_last_site(tmp_path):
     clone, out = tmp_path / "clone", tmp_path / "site"
     for name in ("nbs", "figures/rd_examples"):
         shutil.copytree(ROOT / name, clone / name)
-    for name in ("README.md", "CITATION.cff"):
-        shutil.copy(ROOT / name, clone)
+    for name in ("README.md", "CITATION.cff", "figures/first_example.png"):
+        shutil.copy(ROOT / name, clone / name)
     shutil.copy(clone / "nbs/guide/notation.ipynb", clone / "nbs/guide/unlisted.ipynb")
     notebook = json.loads((clone / "nbs/guide/rd.ipynb").read_text(encoding="utf-8"))
     notebook["cells"][0]["source"].append("\n\n[A](gone.ipynb), [b](#nowhere) and `pp.rdd`.")
