@@ -17,28 +17,36 @@ from .pairs import Pairs
 from .variances import Estimated
 
 # %% ../../nbs/derivatives/implementation/binning.ipynb #dea318ed
-MOST_EXACT_ROWS = 2000
-FINE, COARSE = 3.0, (1.25, 2.0)  # cells to a bandwidth
+MOST_EXACT_ROWS = 2000  # by judgement
+FINE, COARSE = 3.0, (1.25, 2.0)  # cells to a bandwidth; their errors are pictured below
 
 # %% ../../nbs/derivatives/implementation/binning.ipynb #29073153
 _MOST_NODES = 2_000_000  # about 200 MB
+_MOST_AXES = 3  # by judgement: the nodes grow as a power of this
+_PAIR_COST, _PRODUCTS_IN_NANOSECOND, _LAYOUT_COST, _VISITS_IN_NANOSECOND = 4, 20, 300, 3
 
 # %% ../../nbs/derivatives/implementation/binning.ipynb #56599a1a
 def _is_worth_it(binned: Pairs, bandwidth: float, count: int) -> bool:
     """Whether this grid should halve the time of `count` resamples."""
     (d, n), k = binned.x.shape, binned.components
-    if n <= MOST_EXACT_ROWS or d > 3 or k > d or binned.starts is not None:
+    if n <= MOST_EXACT_ROWS or d > _MOST_AXES or k > d or binned.starts is not None:
         return False
     nodes = math.prod(axis.size for axis in lay_out(binned, bandwidth))
-    exact = binned.n_near(bandwidth) * (4 * k + count * (k + k * (k + 1) / 4) / 20)
-    on_grid = 300 * n * d + count * (3 + 2 * k) * (2 * d * nodes + 4**d * n / 3)
+    products = count * (k + k * (k + 1) / 4)
+    exact = binned.n_near(bandwidth) * (_PAIR_COST * k + products / _PRODUCTS_IN_NANOSECOND)
+    transform = 2 * d * nodes + 4**d * n / _VISITS_IN_NANOSECOND
+    on_grid = _LAYOUT_COST * n * d + count * (3 + 2 * k) * transform
     return nodes <= _MOST_NODES and on_grid < exact / 2
+
+# %% ../../nbs/derivatives/implementation/binning.ipynb #3ae33029
+_ESTIMATE_GAP, _VARIANCE_GAP = 0.05, 0.01  # in standard errors, and relative; by judgement
 
 # %% ../../nbs/derivatives/implementation/binning.ipynb #285fc740
 def _agree(trial: Estimated, reference: Estimated) -> bool:
     variances = np.diag(reference.covariances[0])
     gaps, excess = trial.theta[0] - reference.theta[0], np.diag(trial.covariances[0]) - variances
-    return bool(np.all(gaps**2 < 0.05**2 * variances) and np.all(abs(excess) < 0.01 * variances))
+    is_centred = np.all(gaps**2 < _ESTIMATE_GAP**2 * variances)
+    return bool(is_centred and np.all(abs(excess) < _VARIANCE_GAP * variances))
 
 # %% ../../nbs/derivatives/implementation/binning.ipynb #8821899f
 @dataclass

@@ -18,19 +18,20 @@ from .moments import sample_moments
 from .pairs import Pairs
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #b62d82e8
-_FEW_CLUSTERS = 15
+_FEW_CLUSTERS = 15  # effective ones, below which we warn
+_SPARE_CLUSTERS = 4  # beyond the number of slopes, below which we refuse
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #135e51e6
 def describe_sample(columns: Columns, n_slopes: int) -> tuple[int, str, str]:
     """The number of independent units, what they are called, and a note on the sample."""
     n, clusters = len(columns["y"]), columns.get("clusters")
-    rows = f"{n:,} {'weighted ' if 'weights' in columns.values else ''}rows"
+    rows = f"{n:,} {'weighted ' if 'weights' in columns.values else ''}observations"
     if clusters is None:
-        return n, "rows", f"{rows}, {columns.n_dropped:,} dropped"
+        return n, "observations", f"{rows}, {columns.n_dropped:,} dropped"
     masses = np.bincount(clusters.astype(int), columns.get("weights"))
-    if (count := int(np.count_nonzero(masses))) < n_slopes + 4:
+    if (count := int(np.count_nonzero(masses))) < (least := n_slopes + _SPARE_CLUSTERS):
         raise InputError(
-            f"There are {count} clusters, and {n_slopes} slopes need at least {n_slopes + 4}. Use "
+            f"There are {count} clusters, and {n_slopes} slopes need at least {least}. Use "
             "finer clusters, or fewer regressors."
         )
     if (effective := masses.sum() ** 2 / np.sum(masses**2)) < _FEW_CLUSTERS:
@@ -50,15 +51,16 @@ def _least_squares_weights(pairs: Pairs) -> tuple[Floats, Floats]:
     return weights[:-1], pairs.y - design @ (weights @ pairs.y)
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #5c2ad741
-_FEW_CARRYING = 6
+_FEW_CARRYING = 6  # effective clusters
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #8ad9c921
 def warn_if_carried_by_few(pairs: Pairs, labels: list[str]) -> None:
     """Warn if a few clusters carry the slope of a smoothed regressor, which `labels` name."""
     if pairs.starts is None or pairs.n_units < _FEW_CLUSTERS:
         return
-    c, starts = _least_squares_weights(pairs)[0][: len(labels)], pairs.starts[:-1]
-    parts = np.add.reduceat(c, starts, axis=1) ** 2 + np.add.reduceat(c**2, starts, axis=1)
+    slope_weights, starts = _least_squares_weights(pairs)[0][: len(labels)], pairs.starts[:-1]
+    shared = np.add.reduceat(slope_weights, starts, axis=1) ** 2
+    parts = shared + np.add.reduceat(slope_weights**2, starts, axis=1)
     counts = parts.sum(axis=1) ** 2 / np.sum(parts**2, axis=1)
     if counts.min() < _FEW_CARRYING:
         warn(
@@ -69,20 +71,23 @@ def warn_if_carried_by_few(pairs: Pairs, labels: list[str]) -> None:
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #1a66b025
 _FEW_EVENTS = 10
+_RARE_ONE_IN = 5  # an event is rare if fewer than one observation in five has it
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #da03f294
 def warn_of_few_events(columns: Columns, label: str) -> None:
     """Warn if the outcome is a rare event, and there are few of them."""
     y = columns["y"]
     is_event = y != np.partition(y, len(y) // 2)[len(y) // 2]
-    if (count := int(is_event.sum())) < min(_FEW_EVENTS, len(y) / 5):
+    if (count := int(is_event.sum())) < min(_FEW_EVENTS, len(y) / _RARE_ONE_IN):
         warn(
             f"{label} differs from its usual value in only {count} observations, so the intervals "
             "may be too short. With so few events, use a parametric model, such as a logit."
         )
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #9e766fb2
-_POWERLESS = 5.0
+_POWERLESS = 5.0  # times the standard error of least squares
+_SIGNIFICANT = 0.05  # the conventional level
+_MANY_REGRESSORS = 3  # with fewer, close pairs are plentiful
 
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #6779a8bf
 def linear_errors(pairs: Pairs) -> Floats:
@@ -103,7 +108,7 @@ def warn_if_powerless(
     pairs: Pairs, bandwidth: float, errors: Floats, pvalues: Floats, labels: list[str]
 ) -> None:
     """Warn if a slope may be insignificant only for want of close pairs."""
-    if len(labels) < 3 or not (is_unclear := pvalues > 0.05).any():
+    if len(labels) < _MANY_REGRESSORS or not (is_unclear := pvalues > _SIGNIFICANT).any():
         return
     ratios = np.where(is_unclear, error_ratios(pairs, bandwidth, errors), 0)
     if ratios.max() > _POWERLESS:
@@ -117,7 +122,7 @@ def warn_if_powerless(
 # %% ../../nbs/derivatives/implementation/doubts.ipynb #de877073
 def warn_if_noisy(ratios: Floats, pvalues: Floats, labels: list[str]) -> None:
     """The same for a single index, from its standard errors over those of least squares."""
-    if (ratios := np.where(pvalues > 0.05, ratios, 0)).max() > _POWERLESS:
+    if (ratios := np.where(pvalues > _SIGNIFICANT, ratios, 0)).max() > _POWERLESS:
         warn(
             f"Close pairs of observations hardly differ in {labels[ratios.argmax()]}, so its "
             f"interval is {min(ratios.max(), 999):.0f} times as long as a linear regression's. "

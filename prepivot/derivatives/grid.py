@@ -20,19 +20,20 @@ from .pairs import Pairs
 
 # %% ../../nbs/derivatives/implementation/grid.ipynb #245d0767
 def _shares(t: Floats) -> Floats:
-    """For rows a fraction t past a node: the shares of the node before it, it, and the next two."""
+    """At a fraction t past a node: the shares of the node before it, it, and the next two."""
     s = 1 - t
     return np.column_stack([s**3, 4 - 3 * t**2 * (1 + s), 4 - 3 * s**2 * (1 + t), t**3]) / 6
 
 # %% ../../nbs/derivatives/implementation/grid.ipynb #0b83232f
 _MARGIN = 7.0  # bandwidths
+_CELLS_FOR_A_TERM = 0.25
 _Waves = NDArray[Any]  # complex, in single or double precision
 
 # %% ../../nbs/derivatives/implementation/grid.ipynb #f557ffd7
 class Axis(NamedTuple):
     """One regressor on the grid."""
 
-    positions: Floats  # of the rows, in cells
+    positions: Floats  # of the observations, in cells
     cells: float  # to a bandwidth
     size: int
 
@@ -41,7 +42,8 @@ def lay_out(pairs: Pairs, bandwidth: float) -> list[Axis]:
     """The axes of the grid."""
     (u, p, _), axes = pairs.factors(bandwidth), []
     for line, polynomial in zip(u, p, strict=True):
-        cells, order = pairs.cells * (0.75 + np.count_nonzero(polynomial) / 4), line.argsort()
+        further = np.count_nonzero(polynomial) - 1
+        cells, order = pairs.cells * (1 + _CELLS_FOR_A_TERM * further), line.argsort()
         positions = np.zeros(len(line))
         positions[order[1:]] = cells * np.minimum(np.diff(line[order]), _MARGIN).cumsum()
         size = fft.next_fast_len(int(positions.max() + cells * _MARGIN) + 4, real=True)
@@ -50,10 +52,10 @@ def lay_out(pairs: Pairs, bandwidth: float) -> list[Axis]:
 
 # %% ../../nbs/derivatives/implementation/grid.ipynb #e9d5067e
 class _Stencil(NamedTuple):
-    first: NDArray[np.uint64]  # for each row
+    first: NDArray[np.uint64]  # for each observation
     offsets: NDArray[np.uint64]  # of each line from the first node
-    of_line: Floats  # [row, line]
-    along: Floats  # [row, 4]
+    of_line: Floats  # [observation, line]
+    along: Floats  # [observation, 4]
 
 # %% ../../nbs/derivatives/implementation/grid.ipynb #4a536d31
 def _stencil(axes: list[Axis]) -> _Stencil:
@@ -76,7 +78,7 @@ _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)  # unsigned places need no test fo
 def _spread(
     stencil: _Stencil, c: Floats, y: Floats, rows: NDArray[np.uint64], grids: Floats
 ) -> int:
-    """Set grid f to the masses c times y to the power f. List the rows with a count."""
+    """Set grid f to the masses c times y to the power f. List the observations with a count."""
     (first, offsets, of_line, along), count = stencil, 0
     for row in range(len(c)):  # write always and advance sometimes: no branch to mispredict
         rows[count] = row
@@ -99,7 +101,7 @@ def _spread(
 # %% ../../nbs/derivatives/implementation/grid.ipynb #296d3e8e
 @inlined
 def _read(stencil: _Stencil, i: np.uint64, y: float, plain: Floats, with_y: Floats) -> float:
-    """Equation (1) at row i, from its two blurred grids."""
+    """Equation (1) at observation i, from its two smoothed grids."""
     (first, offsets, of_line, along), total = stencil, 0.0
     s0, s1, s2, s3 = along[i, 0], along[i, 1], along[i, 2], along[i, 3]
     for line in range(len(offsets)):
@@ -173,6 +175,9 @@ def _transform_back(waves: _Waves, grids: Floats) -> None:
         np.fft.ifft(waves, axis=axis, norm="ortho", out=waves)
     np.fft.irfft(waves, grids.shape[-1], norm="ortho", out=grids)
 
+# %% ../../nbs/derivatives/implementation/grid.ipynb #610a2afb
+_DOUBLE_FROM = 2.5  # cells to a bandwidth: between the coarse grids and the fine one
+
 # %% ../../nbs/derivatives/implementation/grid.ipynb #235be772
 class Grid:
     """The sums of one sample at one bandwidth, for any counts."""
@@ -184,7 +189,7 @@ class Grid:
         last, kept = self._shape[-1], self._shape[-1] // 2 + 1
 
         def factor(a: int, j: int) -> Floats:
-            """The factor of component a of κ on axis j."""
+            """The factor of component a of J on axis j."""
             u = _distances(axes[j])
             polynomial = u * polyval(u**2, q[j]) if j == a else polyval(u**2, p[j])
             return np.asarray(polynomial * np.exp(-(u**2) / 2))
@@ -193,15 +198,15 @@ class Grid:
             *others, of_last = map(_multiplier, factors)
             return reduce(np.multiply.outer, [*others, of_last[:kept]])
 
-        kappa = np.empty((k, len(axes)), object)
-        for a, j in np.ndindex(kappa.shape):
-            kappa[a, j] = factor(a, j)
-        kind = np.complex64 if pairs.cells < 2.5 else np.complex128
-        self._slopes = np.array([multiplier(list(kappa[a])) for a in range(k)], kind)
+        slope = np.empty((k, len(axes)), object)
+        for a, j in np.ndindex(slope.shape):
+            slope[a, j] = factor(a, j)
+        kind = np.complex64 if pairs.cells < _DOUBLE_FROM else np.complex128
+        self._slopes = np.array([multiplier(list(slope[a])) for a in range(k)], kind)
         stands_for = np.where(2 * np.arange(kept) % last == 0, 1, 2)
         self._squares = np.empty((k, k, self._slopes[0].size))
         for a, b in np.ndindex(k, k):
-            products = multiplier(list(kappa[a] * kappa[b])).real
+            products = multiplier(list(slope[a] * slope[b])).real
             self._squares[a, b] = (2 * stands_for * products).ravel()
 
     def sums(self, counts: Floats, quadratic: bool) -> Floats:

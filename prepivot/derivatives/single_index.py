@@ -35,8 +35,10 @@ from ..core.streams import as_generator
 from ..core.types import ManyVariables, Table, Variable
 from prepivot.derivatives.average_derivative import (
     BINNED,
+    FAR_OUTCOMES,
     MAX_REGRESSORS,
     MAX_ROWS,
+    SPARE_ROWS,
     SlopeOptions,
     average_derivative,
     check_resampling_work,
@@ -52,13 +54,13 @@ from prepivot.derivatives.doubts import (
 from .fitting import Scheme, report_doubts
 from .instruments import IndexFitter, index_bandwidth
 from .pairs import sorted_pairs
-from .regressors import warn_if_repeated
+from .regressors import CONTINUOUS_VALUES, warn_if_repeated
 from .result import SingleIndex
 from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/derivatives/implementation/single_index.ipynb #9da645a8
 MAX_TERMS = 100
-_CONTINUOUS_VALUES, _RARE_LEVEL = 10, 10
+_RARE_LEVEL = 10  # observations or clusters
 
 # %% ../../nbs/derivatives/implementation/single_index.ipynb #c7825fb6
 class _Terms(NamedTuple):
@@ -70,7 +72,8 @@ class _Terms(NamedTuple):
 
 # %% ../../nbs/derivatives/implementation/single_index.ipynb #60df3562
 def _scale(columns: Columns, key: str, label: str) -> float:
-    is_near = ~flag_far_values(columns, key, label, "Far rows have next to no say in the slopes.")
+    consequence = "Far observations have next to no say in the slopes."
+    is_near = ~flag_far_values(columns, key, label, consequence)
     values, weights = columns[key][is_near], columns.get("weights")
     check_varies(label, values)
     mass = None if weights is None else weights[is_near]
@@ -115,8 +118,8 @@ def _expand(columns: Columns, keys: dict[str, str]) -> _Terms:
             base, *others = distinct.astype(int)
             bases.append(f"{label} = {levels[base]}")
             found += [(f"{label} = {levels[k]}", 1.0 * (values == k), False, 1.0) for k in others]
-        elif len(distinct) < min(_CONTINUOUS_VALUES, len(values) / 2):
-            flag_far_values(columns, key, label, "Far rows can carry its slope.")
+        elif len(distinct) < min(CONTINUOUS_VALUES, len(values) / 2):
+            flag_far_values(columns, key, label, "Far observations can carry its slope.")
             found.append((label, values, False, float(values.std())))
         else:
             found.append((label, values, True, _scale(columns, key, label)))
@@ -137,10 +140,10 @@ def _check_terms(terms: _Terms) -> None:
     (n, k), d = terms.matrix.shape, int(terms.is_smoothed.sum())
     if d == 0:
         raise InputError(
-            f"x needs a continuous regressor, with at least {_CONTINUOUS_VALUES} distinct values. "
+            f"x needs a continuous regressor, with at least {CONTINUOUS_VALUES} distinct values. "
             "With discrete ones alone, compare the means of their cells, or use least squares."
         )
-    if d > MAX_REGRESSORS or k > MAX_TERMS or not k + 5 <= n <= MAX_ROWS:
+    if d > MAX_REGRESSORS or k > MAX_TERMS or not k + SPARE_ROWS <= n <= MAX_ROWS:
         raise InputError(
             f"x has {n:,} complete rows and {k:,} slopes, of which {d} are continuous. The limits "
             f"are {MAX_ROWS:,} rows, {MAX_TERMS} slopes, {MAX_REGRESSORS} continuous regressors, "
@@ -176,12 +179,12 @@ def single_index(
     ----------
     x : matrix, table, or list of column names
         From 1 to 12 continuous regressors, and any dummies, counts and factors, up to 100 slopes
-        and 100,000 rows. Text and categorical columns are factors. A column with fewer than ten
-        distinct values, or that is mostly one value, is not smoothed. Do not add a constant.
+        and 100,000 observations. Text and categorical columns are factors. A column with fewer than
+        ten distinct values, or that is mostly one value, is not smoothed. Do not add a constant.
     bandwidth : "auto" or float
         The width of the Gaussian kernel, in each continuous regressor's standard deviations. A
         wider one is nearer to least squares. "auto" follows the numbers of observations and of
-        continuous regressors, and is narrower if the link bends clearly.
+        continuous regressors, and is narrower if the link is clearly nonlinear.
     binning : bool
         Allow two shortcuts in large problems: sums over pairs on a grid, where that passes a test
         of accuracy, and otherwise resamples that hold each unit's sum fixed. The result then says
@@ -219,7 +222,7 @@ def single_index(
     _check_terms(terms)
     n, units, rows = describe_sample(columns, len(terms.names))
     check_resampling_work(count, len(outcome), len(terms.names), 1 if grids.is_allowed else n)
-    flag_far_values(columns, "y", label, "Far rows can carry the whole estimate.")
+    flag_far_values(columns, "y", label, FAR_OUTCOMES)
     warn_of_few_events(columns, label)
     is_smoothed, standard = terms.is_smoothed, terms.matrix - np.median(terms.matrix, axis=0)
     standard /= terms.scales

@@ -116,7 +116,7 @@ class WaldTest(Result):
     statistic : float
         The Wald statistic.
     pvalue : float
-        Its p-value, from the bootstrap, or without resamples from the chi-squared law.
+        Its p-value, from the bootstrap, or without resamples from the chi-squared distribution.
     degrees_of_freedom : int
         The number of restrictions.
     null_distribution : array
