@@ -81,6 +81,7 @@ at_cutoff : {"treated", "untreated"}
 _NEGLIGIBLE = 0.25  # of a standard error: such a bias takes coverage from 95% to 94.3%
 _CLEAR = 9.0  # three standard errors, squared
 _FEWEST_TO_OBJECT = 10
+_ASSUMED_JUMP = 2  # in standard errors
 
 # %% ../../nbs/smoothing/implementation/assignment.ipynb #d10e6265
 def _should_ask(left: LocalFit, right: LocalFit, count: int, needs_evidence: bool) -> bool:
@@ -93,7 +94,7 @@ def _should_ask(left: LocalFit, right: LocalFit, count: int, needs_evidence: boo
     noise /= left.n_rows + right.n_rows
     left_limit, right_limit = left.coefficients.item(0), dot(others, y[count:])
     error = math.sqrt(noise * (dot(below, below) + dot(weights, weights)))
-    if share * max(abs(right_limit - left_limit), 2 * error) <= _NEGLIGIBLE * error:
+    if share * max(abs(right_limit - left_limit), _ASSUMED_JUMP * error) <= _NEGLIGIBLE * error:
         return False
     if not needs_evidence or count < _FEWEST_TO_OBJECT:
         return not needs_evidence
@@ -117,12 +118,15 @@ def warn_if_side_matters(left: LocalFit, right: LocalFit, assignment: Assignment
             f"at_cutoff={other!r}; if not, at_cutoff={assignment.status_at_cutoff!r}."
         )
 
+# %% ../../nbs/smoothing/implementation/assignment.ipynb #3e6e5319
+_PAST_THE_EDGE = 1.001  # any number just over 1, so that no observation's weight is zero
+
 # %% ../../nbs/smoothing/implementation/assignment.ipynb #b5e93d8a
 def _limit_weights(u: Floats, fits_a_line: bool) -> Floats:
     """The weights of a limit at zero, for distances u from 0 to 1."""
     if not fits_a_line:
         return np.full(len(u), 1 / len(u))
-    kernel = 1.001 - u  # so that no observation's weight is zero
+    kernel = _PAST_THE_EDGE - u
     kernel /= kernel.sum()
     centred = u - kernel @ u
     spread = kernel @ centred**2
@@ -138,7 +142,7 @@ def _variance(weights: Floats, is_lost: Flags, is_right: Flags, clusters: Floats
     return float(max(share * (1 - share) * (weights @ weights), scores @ scores))
 
 # %% ../../nbs/smoothing/implementation/assignment.ipynb #f402629a
-_LEVEL, _LEAST_JUMP = 0.01, 0.02
+_LEVEL, _LEAST_JUMP = 0.01, 0.02  # judgements, to keep the warning rare on clean data
 
 # %% ../../nbs/smoothing/implementation/assignment.ipynb #d76c1bf4
 def warn_of_attrition(

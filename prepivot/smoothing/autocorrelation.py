@@ -46,13 +46,16 @@ class Stretch(NamedTuple):
     periods: Floats
     blocks: Integers  # the first period of each; every period, unless there are too many
     residuals: Floats  # of each block
-    trend: LocalFit  # its window holds just these rows
+    trend: LocalFit  # its window holds just these observations
+
+# %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #08db2009
+_TREND_DEGREE, _PERIODS_FOR_A_DEGREE = 3, 3  # judgements: a cubic, or less in a short stretch
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #430d5064
-def _detrend(sample: Sample, periods: Floats, most: int, degree: int = 3) -> Stretch:
+def _detrend(sample: Sample, periods: Floats, most: int, degree: int = _TREND_DEGREE) -> Stretch:
     first, last = periods.item(0), periods.item(-1)
     rows, centre, unit = sample.between(first, last), (first + last) / 2, last - first or 1.0
-    own, degree = sample[rows], min(degree, len(periods) // 3)
+    own, degree = sample[rows], min(degree, len(periods) // _PERIODS_FOR_A_DEGREE)
     try:
         trend = local_fit(own, centre, unit, KERNELS["uniform"], degree)
     except ThinWindow:  # the periods lie in a few tight clumps
@@ -66,7 +69,7 @@ def _detrend(sample: Sample, periods: Floats, most: int, degree: int = 3) -> Str
     return Stretch(rows, periods, edges[:-1], means, trend)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #b1e9a1ea
-_LEAST_FOR_A_TREND = 20  # periods; a side with fewer shares the other's cubic
+_LEAST_FOR_A_TREND = 20  # periods, by judgement; a side with fewer shares the other's cubic
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #698963cd
 def stretches_around(
@@ -91,10 +94,11 @@ def stretches_around(
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #b765e3a5
 _CRITICAL, _LEAST_CORRELATION, _PAST_A_STEP = 2.75, 0.1, 2.0
 _LEAST_PERIODS, _WANTED_A_SIDE, _ENOUGH_A_SIDE = 30, 100, 1000
+_LARGEST_CORRELATION = 0.99  # a cap, since the correction in (3) can carry it past one
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #180c16d4
 def count_terms(stretches: Sequence[Stretch]) -> int:
-    """k, the number of coefficients in all the trends."""
+    """d, the number of coefficients in all the trends."""
     return sum(each.trend.degree + 1 for each in stretches)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #14a37e5d
@@ -112,14 +116,18 @@ def _if_clear(stretches: Sequence[Stretch]) -> float:
         return 0.0
     terms = ((e[4:] - e[:-4]) ** 2 - (e[4:] - e[3:-1]) ** 2) / squares
     is_throughout = terms.sum() > _PAST_A_STEP * math.sqrt(dot(terms, terms))
-    return min(correlation, 0.99) if is_throughout else 0.0
+    return min(correlation, _LARGEST_CORRELATION) if is_throughout else 0.0
+
+# %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #066a2d55
+# Judgements: how many values are read, the fewest steps, and the ratio that counts as equal.
+_VALUES_READ, _LEAST_STEPS, _EQUAL_STEPS = 12, 5, 1.1
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #845beba4
 def is_evenly_spaced(sample: Sample) -> bool:
     """Whether most steps between the first values of x are equal, as those of days are."""
-    first = sample.support[:12].tolist()
+    first = sample.support[:_VALUES_READ].tolist()
     steps = sorted(later - earlier for earlier, later in itertools.pairwise(first))
-    return len(steps) > 4 and steps[len(steps) // 2] < 1.1 * steps[0]
+    return len(steps) >= _LEAST_STEPS and steps[len(steps) // 2] < _EQUAL_STEPS * steps[0]
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #4ebf8373
 def clear_autocorrelation(
@@ -149,8 +157,8 @@ def warn_of_autocorrelation(correlation: float, label: str, is_time: bool, remed
         advice = f"{remedy[0].upper()}{remedy[1:]}."
     else:
         advice = (
-            f"If {label} is time, {remedy}. If not, the curve is rougher than the fit "
-            "allows: look at a plot, and narrow the bandwidth."
+            f"If {label} is time, {remedy}. If not, the regression function is rougher than the "
+            "fit allows: look at a plot, and narrow the bandwidth."
         )
     warn(
         f"{SERIALLY_CORRELATED} along {label} (autocorrelation "
@@ -159,26 +167,26 @@ def warn_of_autocorrelation(correlation: float, label: str, is_time: bool, remed
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #c0e042ae
 def _toeplitz(autocovariances: Floats, order: int) -> Floats:
-    """Γ."""
+    """Σ."""
     lags = np.arange(order)
     return np.asarray(autocovariances[np.abs(lags[:, None] - lags)])
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #4791ba3e
 def _yule_walker(autocovariances: Floats, order: int) -> tuple[Floats, float]:
-    """The coefficients a of (4), and the variance of the innovations."""
+    """The coefficients of (4), and the variance of the innovations."""
     lagged = autocovariances[1 : order + 1]
-    a = np.linalg.solve(_toeplitz(autocovariances, order), lagged)
-    return a.astype(float), float(autocovariances[0] - a @ lagged)
+    rho = np.linalg.solve(_toeplitz(autocovariances, order), lagged)
+    return rho.astype(float), float(autocovariances[0] - rho @ lagged)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #954f8cf7
 class Autoregression(NamedTuple):
-    """The coefficients a of (4), and the variance (5)."""
+    """The coefficients of (4), and the variance (5)."""
 
     coefficients: Floats
     uncertainty: float
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #eb1c4513
-_MOST_LAGS, _PERIODS_FOR_A_LAG = 14, 15
+_MOST_LAGS, _PERIODS_FOR_A_LAG = 14, 15  # the first covers two weeks; the second is a judgement
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #b71f9843
 def fit_autoregression(residuals: Floats, n_terms: int) -> Autoregression:
@@ -191,12 +199,12 @@ def fit_autoregression(residuals: Floats, n_terms: int) -> Autoregression:
 
     def corrected(order: int, start: Floats) -> Floats:
         """The autocovariances without the bias (2), for the Ω that `start` gives at an order."""
-        a, variance = _yule_walker(start, order)
-        return np.asarray(fitted + n_terms * variance / (1 - a.sum()) ** 2 / n)
+        rho, variance = _yule_walker(start, order)
+        return np.asarray(fitted + n_terms * variance / (1 - rho.sum()) ** 2 / n)
 
     first = corrected(1, fitted)
-    order = min(orders, key=lambda p: n * math.log(_yule_walker(first, p)[1]) + 2 * p)
+    order = min(orders, key=lambda lags: n * math.log(_yule_walker(first, lags)[1]) + 2 * lags)
     autocovariances = corrected(order, first)
-    a, variance = _yule_walker(autocovariances, order)
+    rho, variance = _yule_walker(autocovariances, order)
     of_sum = variance * np.linalg.solve(_toeplitz(autocovariances, order), np.ones(order)).sum() / n
-    return Autoregression(a, float(4 * of_sum / (1 - a.sum()) ** 2))
+    return Autoregression(rho, float(4 * of_sum / (1 - rho.sum()) ** 2))

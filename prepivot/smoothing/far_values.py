@@ -16,14 +16,18 @@ from ..core.errors import warn
 from ..core.inputs import Columns
 from .sample import UNWEIGHTED, Sample
 
+# %% ../../nbs/smoothing/implementation/far_values.ipynb #8a986afc
+_GAP_RATIO, _LAST_COUNT = 10, 10
+_OUTER_PART, _LEAST_OUTER, _LARGEST_OUTER_PART = 10, 3, 4  # a tenth; three values; a quarter
+
 # %% ../../nbs/smoothing/implementation/far_values.ipynb #9025f616
 def _last_near(x: Floats, support: Floats, tail: int, inner: float) -> float:
     """The last value before such a gap, in increasing x."""
     outer = support[-tail - 1 :]
     for j in np.flatnonzero(np.diff(outer) > inner):
         last, position = outer[j], len(support) - tail - 1 + j
-        tenth_last = x[max(int(x.searchsorted(last, "right")) - 10, 0)]
-        if outer[j + 1] - last > 10 * (last - min(tenth_last, support[position - 1])):
+        tenth_last = x[max(int(x.searchsorted(last, "right")) - _LAST_COUNT, 0)]
+        if outer[j + 1] - last > _GAP_RATIO * (last - min(tenth_last, support[position - 1])):
             return float(last)
     return math.inf
 
@@ -34,7 +38,7 @@ def near_range(sample: Sample, at: float | None = None) -> tuple[float, float]:
     There must be data on both sides of `at`, so a gap that holds it is no bound.
     """
     x, support = sample.x, sample.support
-    tail = max(len(support) // 10, min(len(support) // 4, 3))
+    tail = max(len(support) // _OUTER_PART, min(len(support) // _LARGEST_OUTER_PART, _LEAST_OUTER))
     if not tail:
         return -math.inf, math.inf
     first, last = support.item(tail), support.item(-1 - tail)
@@ -71,7 +75,7 @@ def warn_of_far_values(
     origin: float,
     bounds: tuple[float, float],
     axis: Axis | None = None,
-    consequence: str = "Far rows have no say in a selected bandwidth.",
+    consequence: str = "Far observations have no say in a selected bandwidth.",
 ) -> None:
     """Name the rows whose x, less `origin`, is outside the bounds."""
     if bounds == (-math.inf, math.inf):
@@ -82,7 +86,7 @@ def warn_of_far_values(
 
 # %% ../../nbs/smoothing/implementation/far_values.ipynb #d09ebf6e
 def flag_far_values(columns: Columns, key: str, label: str, consequence: str) -> Flags:
-    """Which rows of one column are far. A warning names them, with the `consequence`."""
+    """Which observations of one column are far. A warning names them, with the `consequence`."""
     ordered = np.sort(columns[key])
     low, high = near_range(Sample(ordered, ordered, UNWEIGHTED, 0.0))
     is_far = (columns[key] < low) | (columns[key] > high)

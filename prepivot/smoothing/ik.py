@@ -22,15 +22,19 @@ from .sample import UNWEIGHTED, Sample
 from .selection import without_covariates
 from .trials import Side, make_usable, widen
 
+# %% ../../nbs/smoothing/implementation/ik.ipynb #da3e47a2
+# From Imbens and Kalyanaraman (2012): the constants of steps 1, 2 and 3, and of the regularisation.
+_FIRST_WINDOW, _PILOT_WINDOW, _CURVATURE_PENALTY, _REGULARISATION = 1.84, 3.56, 2160, 3
+
 # %% ../../nbs/smoothing/implementation/ik.ipynb #0aaf0ef9
 def _third_derivative(sides: Sequence[Sample], centre: float, unit: float) -> float:
     """Of one cubic with a jump. Each side's means are taken out of its power sums."""
     frame, powers = Frame(0.0, 1.0, centre, unit), np.arange(1, 4)
     gram, target = np.zeros((3, 3)), np.zeros(3)
     for side in sides:
-        m, t = power_sums(side.x, side.y, UNWEIGHTED, frame, FLAT, count=7)
-        gram += m[powers[:, None] + powers] - np.outer(m[powers], m[powers]) / m[0]
-        target += t[powers] - m[powers] * t[0] / m[0]
+        plain, with_outcome = power_sums(side.x, side.y, UNWEIGHTED, frame, FLAT, count=7)
+        gram += plain[powers[:, None] + powers] - np.outer(plain[powers], plain[powers]) / plain[0]
+        target += with_outcome[powers] - plain[powers] * with_outcome[0] / plain[0]
     return float(6 * np.linalg.lstsq(gram, target)[0][-1] / unit**3)
 
 # %% ../../nbs/smoothing/implementation/ik.ipynb #128928f1
@@ -40,7 +44,9 @@ def ik_bandwidth(left: Sample, right: Sample, kernels: Sequence[Kernel]) -> floa
     x = np.concatenate([left.x, right.x])
     n, deviation, extent = len(x), float(x.std(ddof=1)), max(-x[0], x[-1])
 
-    first_window = max(widen(side, 0.0, 1.84 * deviation * n**-0.2, uniform, 2) for side in sides)
+    first_window = max(
+        widen(side, 0.0, _FIRST_WINDOW * deviation * n**-0.2, uniform, 2) for side in sides
+    )
     near = [side.y[side.window(0.0, first_window, uniform)] for side in sides]
     density = sum(map(len, near)) / (2 * n * first_window)
     variances = [outcome.var(ddof=1) for outcome in near]
@@ -51,12 +57,16 @@ def ik_bandwidth(left: Sample, right: Sample, kernels: Sequence[Kernel]) -> floa
 
     bias, penalty, noise = 0.0, 0.0, 0.0
     for side, sign, variance, kernel in zip(sides, (-1, 1), variances, kernels, strict=True):
-        width = 3.56 * (variance / (density * third**2 * len(side))) ** (1 / 7) if third else extent
+        width = (
+            _PILOT_WINDOW * (variance / (density * third**2 * len(side))) ** (1 / 7)
+            if third
+            else extent
+        )
         width = widen(side, 0.0, width or first_window, uniform, 4)
         quadratic = local_fit(side, 0.0, width, uniform, 2)
         moment, squared_norm = kernel.boundary_moments()
         bias += sign * moment * quadratic.unit(2) * quadratic.coefficients[2]
-        penalty += moment**2 * 2160 * variance / (quadratic.n_rows * width**4)
+        penalty += moment**2 * _CURVATURE_PENALTY * variance / (quadratic.n_rows * width**4)
         noise += squared_norm * variance
 
     best = (noise / (n * density * (bias**2 + penalty))) ** 0.2
@@ -99,7 +109,7 @@ def _polynomial_weights(x: Floats, mass: Floats, degree: int) -> Floats:
 
 # %% ../../nbs/smoothing/implementation/ik.ipynb #bf46ae11
 class _Constants(NamedTuple):
-    """V, B and r of (2)."""
+    """V, B and the regularisation of (2)."""
 
     variance: float
     bias: float
@@ -108,13 +118,13 @@ class _Constants(NamedTuple):
 # %% ../../nbs/smoothing/implementation/ik.ipynb #d634816b
 def _group_constants(group: Sample, kernel: Kernel) -> _Constants:
     uniform, n = KERNELS["uniform"], len(group)
-    first_window = widen(group, 0.0, 1.84 * group.x.std(ddof=1) * n**-0.2, kernel, 4)
+    first_window = widen(group, 0.0, _FIRST_WINDOW * group.x.std(ddof=1) * n**-0.2, kernel, 4)
     near = group[group.window(0.0, first_window, kernel)]
     noise, density = near.y.var(ddof=1), len(near) / (2 * n * first_window)
     w = _polynomial_weights(near.x, kernel(near.x / first_window), degree=1)[0]
 
     third = 6 * _polynomial_weights(group.x, np.ones(n), degree=3)[3] @ group.y
-    width = 3.56 * (noise / (density * third**2 * n)) ** (1 / 7) if third else first_window
+    width = _PILOT_WINDOW * (noise / (density * third**2 * n)) ** (1 / 7) if third else first_window
     width = widen(group, 0.0, width or first_window, uniform, 5)
 
     wide = group[group.window(0.0, width, uniform)]
@@ -123,7 +133,7 @@ def _group_constants(group: Sample, kernel: Kernel) -> _Constants:
     return _Constants(
         variance=first_window * noise * (w @ w),
         bias=bias_weights @ wide.y,
-        penalty=3 * noise * (bias_weights @ bias_weights),
+        penalty=_REGULARISATION * noise * (bias_weights @ bias_weights),
     )
 
 # %% ../../nbs/smoothing/implementation/ik.ipynb #2fde96ff

@@ -30,7 +30,7 @@ from .selection import Pooling
 from .trials import Side, check_support, make_usable
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #6be3f464
-_LEAST_ROWS, _LEAST_VALUES, _ENOUGH_TIED_ROWS = 21, 11, 56
+_LEAST_ROWS, _LEAST_VALUES, _ENOUGH_TIED_ROWS = 21, 11, 56  # nprobust's; a judgement; 5 * 11 + 1
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #358ab4c1
 class _Local(NamedTuple):
@@ -127,13 +127,15 @@ def plug_in_at(problem: PointProblem, at: float) -> Bandwidths:
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #6bc3af47
 _WIDEST_THRESHOLD, _NARROWER_THRESHOLD, _UNSEEN_BIAS = 3.0, 4.0, 3.5  # in standard errors
 _SCALES_SEARCHED = 6  # past these, the ladder goes on only while it finds curvature
+_LADDER_STEP = math.sqrt(2)  # a judgement: each step halves the leading bias of a local line
+_SPARE_VALUES = 6  # a judgement: the distinct values beyond the degree that a pilot must hold
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #3f01d160
 class _Bias(NamedTuple):
     """An estimate of B at one pilot."""
 
     square: float
-    variance: float  # from the noise at the reference bandwidth
+    variance: float  # from the error variance at the reference bandwidth
     own_variance: float  # from the residuals within the pilot
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #059066dd
@@ -157,12 +159,15 @@ def _biases(
             variance += factor**2 * noise * dot(weights, weights)
             own_variance += factor**2 * own
         yield _Bias(bias**2, variance, own_variance)
-        pilot, is_first = pilot / math.sqrt(2), False
+        pilot, is_first = pilot / _LADDER_STEP, False
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #f0b92f6d
 def _is_full(side: Side, pilot: float, degree: int) -> bool:
     rows = side.window(pilot)
-    return rows.stop - rows.start >= _LEAST_ROWS and side.sample.n_distinct(rows) >= degree + 6
+    return (
+        rows.stop - rows.start >= _LEAST_ROWS
+        and side.sample.n_distinct(rows) >= degree + _SPARE_VALUES
+    )
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #ed4b49ef
 def _largest_squared_bias(biases: Iterator[_Bias]) -> float:
@@ -193,7 +198,7 @@ def _balance(problem: PointProblem, at: float, degree: int) -> _Local:
         noises.append(own / dot(weights, weights))
     pilot = reference * problem.pilot_ratio(degree)
     squared_bias = _largest_squared_bias(_biases(sides, constants, noises, degree, pilot))
-    if not variance:  # no noise near the point, so nothing to trade off
+    if not variance:  # no error variance near the point, so nothing to trade off
         return _Local(reference, 0.0)
     balanced = 2 * (degree + 1 - order) * squared_bias
     ratio = (2 * order + 1) * variance / balanced if balanced else math.inf
@@ -208,6 +213,7 @@ def _local(problem: PointProblem, at: float) -> _Local:
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #babd3c3d
 _SLOPE = 0.2  # λ
+_STEPS_IN_A_PILOT = 4  # a judgement: the coarsest lattice
 _NODES = 8  # on each side of a point; at the first step they reach two pilots
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #01fab87e
@@ -221,7 +227,7 @@ def _slowly_varying(problem: PointProblem, at: float) -> float:
     bandwidth, (low, high) = _local(problem, at).bandwidth, _shared_range(problem)
     middles = [s.x.item(len(s) // 2) + s.x.item((len(s) - 1) // 2) for s in problem.samples]
     median = sum(middles) / (2 * len(middles))
-    step = problem.usual_reference * problem.pilot_ratio(problem.degree) / 4
+    step = problem.usual_reference * problem.pilot_ratio(problem.degree) / _STEPS_IN_A_PILOT
     while True:
         nearest = round((at - median) / step)
         for offset in sorted(range(-_NODES, _NODES + 1), key=abs):
@@ -234,11 +240,14 @@ def _slowly_varying(problem: PointProblem, at: float) -> float:
             return max(bandwidth, problem.floor(at))
         step /= 2
 
+# %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #114085cb
+_MIDDLE, _N_PLACES = (0.01, 0.99), 60  # judgements: the quantiles and the nodes of the integral
+
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #1f287daf
 def _integrated(problem: PointProblem) -> float:
     """Equation (3)."""
-    ends = np.array([np.quantile(each.x, [0.01, 0.99]) for each in problem.samples])
-    places = np.linspace(ends[:, 0].max(), ends[:, 1].min(), 60).tolist()
+    ends = np.array([np.quantile(each.x, _MIDDLE) for each in problem.samples])
+    places = np.linspace(ends[:, 0].max(), ends[:, 1].min(), _N_PLACES).tolist()
     widths = np.array([_slowly_varying(problem, at) for at in places])
     noises = np.array([_local(problem, at).noise for at in places])
     power, least = 2 * problem.degree + 3, widths.min()
@@ -255,7 +264,7 @@ def _usable(
 
 # %% ../../nbs/smoothing/implementation/point_bandwidths.ipynb #043e2a36
 def point_mse_rule(problem: PointProblem, at: float, shrink: float = 1.0) -> Bandwidths:
-    """The bandwidth for the least mean squared error near a point, times `shrink`."""
+    """The MSE-optimal bandwidth near a point, times `shrink`."""
     if problem.each_point_alone:
         main, pilot = plug_in_at(problem, at)
         return _usable(problem, at, shrink * main, pilot)

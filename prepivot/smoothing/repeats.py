@@ -25,14 +25,18 @@ class _Runs(NamedTuple):
 
     between: Floats  # the left side of (2)
     within: Floats  # its right side
-    rows: Floats  # the mean number of rows at a value
+    rows: Floats  # the mean number of observations at a value
+
+# %% ../../nbs/smoothing/implementation/repeats.ipynb #dc789b17
+_LEAST_TIED_SHARE = 0.3  # of the observations; with fewer at mass points, we do not test
+_LEFT_BY_DIFFERENCING = 1e-5  # of the outcome's variance; so little may be left of a smooth trend
 
 # %% ../../nbs/smoothing/implementation/repeats.ipynb #8624f5a8
 def _compare_runs(x: Floats, y: Floats) -> _Runs:
     repeats = x[1:] == x[:-1]
     n_repeats = np.count_nonzero(repeats)
     n_tied = n_repeats - np.count_nonzero(repeats[1:] & repeats[:-1])  # of the values of x
-    if n_tied < 4 or n_tied + n_repeats < 0.3 * len(x):
+    if n_tied < 4 or n_tied + n_repeats < _LEAST_TIED_SHARE * len(x):
         return _Runs(np.empty(0), np.empty(0), np.empty(0))
     edges = np.concatenate(([True], ~repeats, [True])).nonzero()[0]
     starts, sizes = edges[:-1], edges[1:] - edges[:-1]
@@ -47,36 +51,43 @@ def _compare_runs(x: Floats, y: Floats) -> _Runs:
     weights /= np.sqrt(np.sum(weights**2 / sizes, axis=1, keepdims=True))
     between = np.sum(weights * (means - means[:, :1]), axis=1) ** 2
     rows = sizes.mean(axis=1)
-    between[between < 1e-5 * np.var(y) * rows] = 0  # that little may be left of the curve itself
+    between[between < _LEFT_BY_DIFFERENCING * np.var(y) * rows] = 0
     within = np.sum(weights**2 * squares / (sizes * (sizes - 1)), axis=1)
     return _Runs(between, within, rows)
 
+# %% ../../nbs/smoothing/implementation/repeats.ipynb #3e435442
+_LEAST_RUNS, _LEAST_RATIO, _LEVEL = 10, 1.3, 0.001
+
 # %% ../../nbs/smoothing/implementation/repeats.ipynb #e7f347e8
 def tied_rows_are_alike(samples: Iterable[tuple[Floats, Floats]]) -> bool:
-    """Whether rows with the same x share their noise. Each sample is (x, y), in order of x."""
+    """Whether the errors at a mass point are correlated. Each sample is (x, y), in order of x."""
     runs = [_compare_runs(x, y) for x, y in samples]
-    if sum(len(each.between) for each in runs) < 10:
+    if sum(len(each.between) for each in runs) < _LEAST_RUNS:
         return False
     between = np.concatenate([each.between for each in runs])
     within = np.concatenate([each.within for each in runs])
     sizes = np.concatenate([each.rows for each in runs])
     observed = np.minimum(between, np.sort(between)[-4]).sum()
-    if observed <= 1.3 * within.sum():
+    if observed <= _LEAST_RATIO * within.sum():
         return False
     if not within.any():
         return True
     from scipy.special import fdtrc
 
-    return bool(fdtrc(len(between) / 3, np.sum(sizes - 1) / 2, observed / within.sum()) < 0.001)
+    return bool(fdtrc(len(between) / 3, np.sum(sizes - 1) / 2, observed / within.sum()) < _LEVEL)
+
+# %% ../../nbs/smoothing/implementation/repeats.ipynb #46274610
+_LEAST_VALUES, _RECURRING_SHARE = 20, 0.7
+_SCATTERED = 0.49  # just under a half, so that gaps of one and two steps of a grid do not pass
 
 # %% ../../nbs/smoothing/implementation/repeats.ipynb #c9a908e5
 def values_recur(column: Floats) -> bool:
     """Whether the distinct values are scattered like continuous draws, but most of them recur."""
     values, counts = np.unique(column, return_counts=True)
-    if len(values) < 20 or np.mean(counts > 1) < 0.7:
+    if len(values) < _LEAST_VALUES or np.mean(counts > 1) < _RECURRING_SHARE:
         return False
     pairs = sliding_window_view(np.diff(values), 2)
-    return bool(np.median(pairs.min(axis=1) / pairs.max(axis=1)) < 0.49)
+    return bool(np.median(pairs.min(axis=1) / pairs.max(axis=1)) < _SCATTERED)
 
 # %% ../../nbs/smoothing/implementation/repeats.ipynb #32d5a174
 def warn_of_repeats(label: str, exception: str = "") -> None:
@@ -106,7 +117,7 @@ def examine_columns(
         columns = read_columns(None, {label: np.where(is_finite, values, np.nan)})
         with collect_warnings() as far:
             flag_far_values(
-                columns, label, f"In {name}, {label}", "Far rows can carry an estimate."
+                columns, label, f"In {name}, {label}", "Far observations can carry an estimate."
             )
         if far and is_in_use(sample, estimator, position):
             warn(far[0])

@@ -40,6 +40,9 @@ class _Pooled(NamedTuple):
     samples: list[Sample]
     n_slopes: int
 
+# %% ../../nbs/smoothing/implementation/selection.ipynb #91a0e896
+_POOLED_DEGREE, _OBSERVATIONS_FOR_A_SLOPE = 4, 10
+
 # %% ../../nbs/smoothing/implementation/selection.ipynb #5d31b334
 class Pooling:
     """Decides between local and pooled slopes, for one sample or the two sides of a cutoff."""
@@ -50,7 +53,7 @@ class Pooling:
     @cached_property
     def _pooled(self) -> _Pooled:
         sides = [Side(s, s.x.item(0), KERNELS["uniform"], "nn") for s in self._samples]
-        degree = max(min(4, *(len(sample.support) - 2 for sample in self._samples)), 1)
+        degree = max(min(_POOLED_DEGREE, *(len(sample.support) - 2 for sample in self._samples)), 1)
         fits = [side.fit_all(side.extent or 1.0, degree) for side in sides]
         regression = CovariateRegression(fits)
         return _Pooled(without_covariates(regression), regression.n_slopes)
@@ -65,7 +68,7 @@ class Pooling:
             return sides
         for side in sides:
             local = CovariateRegression([side.fit(reference, degree)])
-            are_many = local.n_slopes > local.n_rows / 10
+            are_many = local.n_slopes > local.n_rows / _OBSERVATIONS_FOR_A_SLOPE
             if are_many or (not local.is_complete and local.n_slopes < self._pooled.n_slopes):
                 pairs = zip(sides, self._pooled.samples, strict=True)
                 return [each.with_sample(sample) for each, sample in pairs]

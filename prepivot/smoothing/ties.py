@@ -22,6 +22,7 @@ def join_near_ties(values: Floats) -> Floats:
 
 # %% ../../nbs/smoothing/implementation/ties.ipynb #36830fb3
 _DENOMINATORS = np.array([*range(1, 101), 1e3, 1e4, 1e5, 1e6])
+_LARGEST_ERROR = 0.01  # in steps of the grid: a judgement
 
 # %% ../../nbs/smoothing/implementation/ties.ipynb #5a084342
 def undo_single_precision(values: Floats) -> Floats:
@@ -32,7 +33,7 @@ def undo_single_precision(values: Floats) -> Floats:
         error = np.abs(some - np.round(some * denominator) / denominator)
         return np.asarray(np.all(error <= 2**-23 * np.abs(some), axis=-1))
 
-    coarse = _DENOMINATORS[_DENOMINATORS * 2**-23 * np.abs(known).max(initial=0) <= 0.01]
+    coarse = _DENOMINATORS[_DENOMINATORS * 2**-23 * np.abs(known).max(initial=0) <= _LARGEST_ERROR]
     for denominator in coarse[is_on_grid(known[:16], coarse[:, None])]:
         if is_on_grid(known, denominator):
             keeps_apart = len(np.unique(np.round(known * denominator))) == len(np.unique(known))
@@ -44,27 +45,31 @@ class Tie(NamedTuple):
     """The heaviest tied value near a quantile."""
 
     value: float
-    share: float  # of the rows
+    share: float  # of the observations
     size: float  # that share, in standard errors of the distribution function
     width: float  # 0 for an atom
-    distance: float  # from the quantile, in the same errors; 0 if the quantile is this value
+    distance: float  # from the quantile, in the same units; 0 if the quantile is this value
+
+# %% ../../nbs/smoothing/implementation/ties.ipynb #a64b18a6
+_HEAVY_COUNT, _HEAVY_FRACTION, _NEAR = 3, 4, 2  # three observations; se / 4; within 2 se
+_LONG_STRETCH = 0.3  # of the observations, between two heavy values
 
 # %% ../../nbs/smoothing/implementation/ties.ipynb #670ed166
 def tie_near(y: Floats, mass: Floats, tau: float, error: float) -> Tie | None:
-    """The tie that matters for a quantile of rows with these weights, if there is one."""
+    """The tie that matters for a quantile of observations with these weights, if there is one."""
     values, position, counts = np.unique(join_near_ties(y), return_inverse=True, return_counts=True)
     shares = np.bincount(position, mass) / mass.sum()
     up_to = shares.cumsum()
     below = up_to - shares
-    heavy = np.flatnonzero((counts >= 3) & (shares >= error / 4))
-    near = heavy[(up_to[heavy] >= tau - 2 * error) & (below[heavy] <= tau + 2 * error)]
+    heavy = np.flatnonzero((counts >= _HEAVY_COUNT) & (shares >= error / _HEAVY_FRACTION))
+    near = heavy[(up_to[heavy] >= tau - _NEAR * error) & (below[heavy] <= tau + _NEAR * error)]
     if not len(near):
         return None
     own = near[shares[near].argmax()]
     neighbours = np.concatenate([heavy[heavy < own][-1:], heavy[heavy > own][:1]])
     # A heavy value beyond a long continuous stretch, such as a top code, is no neighbour.
     between = np.maximum(below[neighbours] - up_to[own], below[own] - up_to[neighbours])
-    width = np.abs(values[neighbours[between < 0.3]] - values[own]).max(initial=0)
+    width = np.abs(values[neighbours[between < _LONG_STRETCH]] - values[own]).max(initial=0)
     return Tie(
         value=float(values[own]),
         share=float(shares[own]),
@@ -75,7 +80,7 @@ def tie_near(y: Floats, mass: Floats, tau: float, error: float) -> Tie | None:
 
 # %% ../../nbs/smoothing/implementation/ties.ipynb #5180e2ad
 def spread_ties(y: Floats, width: float, keys: list[np.ndarray]) -> Floats:
-    """Equation (1). `keys` are the other columns, which put the rows in order."""
+    """Equation (1). `keys` are the other columns, which put the observations in order."""
     offsets = np.empty(len(y))
     offsets[np.lexsort([y, *keys])] = np.random.default_rng(0).random(len(y)) - 0.5
     return y + width * offsets

@@ -20,6 +20,9 @@ from .fits import LocalFit, ThinWindow, local_fit
 from .residuals import fit_residuals, nearest_residuals
 from .sample import Sample
 
+# %% ../../nbs/smoothing/implementation/trials.ipynb #6f22d9d1
+_PAST_THE_LAST = 1.1  # a judgement, for when there is no next value
+
 # %% ../../nbs/smoothing/implementation/trials.ipynb #db1600b4
 def widen(sample: Sample, at: float, bandwidth: float, kernel: Kernel, count: int) -> float:
     """The bandwidth, widened if need be to give `count` distinct values positive weight."""
@@ -28,7 +31,12 @@ def widen(sample: Sample, at: float, bandwidth: float, kernel: Kernel, count: in
     distances = sample.nearest(at, count + 2)
     needed = distances[min(count, len(distances)) - 1]
     beyond = distances[distances > needed * (1 + 1e-6)]
-    return max(bandwidth, float((needed + beyond[0]) / 2 if beyond.size else 1.1 * needed))
+    return max(
+        bandwidth, float((needed + beyond[0]) / 2 if beyond.size else _PAST_THE_LAST * needed)
+    )
+
+# %% ../../nbs/smoothing/implementation/trials.ipynb #e408d2ff
+_INNER_SHARES = (0.99, 0.9, 0.75, 0.5)  # of the distinct values, tried in turn: a judgement
 
 # %% ../../nbs/smoothing/implementation/trials.ipynb #798082a2
 @dataclass(eq=False)
@@ -75,7 +83,7 @@ class Side:
         try:
             return self.fit(everything, degree)
         except ThinWindow:
-            for width in np.quantile(np.abs(self.sample.support - self.at), [0.99, 0.9, 0.75, 0.5]):
+            for width in np.quantile(np.abs(self.sample.support - self.at), _INNER_SHARES):
                 with suppress(ThinWindow):
                     return self.fit(float(width), degree)
             raise
