@@ -16,7 +16,8 @@ from ..core.errors import InputError, warn
 from ..core.inputs import Columns
 from ..core.kernels import get_kernel
 from ..core.options import check_choice
-from .contact import ContactTest, Process, Units, Workload, resample
+from .contact import ContactTest, Workload, resample
+from .draws import Process, Units
 from .grid import Cells, Defaults, choose_discrete, default_grid
 from .options import Options, SmoothingOptions
 from .result import Claim, InequalityResult, Scope, conclude
@@ -83,8 +84,8 @@ def _place_grid(population: Population, rule: Defaults) -> Floats:
         raise InputError("The groups have too few values of x in common to be compared.")
     if not len(grid):
         raise InputError(
-            "No cell of the discrete covariates has ten rows of each group, with values of x in "
-            "common. Merge cells, or leave a covariate out."
+            "No cell of the discrete covariates has ten observations of each group, with values of "
+            "x in common. Merge cells, or leave a covariate out."
         )
     if untested:
         named = "; ".join(cells.describe(cells.examples[[c]], ranges=False) for c in untested[:3])
@@ -92,8 +93,8 @@ def _place_grid(population: Population, rule: Defaults) -> Floats:
             named += "; ..."
         warn(
             f"Nothing is tested where {named} "
-            f"({np.isin(cells.of_row, untested).sum():,} rows): there are too few rows, or too "
-            "few of one group. Merge such a cell with another to include it."
+            f"({np.isin(cells.of_row, untested).sum():,} observations): there are too few "
+            "observations, or too few of one group. Merge such a cell with another to include it."
         )
     return grid
 
@@ -114,6 +115,9 @@ def _choose_widths(
         layout = widen_points(population, layout, rule)
     return layout, usual
 
+# %% ../../nbs/inequalities/implementation/design.ipynb #dfe0be70
+_CLEAR_FAILURE = 5  # standard deviations of the resampled statistic; chosen by judgement
+
 # %% ../../nbs/inequalities/implementation/design.ipynb #080a57e9
 def _warn_of_failing_cells(test: ContactTest, options: Options, cells: Cells, grid: Floats) -> None:
     of_point = cells.of_points(grid)
@@ -124,18 +128,19 @@ def _warn_of_failing_cells(test: ContactTest, options: Options, cells: Cells, gr
     for cell in tested:
         alone = test.at(of_point == cell)
         found = alone.decide(options.contact_constant)
-        if alone.statistic > found.floor + 5 * found.draws.std():
+        if alone.statistic > found.floor + _CLEAR_FAILURE * found.draws.std():
             failing.append(cells.describe(cells.examples[[cell]], ranges=False))
     if failing:
         warn(
-            f"Taken alone, the rows with {'; '.join(failing[:3])} clearly violate the hypothesis, "
-            "but they are too small a part of the average to reject it. Test them separately, or "
-            "use exponent=2, which gives more weight to a large violation in one place."
+            f"Taken alone, the observations with {'; '.join(failing[:3])} clearly violate the "
+            "hypothesis, but they are too small a part of the average to reject it. Test them "
+            "separately, or use exponent=2, which gives more weight to a large violation in one "
+            "place."
         )
 
 # %% ../../nbs/inequalities/implementation/design.ipynb #7a256f81
 class Design:
-    """A sample with its grid and windows. `groups` marks the rows of two groups to compare.
+    """A sample with its grid and windows. `groups` marks the two groups to compare.
 
     `rows` and `windows` have an entry for each group. `widths` holds each grid point's bandwidths,
     and `bandwidth` the usual ones of the largest cell. `notes` collects what the result should say.
@@ -198,7 +203,7 @@ class Design:
 
     def _examine_rows(self, kernel: Any) -> Population:
         is_near = np.ones(len(self.x), bool)
-        consequence = "Far rows have no say in the grid or the bandwidth."
+        consequence = "Far observations have no say in the grid or the bandwidth."
         for label in self.cells.smoothed:
             is_near &= ~flag_far_values(self.columns, regressor_key(label), label, consequence)
         return Population(
@@ -233,7 +238,8 @@ class Design:
     def _scope(self) -> Scope:
         tested = self.grid[np.all([each.sizes > 0 for each in self.windows], axis=0)]
         is_outside = ((self.x < tested.min(axis=0)) | (self.x > tested.max(axis=0))).any(axis=1)
-        rest = f"; {is_outside.mean():.0%} of the rows lie outside" if is_outside.any() else ""
+        share = is_outside.mean()
+        rest = f"; {share:.0%} of the observations lie outside" if is_outside.any() else ""
         return Scope(
             grid=self.grid,
             labels=self.labels,

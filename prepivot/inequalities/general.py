@@ -22,7 +22,8 @@ from ..core.options import check_flag
 from ..core.results import keeps_warnings
 from ..core.types import ManyVariables, Variable
 from ..core.user_samples import as_array, as_pandas, incomplete_rows
-from .contact import Estimates, Process, Units, resample
+from .contact import resample
+from .draws import Estimates, Process, Units
 from prepivot.inequalities.options import (
     SMOOTHING_ARGUMENTS,
     TEST_ARGUMENTS,
@@ -81,6 +82,9 @@ def _as_table(data: Any) -> Any:
         return as_pandas("data", data)
     return as_array("data", data)
 
+# %% ../../nbs/inequalities/implementation/general.ipynb #1d1eb35c
+_SCALE_TOLERANCE = 3  # the factor by which a scale may miss the bootstrap's; chosen by judgement
+
 # %% ../../nbs/inequalities/implementation/general.ipynb #2a17d726
 @documented(SMOOTHING_ARGUMENTS, TEST_ARGUMENTS)
 @front_door
@@ -104,7 +108,7 @@ def inequality_test(
         `estimator(sample)` returns v[x], v[tau, x] or v[j, tau, x], with NaN where there is no
         estimate, or a tuple (v, scale). With `weights` it is called as `estimator(sample, w)`.
     data : table or array
-        The sample, with a row for each observation. Rows that miss a value which the estimator
+        The sample, with a row for each observation. Those that miss a value which the estimator
         reads are dropped. A table reaches the estimator as a pandas one.
     grid : array-like
         The points x, for the plot; by default they are numbered. Each has the same weight.
@@ -118,8 +122,8 @@ def inequality_test(
         second part is negative somewhere.
     studentize : bool
         Divide by the estimator's scale, or else by the bootstrap's standard deviation. It is not
-        the default, because only you know whether some points have almost no noise, and would
-        then have all the say.
+        the default, because only you know whether some points have almost no variance, and would
+        then have all the weight.
 
     Returns
     -------
@@ -161,7 +165,7 @@ def inequality_test(
     v, test = resample(process, units, checked)
     if is_scaled and has_scale is None:
         spread = np.median(test.s.std(axis=0)[test.defined])
-        if not (checked.studentize and 1 / 3 < spread < 3):
+        if not (checked.studentize and 1 / _SCALE_TOLERANCE < spread < _SCALE_TOLERANCE):
             warn(
                 "estimator returns a pair, whose second part is read as a scale and is not tested. "
                 "If it is a second function, pass has_scale=False; if a scale, has_scale=True."

@@ -24,7 +24,7 @@ class Picture:
     """What is drawn. The first four arrays are [inequality, index, point]."""
 
     estimate: Floats
-    scaled: Floats  # over its noise; minus infinity where there is no estimate
+    scaled: Floats  # over its scale; minus infinity where there is no estimate
     contact_set: Flags
     violated: Flags
     title: str
@@ -34,6 +34,9 @@ class Picture:
     grid: Floats
     labels: tuple[str, ...]  # of the grid's columns
     cells: dict[str, dict[float, str]]  # the names of the values of each discrete column
+
+# %% ../../nbs/inequalities/implementation/plot.ipynb #ec2e67ca
+_MOST_NAMED = 4  # values of the index, or cells, that a legend names; one for each style of line
 
 # %% ../../nbs/inequalities/implementation/plot.ipynb #0a980a6d
 def _start(picture: Picture, ax: "Axes | None", across: int, ylabel: str) -> "Axes":
@@ -74,7 +77,7 @@ def _index_colours(picture: Picture, ax: "Axes") -> list[tuple[str, Any]]:
     shown = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in index.tolist()]
     last = max(count - 1, 2)  # so that the second of two lines is not a faint yellow
     scale = cm.ScalarMappable(colors.Normalize(0, last), "viridis")
-    if count > 4:
+    if count > _MOST_NAMED:
         ticks = np.linspace(0, count - 1, 5).round().astype(int).tolist()
         bar = ax.figure.colorbar(scale, ax=ax, label=plain(picture.index_label))
         bar.set_ticks(ticks, labels=[plain(shown[t]) for t in ticks], fontsize=9)
@@ -100,7 +103,11 @@ def _draw_curves(picture: Picture, ax: "Axes | None", across: int) -> "Axes":
     ax.axhline(0, color="black", linewidth=0.8)
     x, has_index = picture.grid[:, across], picture.estimate.shape[1] > 1
     index = _index_colours(picture, ax) if has_index else []
-    entries = [Line2D([], [], color=c, label=name) for name, c in index] if len(index) <= 4 else []
+    entries = (
+        [Line2D([], [], color=c, label=name) for name, c in index]
+        if len(index) <= _MOST_NAMED
+        else []
+    )
     colours = [colour for colour in PALETTE if colour != RED]  # red is kept for violations
     for i, family in enumerate(_families(picture, across)):
         order = np.flatnonzero(family.points)[np.argsort(x[family.points])]
@@ -132,7 +139,7 @@ def _draw_map(picture: Picture, ax: "Axes | None") -> "Axes":
     dots = ax.scatter(
         x, y, 70, worst, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors=GREY, linewidths=0.4
     )
-    ax.figure.colorbar(dots, ax=ax, label="largest estimate, over its noise")
+    ax.figure.colorbar(dots, ax=ax, label="largest scaled estimate")
     fails = np.asarray(picture.violated.any(axis=(0, 1)))[order]
     if fails.any():
         ax.plot(x[fails], y[fails], "x", color="black", markersize=4, label="clearly fails")
@@ -145,6 +152,8 @@ def draw(picture: Picture, ax: "Axes | None") -> "Axes":
     if len(picture.labels) == 1:
         return _draw_curves(picture, ax, 0)
     smoothed = [k for k, label in enumerate(picture.labels) if label not in picture.cells]
-    if len(smoothed) == 1 and len(_families(picture, smoothed[0])) <= 4 * len(picture.names):
+    if len(smoothed) == 1 and len(_families(picture, smoothed[0])) <= _MOST_NAMED * len(
+        picture.names
+    ):
         return _draw_curves(picture, ax, smoothed[0])
     return _draw_map(picture, ax)

@@ -22,8 +22,9 @@ from ..core.inputs import label_of, look_up
 from ..core.options import check_integer
 from ..core.results import keeps_warnings
 from ..core.types import ManyVariables, Numbers, Table, Variable
-from .contact import Estimates, Process, Workload
+from .contact import Workload
 from .design import Design, Smoothing
+from .draws import Estimates, Process
 from prepivot.inequalities.options import (
     SMOOTHING_ARGUMENTS,
     TEST_ARGUMENTS,
@@ -100,7 +101,7 @@ def polarization_test(
     y : array-like or column name
         The outcome, such as a wage. For growth in percent, it is a logarithm.
     period : array-like or column name
-        Each row's period, as numbers, dates or labels.
+        Each observation's period, as numbers, dates or labels.
     periods : (earlier, later)
         The two to compare. By default there must be just two, and they are taken in the order
         that their labels tell.
@@ -111,7 +112,7 @@ def polarization_test(
     studentize : bool
         Divide the estimate at each point by its standard error. It is not the default, nor
         the paper's, because all the estimates are in the units of y already, and that at the
-        median has no noise to divide by.
+        median has no variance to divide by.
 
     Returns
     -------

@@ -20,7 +20,7 @@ from ..core.front_door import OlderNameOf, front_door
 from ..core.options import check_integer, check_number
 from ..core.results import Result, Summary, number, pvalue_text
 from .contact import ContactTest
-from .options import Options, check_exponent
+from .options import CONTACT_CONSTANT, Options, check_exponent
 from .plot import Picture, draw
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class InequalityResult(Result):
     Attributes
     ----------
     statistic : float
-        The average violation, on the scale of the noise.
+        The average violation, on the scale of the sampling error.
     critical_value : float
         The statistic above which the test rejects.
     pvalue : float
@@ -51,7 +51,7 @@ class InequalityResult(Result):
         The estimated functions, with the axes (inequality, index, grid point). Values above
         zero go against the hypothesis.
     contact_set : array of bool
-        Of the same shape: where a function may be zero, so that its noise counts.
+        Of the same shape: where a function may be zero, so that its sampling error counts.
     violated : array of bool
         Of the same shape: where the scaled estimate is clearly above zero.
     threshold : float
@@ -188,7 +188,7 @@ class InequalityResult(Result):
             pairs = zip(self.labels, self.bandwidth, strict=False)
             if widths := [number(h) for label, h in pairs if label not in self.cells]:
                 grid += f", bandwidth {', '.join(widths)}"
-        return f"{grid}; {self.n:,} rows, {self.n_dropped:,} dropped."
+        return f"{grid}; {self.n:,} observations, {self.n_dropped:,} dropped."
 
     def summary(self) -> Summary:
         size = f"{100 * (1 - self.confidence_level):g}%"
@@ -253,7 +253,7 @@ class Claim:
 # %% ../../nbs/inequalities/implementation/result.ipynb #971d3b07
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The grid and the rows of a test. These become the result's fields of the same names."""
+    """The grid and sample of a test. These become the result's fields of the same names."""
 
     grid: Floats
     labels: tuple[str, ...]
@@ -271,7 +271,7 @@ def conclude(
     constant = options.contact_constant
     found = test.decide(constant)
     critical = found.critical_value(options.confidence_level)
-    clear = found.threshold if np.isfinite(constant) else test.decide(0.5).threshold
+    clear = found.threshold if np.isfinite(constant) else test.decide(CONTACT_CONSTANT).threshold
     return InequalityResult(
         statistic=test.statistic,
         critical_value=critical,

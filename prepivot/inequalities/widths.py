@@ -28,19 +28,19 @@ class Layout(NamedTuple):
     windows: list[Windows]
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #728cbef1
-LEAST_UNITS = 8
+LEAST_UNITS = 8  # chosen by judgement
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #9226491c
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The rows that windows are drawn from, in order of the first regressor."""
+    """The observations that windows are drawn from, in order of the first regressor."""
 
     x: Floats
     groups: list[Integers]
     cells: Cells
     kernel: Kernel
     steps: Floats  # the least distance between two values of each column
-    is_near: Flags  # false for a row with a far value
+    is_near: Flags  # false for an observation with a far value
     clusters: Floats | None = None
     least_units: int = LEAST_UNITS
 
@@ -58,7 +58,7 @@ class Population:
         return windows.count_distinct(self.clusters, most=self.least_units) >= self.least_units
 
     def cell_sizes(self, grid: Floats) -> Integers:
-        """The rows of each group in the cell of each grid point."""
+        """The observations of each group in the cell of each grid point."""
         count = len(self.cells.examples)
         sizes = [np.bincount(self.cells.of_row[rows], minlength=count) for rows in self.groups]
         return np.array(sizes)[:, self.cells.of_points(grid)]
@@ -77,7 +77,10 @@ def rule_of_thumb(population: Population, grid: Floats, rule: Defaults) -> Layou
     return population.lay_out(grid, rule.factor * d**0.5 * spreads * n[:, None] ** -rate)
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #2d47be36
-_MOST_WIDENINGS = 12  # by a quarter each, to about 15 times the first width
+# All three were chosen by judgement.
+_WIDENING = 1.25
+_MOST_WIDENINGS = 12  # to about 15 times the first width
+_THIN_SHARE = 0.1  # of a cell's windows, which may be left to be widened one by one
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #f3c53d6a
 def _is_full(population: Population, windows: Windows, rule: Defaults) -> Flags:
@@ -92,7 +95,7 @@ def _is_full(population: Population, windows: Windows, rule: Defaults) -> Flags:
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #a217a582
 def widen_cells(population: Population, layout: Layout, rule: Defaults) -> Layout:
-    """Widen each cell's windows together. Points outside the data have no say."""
+    """Widen each cell's windows together. Points outside the data are ignored."""
     if not population.cells.smoothed:
         return layout
     grid, x, cells = layout.grid, population.x, population.cells.of_points(layout.grid)
@@ -101,10 +104,12 @@ def widen_cells(population: Population, layout: Layout, rule: Defaults) -> Layou
         lacking = [
             np.bincount(cells, inside & ~_is_full(population, w, rule)) for w in layout.windows
         ]
-        is_thin = np.max(lacking, axis=0) > 0.1 * np.bincount(cells, inside) + 1e-9
+        is_thin = np.max(lacking, axis=0) > _THIN_SHARE * np.bincount(cells, inside) + 1e-9
         if not is_thin.any():
             break
-        layout = population.lay_out(grid, layout.widths * np.where(is_thin, 1.25, 1)[cells, None])
+        layout = population.lay_out(
+            grid, layout.widths * np.where(is_thin, _WIDENING, 1)[cells, None]
+        )
     return layout
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #2e99fa68
@@ -117,9 +122,14 @@ def widen_points(population: Population, layout: Layout, rule: Defaults) -> Layo
         if is_full.all():
             break
         layout = population.lay_out(
-            layout.grid, layout.widths * np.where(is_full, 1, 1.25)[:, None]
+            layout.grid, layout.widths * np.where(is_full, 1, _WIDENING)[:, None]
         )
     return layout
+
+# %% ../../nbs/inequalities/implementation/widths.ipynb #7d11f7f7
+# Both were chosen by judgement.
+_EXPECTED_IN_HOLE = 10
+_FOUND_IN_HOLE = 2
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #ca5a8a81
 def without_unshared_points(population: Population, layout: Layout) -> Layout:
@@ -127,12 +137,17 @@ def without_unshared_points(population: Population, layout: Layout) -> Layout:
     counts = np.array([windows.sizes for windows in layout.windows])
     sizes = population.cell_sizes(layout.grid)
     expected = counts.sum(axis=0) * sizes / sizes.sum(axis=0)
-    is_hole = ((counts < 2) & (expected >= 10)).any(axis=0)
+    is_hole = ((counts < _FOUND_IN_HOLE) & (expected >= _EXPECTED_IN_HOLE)).any(axis=0)
     if is_hole.all() or not is_hole.any():
         return layout
     where = population.cells.describe(layout.grid[is_hole])
-    warn(f"One group has no rows near {where}, so nothing is tested there.")
+    warn(f"One group has no observations near {where}, so nothing is tested there.")
     return population.lay_out(layout.grid[~is_hole], layout.widths[~is_hole])
+
+# %% ../../nbs/inequalities/implementation/widths.ipynb #b9529b45
+# Both were chosen by judgement.
+_LEAST_USABLE = 0.5  # the share of the windows
+_MOST_RANGES = 3  # the bandwidth over the range of x
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #d5223362
 def use_given(population: Population, first: Layout, widths: Floats, is_own_grid: bool) -> Layout:
@@ -141,13 +156,17 @@ def use_given(population: Population, first: Layout, widths: Floats, is_own_grid
     usual = ", ".join(f"{h:.4g}" for h in first.widths.min(axis=0)[~population.cells.is_discrete])
     advice = f"The bandwidth is in the units of x, and the default would be near {usual}."
     is_usable = np.all([population.is_usable(each) for each in layout.windows], axis=0)
-    if usual and is_usable.mean() < 0.5 and not is_own_grid:
+    if usual and is_usable.mean() < _LEAST_USABLE and not is_own_grid:
         raise InputError(
-            f"Most windows hold fewer than {population.least_units} rows or clusters. {advice}"
+            f"Most windows hold fewer than {population.least_units} observations or clusters. "
+            f"{advice}"
         )
-    if (layout.widths[0] > 3 * np.ptp(population.x[population.is_near], axis=0)).any():
+    if (layout.widths[0] > _MOST_RANGES * np.ptp(population.x[population.is_near], axis=0)).any():
         warn(f"Every window spans all of x, so the test is not conditional on it. {advice}")
     return layout
+
+# %% ../../nbs/inequalities/implementation/widths.ipynb #fd079f47
+_POINTS_PER_BRIDGE = 8  # grid points for each bridging point; chosen by judgement
 
 # %% ../../nbs/inequalities/implementation/widths.ipynb #27a5596f
 def bridge_gaps(
@@ -167,7 +186,7 @@ def bridge_gaps(
                     "its two sides are never compared. Leave out grid, or widen the bandwidth."
                 )
         return layout, []
-    copies = max(len(grid) // (8 * len(gaps)), 1)
+    copies = max(len(grid) // (_POINTS_PER_BRIDGE * len(gaps)), 1)
     grid = np.append(grid, np.repeat(gaps.mean(axis=1), copies))
     widths = np.append(widths, np.repeat(np.ptp(gaps, axis=1) / 2 + bandwidth, copies))
     order = np.argsort(grid, kind="stable")

@@ -62,10 +62,12 @@ def test_a_rare_category_does_not_drown_the_others(rng):
 
 def test_what_cannot_be_tested_is_named(rng):
     y, x, group = rng.normal(size=2000), rng.random(2000), rng.integers(0, 2, 2000)
-    with pytest.warns(pp.InferenceWarning, match=r"Nothing is tested where x2 = 1 \(6 rows\)"):
+    with pytest.warns(
+        pp.InferenceWarning, match=r"Nothing is tested where x2 = 1 \(6 observations\)"
+    ):
         pp.dominance_test(y, np.c_[x, np.arange(2000) < 6], group, **FEW)
     with pytest.warns(
-        pp.InferenceWarning, match="One group has no rows near x from 0.[34].* to 0.[56]"
+        pp.InferenceWarning, match="One group has no observations near x from 0.[34].* to 0.[56]"
     ):
         found = pp.dominance_test(y, x, group * (abs(x - 0.5) > 0.2), **FEW)
     assert f"x from {found.grid.min():.4g} to {found.grid.max():.4g}" in repr(found)

@@ -62,6 +62,16 @@ def test_resampled_quantile_fits_reach_the_optimum(kind, d, degree):
         assert weights[b] @ (r * (taus[t] - (r < 0))) == pytest.approx(best, rel=1e-9)
 
 
+def test_resampled_quantile_slopes_are_near_the_truth():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(1, 3, 20_000)
+    design = design_of(x + x * rng.normal(size=len(x)), x, None, [2.0], 0.9)
+    taus = np.array([0.16, 0.5, 0.84])  # the slope is 1 plus the normal quantile
+    fits = quantile_fits.QuantileFits(design, 0, design.columns["y"], taus, 1)
+    slopes = fits.evaluate(design.units.counts(200, rng), slope=True)[:, :, 0]
+    assert_allclose(slopes.mean(axis=0), [0, 1, 2], atol=0.2)
+
+
 @pytest.mark.parametrize(("power", "combine"), [(1, "max"), (2, "sum"), (1.5, "max")])
 def test_the_test_equals_the_papers_formulas(power, combine):
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import prepivot as pp
-from prepivot.inequalities.contact import Units
+from prepivot.inequalities.draws import Units
 
 FEW = {"n_resamples": 39, "rng": 0}
 
@@ -76,7 +76,10 @@ def test_degenerate_statistics(curve):
         (lambda y, x: pp.monotonicity_test(y, x, power=0.5), "power"),
         (lambda y, x: pp.monotonicity_test(y, x, weights=x), "weights"),
         (lambda y, x: pp.monotonicity_test(y, x, n_resamples=9e6), "past the limit"),
-        (lambda y, x: pp.monotonicity_test(y, x, clusters=np.ones(400)), "only one row or cluster"),
+        (
+            lambda y, x: pp.monotonicity_test(y, x, clusters=np.ones(400)),
+            "only one observation or cluster",
+        ),
     ],
 )
 def test_refusals(curve, call, message):
