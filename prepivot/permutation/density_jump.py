@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['boundary_kernel', 'DensityProblem']
 
-# %% ../../nbs/permutation/05_density_test.ipynb #b7336654
+# %% ../../nbs/permutation/05_density_test.ipynb #8b209725
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,7 +19,7 @@ from .lattice import cell_weights
 
 # %% ../../nbs/permutation/05_density_test.ipynb #c5f40f29
 def boundary_kernel(kernel: Kernel, degree: int, u: Floats) -> Floats:
-    """K* of equation (2), at u >= 0."""
+    """K* of equation (5), at u >= 0."""
     moments = np.array([kernel.half_moment(j) for j in range(2 * degree + 1)])
     orders = np.arange(degree + 1)
     polynomial = np.linalg.inv(moments[orders + orders[:, None]])[0]
@@ -38,11 +38,17 @@ def _signed_sums(terms: Floats, batch: Labels, out: Floats) -> None:
 def _evaluate(
     terms: Floats, n: int, observed: Labels, dispersion: float, batch: Labels
 ) -> Differences:
+    """Equations (8) and (9), where `terms` are the w."""
     sums = np.empty(len(batch))
     _signed_sums(terms, batch, sums)
     if dispersion > 1:
         sums[(batch != observed).any(axis=1)] *= np.sqrt(dispersion)
     return Differences(sums / n, (dispersion * np.sum(terms**2) - sums**2 / n) / n**2)
+
+# %% ../../nbs/permutation/05_density_test.ipynb #4ea03c86
+# Both by judgement, to keep the search finite when a density is estimated at zero.
+_LEAST_DENSITY = 1e-3  # in standard errors of the jump
+_LARGEST_LOG_RATIO = 12
 
 # %% ../../nbs/permutation/05_density_test.ipynb #49bad4f1
 @dataclass(eq=False)
@@ -99,8 +105,10 @@ class DensityProblem(Problem):
         return Statistic(labels, partial(_evaluate, terms, self.n, labels, self.dispersion))
 
     def candidates(self, estimate: float, error: float, steps: Floats) -> Floats:
-        # On the log scale, around the estimated ratio; a density near zero counts as its noise.
-        left, right = np.maximum(self.densities, self._noise) + 1e-3 * error
+        # On the log scale, around the estimated ratio. A density counts as at least its own
+        # standard error.
+        left, right = np.maximum(self.densities, self._noise) + _LEAST_DENSITY * error
         left_noise, right_noise = self._noise
         logs = np.log(right / left) + np.hypot(left_noise / left, right_noise / right) * steps
-        return np.exp(np.where(np.isfinite(logs), np.clip(logs, -12, 12), logs))
+        bounded = np.clip(logs, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        return np.exp(np.where(np.isfinite(logs), bounded, logs))
