@@ -44,7 +44,7 @@ def find_nesting(clusters: Integers, is_first: Flags) -> Nesting:
 
 # %% ../../nbs/permutation/implementation/clusters.ipynb #09649147
 def _lines(scores: Floats, slopes: Floats, shares: Floats, labels: Labels) -> Lines:
-    """Equation (2) for u = scores + t slopes; the label 1 is a positive sign."""
+    """Equation (2) for the scores `scores + t slopes`; the label 1 is a positive sign."""
     signs = 2.0 * labels - 1
     a, b, of_a, of_b = (signs @ v for v in (scores, slopes, shares * scores, shares * slopes))
     squares = shares @ shares
@@ -57,12 +57,12 @@ def _lines(scores: Floats, slopes: Floats, shares: Floats, labels: Labels) -> Li
     )
 
 # %% ../../nbs/permutation/implementation/clusters.ipynb #b7e42719
-VERY_MANY = 1 << 40
+VERY_MANY = 1 << 40  # so many that drawing without replacement is as good as with it
 
 # %% ../../nbs/permutation/implementation/clusters.ipynb #f260473f
 @dataclass(eq=False)
 class SignChanges(Problem):
-    """An estimate, with the score and the share of each cluster that has a say in it."""
+    """An estimate, with the score and the share of each cluster that contributes to it."""
 
     estimate: float
     scores: Floats
@@ -88,13 +88,14 @@ class SignChanges(Problem):
         return Lines._make(found) if options.studentize else Lines._make(found).unstudentised()
 
 # %% ../../nbs/permutation/implementation/clusters.ipynb #cd649d51
+# By judgement. A sample needs two more clusters for each degree of its polynomial.
 _FEWEST_A_SAMPLE, _FEWEST_FOR_SIGNS = 5, 10
 
 # %% ../../nbs/permutation/implementation/clusters.ipynb #78d45da0
 def describe_clusters(
     problem: Problem, clusters: Integers, is_first: Flags, degree: int = 0
 ) -> str:
-    """The note on the clusters of the observations that have a say. It warns if they are few."""
+    """The note on the clusters of the observations in the window. It warns if they are few."""
     count, first, second = find_nesting(clusters, is_first)
     changes_signs = isinstance(problem, SignChanges)
     is_thin = min(first, second) < _FEWEST_A_SAMPLE + 2 * degree

@@ -41,25 +41,28 @@ class Resampled(NamedTuple):
         return draws[~np.isnan(draws)]
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #8e4d0bca
-class _World(NamedTuple):
+class _BootstrapDGP(NamedTuple):
     curve: Floats  # over the window
     residuals: Floats
-    truth: float  # the curve at the point
+    truth: float  # the regression function at the point
+
+# %% ../../nbs/permutation/implementation/comparators.ipynb #62b0f40b
+_PILOT_EXPONENT = 4 / 45  # 1/5 - 1/9: it turns a bandwidth of order n^(-1/5) into n^(-1/9)
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #661de8f9
-def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> _World:
-    rows, wide = sample.window(0.0, bandwidth, kernel), bandwidth * len(sample) ** (4 / 45)
+def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> _BootstrapDGP:
+    rows, wide = sample.window(0.0, bandwidth, kernel), bandwidth * len(sample) ** _PILOT_EXPONENT
     smooth, rough = (
         leave_one_out_residuals(Smoother(sample, each, kernel, 1), rows)
         for each in (wide, bandwidth)
     )
     truth = local_fit(sample, 0.0, wide, kernel, 1).coefficients[0]
-    return _World(sample.y[rows] - smooth, rough, truth)
+    return _BootstrapDGP(sample.y[rows] - smooth, rough, truth)
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #62288c2b
 @lean(pace=0.5)
 def _fill_scores(z: Floats, w: Floats, outcomes: Floats, resolution: float, out: Floats) -> None:
-    """Set each line of `out` to the weights times the residuals of that line of outcomes."""
+    """Set each row of `out` to the weights times the residuals of that row of outcomes."""
     for line in range(len(outcomes)):
         scores = out[line]
         fill_neighbour_residuals(z, outcomes[line], resolution, scores)
@@ -85,21 +88,24 @@ def wild_bootstraps(
     """The resamples, a batch for each of `parts`."""
     window = pool_window(data, bandwidth, kernel, degree)
     x = np.abs(data.x) if data.reflect else data.x
-    order, worlds = np.lexsort((*data.columns, x)), []
+    order, dgps = np.lexsort((*data.columns, x)), []
     for label in range(2):
         rows = order[data.first[order] == label]
         samples = (Sample(x[rows], y[rows], UNWEIGHTED, data.resolution) for y in data.columns)
-        worlds.append([_pilot(sample, bandwidth, kernel) for sample in samples])
-    truths = np.array([[world.truth for world in of_sample] for of_sample in worlds])
+        dgps.append([_pilot(sample, bandwidth, kernel) for sample in samples])
+    truths = np.array([[dgp.truth for dgp in of_sample] for of_sample in dgps])
 
     for part in parts:
         multipliers = draw_multipliers("mammen", (part.stop - part.start, len(window.z)), rng)
         fitted = []
-        for label, of_sample in enumerate(worlds):
+        for label, of_sample in enumerate(dgps):
             own = multipliers.compress(window.labels == label, axis=1)
-            outcomes = np.array([world.curve + world.residuals * own for world in of_sample])
+            outcomes = np.array([dgp.curve + dgp.residuals * own for dgp in of_sample])
             fitted.append(_fit_resamples(window.of_sample(label), outcomes))
         yield Resampled(SampleFits(*map(np.array, zip(*fitted, strict=True))), truths)
+
+# %% ../../nbs/permutation/implementation/comparators.ipynb #c3045045
+_SUBSAMPLE_EXPONENT = -0.2  # by judgement: the share must vanish while the subsample grows
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #9e59cc8d
 def subsamples(
@@ -111,13 +117,14 @@ def subsamples(
     rng: np.random.Generator,
 ) -> Iterator[Resampled]:
     """The subsamples, a batch for each of `parts`."""
-    whole, share = pool_window(data, bandwidth, kernel, degree), len(data.x) ** -0.2
+    whole, share = pool_window(data, bandwidth, kernel, degree), len(data.x) ** _SUBSAMPLE_EXPONENT
     estimates = fit_samples(whole, whole.columns, whole.labels[None]).fits[..., 0]
+    # A bandwidth is proportional to the sample size to the power -1/5.
     window = pool_window(data, bandwidth * share**-0.2, kernel, degree)
     seed = int(rng.integers(1 << 62))
 
     def of_sample(label: int, size: int) -> Iterator[tuple[Floats, Floats]]:
-        """The rows that are drawn get the label 1, and the others are not fitted."""
+        """The observations that are drawn get the label 1, and the others are not fitted."""
         own, drawn = window.of_sample(label), round(share * size)
         choices = Permutations(size, drawn, parts[-1].stop, seed + label, may_list=False)
         for batch in choices.labels(len(own.z), parts):

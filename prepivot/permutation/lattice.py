@@ -16,15 +16,27 @@ from ..core.kernels import Kernel
 
 # %% ../../nbs/permutation/implementation/lattice.ipynb #d3e60553
 class Lattice(NamedTuple):
-    """Each row's position (1), and the width of a cell. A step of 0 leaves x as it is."""
+    """Each observation's position (1), and the width of a cell. A step of 0 leaves x as it is."""
 
     positions: Floats
     step: float
 
+# %% ../../nbs/permutation/implementation/lattice.ipynb #64e538de
+# All by judgement.
+_NEAREST_VALUES = 20  # on each side
+_GRID_TOLERANCE = 0.01  # how far a gap may be from a whole multiple of the least
+_LARGEST_MEDIAN_GAP = 4.5  # in cells; beyond it, most of a grid would be empty
+_LARGEST_GAP_RATIO = 4.5  # of neighbouring gaps in a sequence; a weekend makes one of 3
+_FEWEST_A_SIDE, _FEWEST_RATIOS = 4, 6  # the values, and the ratios of gaps, that show a sequence
+_HOLE = 1.5  # a gap of this many times the ordinary one holds an empty cell
+
 # %% ../../nbs/permutation/implementation/lattice.ipynb #8363f6a3
 def _as_grid(x: Floats, near: Floats) -> Lattice | None:
     multiples = np.diff(near) / np.diff(near).min()
-    if np.abs(multiples - multiples.round()).max() > 0.01 or np.median(multiples) > 4.5:
+    if (
+        np.abs(multiples - multiples.round()).max() > _GRID_TOLERANCE
+        or np.median(multiples) > _LARGEST_MEDIAN_GAP
+    ):
         return None
     step, last_below = np.ptp(near) / multiples.round().sum(), near[near < 0][-1]
     first_above = max(np.ceil(-last_below / step - 1e-3), 1)  # in steps from the last below
@@ -36,54 +48,77 @@ def _as_sequence(x: Floats, near: Floats) -> Lattice | None:
     below, above = near[near < 0], near[near >= 0]
     gaps = np.concatenate([np.diff(below), np.diff(above)])
     ratios = np.concatenate([np.diff(np.log(np.diff(side))) for side in (below, above)])
-    if min(len(below), len(above)) < 4 or len(ratios) < 6 or np.abs(ratios).max() > np.log(4.5):
+    if (
+        min(len(below), len(above)) < _FEWEST_A_SIDE
+        or len(ratios) < _FEWEST_RATIOS
+        or np.abs(ratios).max() > np.log(_LARGEST_GAP_RATIO)
+    ):
         return None
     step, values = float(gaps.mean()), np.unique(x)
     cells = values.searchsorted(x) - values.searchsorted(0.0)
-    if above[0] - below[-1] > 1.5 * gaps.max():  # a hole like no other holds empty cells
+    if above[0] - below[-1] > _HOLE * gaps.max():  # the gap at the cutoff holds empty cells
         cells += np.where(x < 0, -int(-below[-1] / step - 0.5), round(above[0] / step))
     return Lattice((cells + 0.5) * step, step)
 
+# %% ../../nbs/permutation/implementation/lattice.ipynb #e51bdb90
+# All by judgement.
+_LEAST_MEAN_COUNT = 1.1  # with fewer observations for each distinct value, x is continuous
+_WELL_FILLED = 10  # observations; beside such a count, an empty cell is hardly chance
+_FEWEST_REGULAR_HOLES = 3  # so many holes make a grid give way to a sequence
+
 # %% ../../nbs/permutation/implementation/lattice.ipynb #1152d512
 def find_lattice(x: Floats) -> Lattice:
-    """The cells of x, which is measured from the cutoff and has rows on both sides of it."""
+    """The cells of x, which is measured from the cutoff and has values on both sides of it."""
     values, counts = np.unique(x, return_counts=True)
     split = int(values.searchsorted(0.0))
-    nearest = slice(max(split - 20, 0), split + 20)
+    nearest = slice(max(split - _NEAREST_VALUES, 0), split + _NEAREST_VALUES)
     near, counts = values[nearest], counts[nearest]
-    if counts.mean() < 1.1:
+    if counts.mean() < _LEAST_MEAN_COUNT:
         return Lattice(x, 0.0)
-    grid, is_full = _as_grid(x, near), counts >= 10
+    grid, is_full = _as_grid(x, near), counts >= _WELL_FILLED
     if grid is not None:
-        holes = (np.diff(near) > 1.5 * grid.step) & is_full[1:] & is_full[:-1]
-        if holes.sum() < 3:
+        holes = (np.diff(near) > _HOLE * grid.step) & is_full[1:] & is_full[:-1]
+        if holes.sum() < _FEWEST_REGULAR_HOLES:
             return grid
     thin = near[~is_full]
     low, high = thin[thin < 0].max(initial=-np.inf), thin[thin >= 0].min(initial=np.inf)
-    is_inner = (low < near) & (near < high)  # the values before the first that has few rows
+    is_inner = (low < near) & (near < high)  # the values before the first that has few observations
     return _as_sequence(x, near[is_inner]) or grid or Lattice(x, 0.0)
 
 # %% ../../nbs/permutation/implementation/lattice.ipynb #943a0428
 def cell_weights(kernel: Kernel, degree: int, bandwidth: float, step: float) -> Floats:
     """Equation (2), for each cell of one side that lies within the bandwidth."""
+    # 0.501 is half a cell and a tolerance: a middle on the edge of the window is left out.
     u = (np.arange(np.ceil(bandwidth / step - 0.501)) + 0.5) * step / bandwidth
     powers, mass = np.vander(u, degree + 1, increasing=True), kernel(u)
     return mass * (powers @ np.linalg.inv(powers.T * mass @ powers)[0]) / step
+
+# %% ../../nbs/permutation/implementation/lattice.ipynb #f9cabda7
+# Derived above.
+_DIFFERENCE_VARIANCE, _OVERLAP, _POISSON_KURTOSIS = 20, 2.3, 0.5
+_WINSORISED = 3  # the differences that one jump spoils
+# By judgement.
+_CELLS_SKIPPED = 2  # next to the cutoff, on each side
+_EDGE_MARGIN = 0.25  # in cells; it drops the outermost cell, which may be only partly covered
+_FEWEST_DIFFERENCES = 8
+_DISPERSION_LEVEL = 0.005  # low, so that independent observations seldom lose their exact test
 
 # %% ../../nbs/permutation/implementation/lattice.ipynb #5bc14803
 def dispersion(positions: Floats, width: float, count: int) -> float:
     """Equation (3) over `count` cells of this width on each side; 1 if it may be chance."""
     squares, expected = [], []
     for side in (-positions[positions < 0], positions[positions >= 0]):
-        filled = int(min(count, side.max() / width - 0.25))
+        filled = int(min(count, side.max() / width - _EDGE_MARGIN))
         cells = (side[side < filled * width] / width).astype(int)
-        counts = np.bincount(cells, minlength=filled)[2:]
+        counts = np.bincount(cells, minlength=filled)[_CELLS_SKIPPED:]
         if len(counts) >= 4:
             squares += (np.diff(counts, 3) ** 2.0).tolist()
             expected += np.convolve(counts, [1, 9, 9, 1], "valid").tolist()
-    if len(squares) < 8 or not sum(expected):
+    if len(squares) < _FEWEST_DIFFERENCES or not sum(expected):
         return 1.0
-    ratio = float(np.minimum(squares, sorted(squares)[-4]).sum() / sum(expected))
+    ratio = float(np.minimum(squares, sorted(squares)[-1 - _WINSORISED]).sum() / sum(expected))
     effective = sum(expected) ** 2 / np.sum(np.square(expected, dtype=float))
-    freedom = effective / (2.3 + 0.5 / (np.mean(expected) / 20))
-    return ratio if chdtrc(freedom, freedom * ratio) < 0.005 else 1.0
+    freedom = effective / (
+        _OVERLAP + _POISSON_KURTOSIS / (np.mean(expected) / _DIFFERENCE_VARIANCE)
+    )
+    return ratio if chdtrc(freedom, freedom * ratio) < _DISPERSION_LEVEL else 1.0

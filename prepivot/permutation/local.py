@@ -37,6 +37,9 @@ from prepivot.smoothing.assignment import (
 )
 from ..smoothing.sample import resolution_of
 
+# %% ../../nbs/permutation/implementation/local.ipynb #e05649d3
+_WEIGHT_RATIO = 2  # by judgement: mean weights in a larger ratio are made equal
+
 # %% ../../nbs/permutation/implementation/local.ipynb #579e9619
 def _design(columns: Columns, rows: Any, is_first: Flags) -> dict[str, Any]:
     """The fields `weights` and `clusters` of two samples, where they are given."""
@@ -44,7 +47,7 @@ def _design(columns: Columns, rows: Any, is_first: Flags) -> dict[str, Any]:
     if (weights := columns.get("weights")) is not None:
         weights = weights[rows]
         means = np.where(is_first, weights[is_first].mean(), weights[~is_first].mean())
-        found["weights"] = weights / means if means.max() > 2 * means.min() else weights
+        found["weights"] = weights / means if means.max() > _WEIGHT_RATIO * means.min() else weights
     if (clusters := columns.get("clusters")) is not None:
         found["clusters"] = clusters[rows].astype(np.int64)
     return found

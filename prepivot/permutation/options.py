@@ -41,8 +41,8 @@ clusters : array-like or column name
     are permuted. If some span the samples, the signs of the clusters' scores are changed instead,
     and the test is not exact. By default the observations are independent.
 n_resamples : int
-    The number of random permutations. If there are no more labellings than this, all are
-    listed, and the result's `exact` is true.
+    The number of random permutations. If there are no more assignments of the labels than this,
+    all are listed, and the result's `exact` is true.
 studentize : bool
     Divide the difference by its standard error, computed afresh in each permutation. It is
     the default because, without it, the test is valid only if the two distributions are equal.
@@ -97,10 +97,10 @@ x : array-like or column name
     The variable at one value of which the groups are compared. It may hold dates or times;
     bandwidths are then in days.
 group : array-like or column name
-    Each row's group, as labels of any kind.
+    Each observation's group, as labels of any kind.
 cutoff : float, date or time
-    The place of the jump; such as "2010-03-01" if x holds dates. By default, rows at it are on
-    its right.
+    The place of the jump; such as "2010-03-01" if x holds dates. By default, observations at it
+    are on its right.
 at : float, date or time
     The value of x at which to compare.
 groups : (label, label)
@@ -114,7 +114,7 @@ degree : int
     The degree of the local polynomial, from 0 to 6.
 repairs : bool
     Apply our additions to the paper's test of a quantile, when the data call for them: tied
-    outcomes are spread, curves of different shapes are made flat, and a narrow permutation
-    distribution at a mass point of x is widened. With False the test is the paper's, and it warns
-    if one was called for. The test of a mean has none.
+    outcomes are spread, quantile functions of different shapes are made flat, and a narrow
+    permutation distribution at a mass point of x is widened. With False the test is the paper's,
+    and it warns if one was called for. The test of a mean has none.
 """

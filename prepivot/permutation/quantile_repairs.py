@@ -18,11 +18,16 @@ from .windows import TwoSamples, Window, fit_weights
 from ..smoothing.quantiles import fit_quantile, tie_breakers
 from ..smoothing.ties import Tie, spread_ties, tie_near
 
+# %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #5dfce0eb
+# Both by judgement.
+_FEWEST_FOR_WALD = 30  # observations of each sample in the window, as the Wald test is asymptotic
+_SHAPE_LEVEL = 0.001  # about the share of samples from one distribution that lose the exact test
+
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #13340d20
 def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
-    """The problem with each sample's curve made flat, if the two clearly differ in shape."""
+    """The problem with each quantile function made flat, if the two clearly differ in shape."""
     window, degree = problem.window, problem.window.degree
-    if degree == 0 or min(np.bincount(window.labels, minlength=2)) < 30:
+    if degree == 0 or min(np.bincount(window.labels, minlength=2)) < _FEWEST_FOR_WALD:
         return problem
     variance, y = problem.observed()[0].variances.item(), window.y
     if not variance > 0:
@@ -38,10 +43,15 @@ def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
         slopes[label], noise = beta[1:], noise + weights @ weights.T
     # y is in standard errors of the estimate, so the intercept's variance is 1.
     gap, covariance = slopes[1] - slopes[0], noise[1:, 1:] / noise[0, 0]
-    if chdtrc(degree, gap @ np.linalg.solve(covariance, gap)) > 0.001:
+    if chdtrc(degree, gap @ np.linalg.solve(covariance, gap)) > _SHAPE_LEVEL:
         return problem
     flat = y - unit * np.sum(slopes[window.labels] * powers[1:].T, axis=1)
     return replace(problem, window=replace(window, columns=flat[None]), is_flattened=True)
+
+# %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #3d5f9d30
+# Both by judgement.
+_FEWEST_TIED = 5  # observations at the mass point
+_ONE_SAMPLE_LEVEL = 0.01  # the probability that random labels put them all in that sample
 
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #ebdb16c7
 def widen_if_lopsided(problem: QuantileProblem) -> QuantileProblem:
@@ -52,7 +62,11 @@ def widen_if_lopsided(problem: QuantileProblem) -> QuantileProblem:
     nearest = window.z[np.abs(window.z - window.point).argmin()]
     tied = window.labels[np.abs(window.z - nearest) <= window.resolution]
     share = np.mean(window.labels == tied[0])
-    is_lopsided = len(tied) >= 5 and (tied == tied[0]).all() and share ** len(tied) < 0.01
+    is_lopsided = (
+        len(tied) >= _FEWEST_TIED
+        and (tied == tied[0]).all()
+        and share ** len(tied) < _ONE_SAMPLE_LEVEL
+    )
     return replace(problem, is_widened=bool(is_lopsided))
 
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #0286bf05

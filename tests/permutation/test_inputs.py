@@ -48,7 +48,7 @@ def test_groups(curve):
             pp.compare_means(y, x, three, at=0.5, groups=g, **FEW) for g in (("a", "c"), ("c", "a"))
         )
     assert one.estimate == pytest.approx(-other.estimate)
-    with pytest.raises(pp.InputError, match="Group True has 0 rows"):
+    with pytest.raises(pp.InputError, match="Group True has 0 observations"):
         pp.compare_means(y, x, x > 0.5, at=0, bandwidth=0.3)
     with pytest.raises(pp.InputError, match="denominator of zero"):
         pp.compare_ratios(y, 0 * y, x, three == "a", at=0, bandwidth=0.5)
