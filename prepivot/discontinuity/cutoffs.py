@@ -48,7 +48,7 @@ from ..intervals.variables import Variables
 
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #e35511bb
 def _nearest_cutoffs(cutoffs: np.ndarray, running: Any) -> np.ndarray:
-    """For each row, the nearest of a list of cutoffs."""
+    """For each observation, the nearest of a list of cutoffs."""
     with collect_warnings():  # x is read again later
         numbers, axis = read_running(running)
     x, places = as_vector("x", numbers).astype(float), np.unique(axis.points("cutoff", cutoffs))
@@ -57,7 +57,7 @@ def _nearest_cutoffs(cutoffs: np.ndarray, running: Any) -> np.ndarray:
     nearest = ((places[:-1] + places[1:]) / 2).searchsorted(x, "right")
     if unused := sorted(set(range(len(places))) - set(nearest[~np.isnan(x)].tolist())):
         names = listed([axis.show(places[j]) for j in unused])
-        warn(f"No row is nearest to the cutoff {names}, so that is left out.")
+        warn(f"No observation is nearest to the cutoff {names}, so that is left out.")
     return np.asarray(pd.Index(axis.restore(places))[nearest].where(~np.isnan(x)))
 
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #d876e33e
@@ -71,19 +71,22 @@ def _against(variables: Variables, stored: np.ndarray, cutoffs: Floats, donut: f
             x[known[places]], _ = read_running(stored[known[places]], cutoff, [donut])
     return x
 
+# %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #f545cd21
+_ONE_TWIN_IN = 10  # rarer twins do not make a coarse x look fine; chosen by judgement
+
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #590ccb9b
 def _without_twins(distances: Floats) -> Floats:
     values = np.unique(distances)
     typical = np.quantile(np.abs(values), 0.75)
     is_twin = (np.diff(values) <= 1e-9 * typical) & ((values[:-1] < 0) == (values[1:] < 0))
-    if is_twin.sum() < len(values) / 10:
+    if is_twin.sum() < len(values) / _ONE_TWIN_IN:
         return distances
     firsts = values[np.append(True, ~is_twin)]
     return firsts[firsts.searchsorted(distances, side="right") - 1]
 
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #2854d427
 def _pool(variables: Variables, distances: Floats) -> Variables:
-    """The rows that have a distance from their cutoff, with that as x."""
+    """The observations that have a distance from their cutoff, with that as x."""
     labels = variables.labels | {"x": f"{variables.labels['x']} less {variables.labels['by']}"}
     axis = Axis(None if variables.axis.origin is None else pd.Timedelta(0))
     columns = variables.columns.with_given("x", distances)
@@ -111,18 +114,19 @@ class CutoffsResult(SubsetsResult):
     by : str
         The name of the variable that holds the cutoffs.
     weights : array
-        Each cutoff's share of the rows within the bandwidths.
+        Each cutoff's share of the observations within the bandwidths.
     average : Inference
         The mean of the effects, with those weights.
     pooled : RDResult
-        The result of `rd` on x less each row's cutoff. For a list of cutoffs, it has the rows
-        within half the least gap between two.
+        The result of `rd` on x less each observation's cutoff. For a list of cutoffs, it has the
+        observations within half the least gap between two.
     distances : array
         x less the cutoff for each row of the data, in days for dates. It is the x for
-        `rd_diagnostics` of the pooled design, and is missing for rows that the pool does not reach.
+        `rd_diagnostics` of the pooled design, and is missing for observations that the pool does
+        not reach.
     left_out : dict
-        Under each cutoff that is too thin for an estimate of its own, the reason. Its rows are in
-        `pooled`, but not in `results` or `average`.
+        Under each cutoff that is too thin for an estimate of its own, the reason. Its observations
+        are in `pooled`, but not in `results` or `average`.
     """
 
     weights: Floats
@@ -136,8 +140,8 @@ class CutoffsResult(SubsetsResult):
         if math.isinf(self._pool_radius):
             return super()._notes()
         radius = number(self._pool_radius) + self.pooled._axis.unit
-        note = f"Each row goes to its nearest cutoff. The pool has the {self.pooled.n:,} rows"
-        return [*super()._notes(), f"{note} that are less than {radius} from theirs."]
+        note = f"Each observation goes to its nearest cutoff. The pool has the {self.pooled.n:,}"
+        return [*super()._notes(), f"{note} observations that are less than {radius} from theirs."]
 
     def _lines(self) -> list[Line]:
         overall = [
@@ -163,13 +167,16 @@ class CutoffsResult(SubsetsResult):
         """
         return super().tidy().assign(weight=[*self.weights, np.nan, np.nan])
 
+# %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #8e7406fb
+_SHORT_LIST = 10  # so few cutoffs are a list even with a repeat; chosen by judgement
+
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #39b3603c
 def _is_a_list(cutoff: Any, n_rows: int) -> bool:
     if isinstance(cutoff, str):
         return False
     values = as_vector("cutoff", cutoff)
     is_short = 0 < len(values) <= min(MAX_SUBSETS, n_rows - 1)
-    return is_short and (len(values) <= 10 or pd.Index(values).is_unique)
+    return is_short and (len(values) <= _SHORT_LIST or pd.Index(values).is_unique)
 
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #1b31bbd7
 def _read_cutoffs(column: Any, variables: Variables) -> tuple[Floats, list[float]]:
@@ -209,15 +216,15 @@ def rd_cutoffs(
     """Estimate the effect at each of several cutoffs, their average, and the pooled effect.
 
     It takes the options of `rd`. A rule selects a bandwidth at each cutoff, and a number serves
-    them all. Clusters may span cutoffs. A cutoff with too few rows is named, and left out of all
-    but the pooled effect.
+    them all. Clusters may span cutoffs. A cutoff with too few observations is named, and left out
+    of all but the pooled effect.
 
     Parameters
     ----------
     cutoff : array-like or column name, or a list of cutoffs
-        The cutoff that each row faces: numbers, or dates or times if x holds those. Rows without
-        one are dropped. Or a list of cumulative cutoffs that everyone faces, such as
-        [41, 81, 121]; each row then goes to its nearest.
+        The cutoff that each observation faces: numbers, or dates or times if x holds those. Rows
+        without one are dropped. Or a list of cumulative cutoffs that everyone faces, such as [41,
+        81, 121]; each observation then goes to its nearest.
 
     Returns
     -------
@@ -233,8 +240,8 @@ def rd_cutoffs(
     """
     if np.isscalar(cutoff) and not isinstance(cutoff, str):
         raise InputError(
-            f"cutoff must hold each row's own or list several, not {cutoff!r}. For one cutoff, "
-            "use rd."
+            f"cutoff must hold each observation's own or list several, not {cutoff!r}. For one "
+            "cutoff, use rd."
         )
     settings, rng = settings_of(options), generator_of(options)
     with gather_warnings() as doubts:

@@ -61,16 +61,16 @@ class RDEstimate:
     bias_ratio : (left, right)
         Q: the true bias over the bootstrap's, by which the correction was scaled.
     n_effective : (left, right)
-        The numbers of rows within the bandwidth.
+        The numbers of observations within the bandwidth.
     n_clusters : (left, right) or None
         The numbers of clusters within it; with two-way clusters, of the coarser kind. None
         without clusters.
     cluster_counts : dict
         Those numbers for each kind of cluster, under its name.
     n_donut : int
-        The number of rows in the donut's hole.
+        The number of observations in the donut's hole.
     n_set_aside : int
-        The number of rows beyond the bandwidth that the correction left out, because their
+        The number of observations beyond the bandwidth that the correction left out, because their
         covariates have no match within it.
     curvature : float, (float, float) or None
         For an honest interval, the bound that it assumes; in a fuzzy design, the outcome's and
@@ -214,7 +214,7 @@ class RDEstimate:
 
     @property
     def corrected(self) -> Inference:
-        """The result's own estimates, error and interval, in the form of `conventional`."""
+        """The result's own estimates, standard error and interval, as `conventional` has them."""
         return Inference(
             self.estimate,
             self.corrected_estimate,
@@ -236,7 +236,7 @@ class RDEstimate:
 
     @cached_property
     def conventional(self) -> Inference:
-        """The conventional estimate with its own error and interval, which ignore its bias."""
+        """The conventional estimate with its own standard error and interval, ignoring its bias."""
         if self.settings.method == "conventional":
             return self.corrected
         return self._again(self.settings.conventional(), self._chosen.used).inference
@@ -290,8 +290,8 @@ class RDEstimate:
             `method`, `n`, `n_dropped` and `mean_below` are the fields.
 
             Each pair has two columns: `bandwidth_left` and `bandwidth_right`,
-            `pilot_bandwidth_left` and `pilot_bandwidth_right`, `n_left` and `n_right` for the rows
-            within the bandwidth, and `reach_low` and `reach_high`.
+            `pilot_bandwidth_left` and `pilot_bandwidth_right`, `n_left` and `n_right` for the
+            observations within the bandwidth, and `reach_low` and `reach_high`.
 
             A fuzzy design adds the corrected `first_stage` and `reduced_form`, with
             `first_stage_error` and `reduced_form_error`. `estimate` is

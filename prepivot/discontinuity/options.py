@@ -51,23 +51,23 @@ x : array-like or column name
     The running variable. It may hold dates, times of day or durations; distances are then
     in days, or are given as durations.
 cutoff : float, date or time
-    Where the treatment changes; such as "2010-03-01" if x holds dates. Rows with x equal to
-    it, in the precision of x, are on its right, unless `at_cutoff` says otherwise.
+    Where the treatment changes; such as "2010-03-01" if x holds dates. Observations with x
+    equal to it, in the precision of x, are on its right, unless `at_cutoff` says otherwise.
 curvature : float or (float, float)
     For the method "honest", a bound on the size of the second derivative of the mean of y.
     In a fuzzy design it is a pair: that, and the treatment's. By default it is the largest
     that a quartic on each side has.
 bandwidth : {"mse", "mse-two", "coverage", "length", "ik"}, float or (left, right)
-    The half-width of the window, in the units of x, or a rule that selects it. "mse" gives
-    the most accurate estimate, "mse-two" does so with one for each side, and "coverage" is
-    smaller; they are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter
-    interval, and "ik" is Imbens and Kalyanaraman's. For "honest", "mse" and "length"
-    minimise its largest squared error, and its length.
+    The half-width of the window, in the units of x, or a rule that selects it. "mse" is the
+    MSE-optimal bandwidth, "mse-two" has one for each side, and "coverage" is smaller; they
+    are rdrobust's mserd, msetwo and cerrd. "length" aims at a shorter interval, and "ik" is
+    Imbens and Kalyanaraman's. For "honest", "mse" and "length" minimise its worst-case mean
+    squared error, and its length.
 pilot_bandwidth : float or (left, right)
-    The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
+    The bandwidth of the fit from which the bias is estimated. By default the bandwidth itself;
     but when that is selected, "rbc", "rdrobust" and a donut select a wider one.
 kernel : {"triangular", "epanechnikov", "uniform", "biweight", "triweight"}, or (left, right)
-    How a row's weight falls with its distance from the cutoff, to zero at one bandwidth.
+    How an observation's weight falls with its distance from the cutoff, to zero at one bandwidth.
 derivative : int
     0 for a jump, 1 for a kink.
 treatment : array-like or column name
@@ -78,10 +78,10 @@ covariates : table, matrix or column names
     columns are factors, with any number of levels. Collinear covariates are dropped, with a
     warning. Those that determine the side of the cutoff are refused.
 donut : float
-    Leave out the rows that are less than this from the cutoff.
+    Leave out the observations that are less than this from the cutoff.
 support : (low, high)
     Give no weight to x outside this range, such as beyond a second threshold: the correction
-    otherwise reads to twice the bandwidth. The ends are values of x and are themselves kept;
+    otherwise reaches to twice the bandwidth. The ends are values of x and are themselves kept;
     None leaves one open. By default all the observations may be used.
 """
 

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 class RDResult(RDEstimate, Result):
     """An effect at a cutoff.
 
-    Report `estimate` as the best guess, and `confidence_interval` as its uncertainty. That is built
-    around `corrected_estimate`, so it need not be symmetric about `estimate`. With the method
+    Report `estimate` as the point estimate, and `confidence_interval` as its uncertainty. That is
+    built around `corrected_estimate`, so it need not be symmetric about `estimate`. With the method
     "honest" nothing is corrected, and the interval is wider instead.
     """
 
@@ -54,7 +54,7 @@ class RDResult(RDEstimate, Result):
         bins : int
             The most bins on each side. By default a number is chosen from the data.
         spacing : {"even", "quantile"}
-            Whether the bins have equal widths, or equal numbers of rows.
+            Whether the bins have equal widths, or equal numbers of observations.
         span : float or None
             How many bandwidths to cover on each side. None covers all the data.
         first_stage : bool
@@ -63,9 +63,9 @@ class RDResult(RDEstimate, Result):
         Returns
         -------
         pandas.DataFrame
-            A row for each bin, on its `side`. It has `n` rows from `x_low` to `x_high`, whose mean
-            is `x`. `mean` is that of the outcome, with its `standard_error` and its interval from
-            `low` to `high`.
+            A row for each bin, on its `side`. It has `n` observations from `x_low` to `x_high`,
+            whose mean is `x`. `mean` is that of the outcome, with its `standard_error` and its
+            interval from `low` to `high`.
         """
         table = bins_of(self, span, bins, spacing, bool(first_stage))
         for name in ("x_low", "x_high", "x"):

@@ -49,7 +49,7 @@ def join_twin_labels(codes: Floats, labels: Sequence[Any], scale: float = 0.0) -
 
 # %% ../../nbs/discontinuity/implementation/subsets.ipynb #1b4aa157
 class Subset(NamedTuple):
-    """The rows of one label, and how to estimate their effect."""
+    """The observations of one label, and how to estimate their effect."""
 
     label: Any
     name: str  # in print
@@ -57,11 +57,11 @@ class Subset(NamedTuple):
     plan: Plan
 
 # %% ../../nbs/discontinuity/implementation/subsets.ipynb #c8d9a9b0
-MAX_SUBSETS = 1000
+MAX_SUBSETS = 1000  # a column with more labels is likely a mistake; the limit is a judgement
 
 # %% ../../nbs/discontinuity/implementation/subsets.ipynb #dc7c5b00
 def _split_by(columns: Columns, codes: Floats, count: int) -> list[Integers]:
-    """The rows of each of `count` codes, and last those that have none."""
+    """The observations of each of `count` codes, and last those that have none."""
     own = np.nan_to_num(codes[columns.locate(slice(None))], nan=count).astype(np.int64)
     return np.split(
         np.argsort(own, kind="stable"), np.bincount(own, minlength=count + 1).cumsum()[:-1]
@@ -71,12 +71,12 @@ def _split_by(columns: Columns, codes: Floats, count: int) -> list[Integers]:
 def divide(
     variables: Variables, option: str, codes: Floats, name_of: Callable[[int], str]
 ) -> Iterator[tuple[int, Variables]]:
-    """Each code with its rows. `codes` is for all the user's rows, and NaN if missing."""
+    """Each code with its observations. `codes` is for all the user's rows, and NaN if missing."""
     columns, count = variables.columns, int(np.nanmax(codes)) + 1
     if not 2 <= (n_labels := len(np.unique(columns[option]))) <= MAX_SUBSETS:
         raise InputError(
             f"{option} must have from 2 to {MAX_SUBSETS:,} values among the complete rows, not "
-            f"{n_labels:,}. For one effect over all the rows, use rd."
+            f"{n_labels:,}. For one effect over all the observations, use rd."
         )
     everyone = columns.everyone or columns
     kept, given = (_split_by(each, codes, count) for each in (columns, everyone))
@@ -107,7 +107,9 @@ def fit_subsets(
                 results[subset.label] = fit_rd(subset.variables, subset.plan, rng)
         except InputError as error:
             rows = len(subset.variables.columns["x"])
-            refusals[subset.label] = f"For the {option} {subset.name} ({rows:,} rows): {error}"
+            refusals[subset.label] = (
+                f"For the {option} {subset.name} ({rows:,} observations): {error}"
+            )
             continue
         for doubt in doubts:
             doubted.setdefault(cause_of(doubt), (doubt, []))[1].append(subset.name)

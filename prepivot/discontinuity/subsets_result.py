@@ -61,14 +61,14 @@ class SubsetsResult(Result):
     pvalue: float
     n: int
     n_dropped: int
-    by: str  # the name of the variable that divides the rows
+    by: str  # the name of the variable that divides the observations
     warnings: tuple[str, ...]
     _names: list[str]
     _several: JointEstimates
     _test: JointTest
 
     def contrast(self, a: Any, b: Any) -> Inference:
-        """The difference of two effects, with its error, interval and p-value.
+        """The difference of two effects, with its standard error, interval and p-value.
 
         Parameters
         ----------
@@ -111,16 +111,16 @@ class SubsetsResult(Result):
         bandwidths = f"Each bandwidth is selected by {rule!r}" if rule else "The bandwidth is given"
         notes = [
             f"Equal effects: p-value {pvalue_text(self.pvalue)} ({self._test.description}).",
-            f"{bandwidths}. {self.n:,} rows; {self.n_dropped:,} dropped.",
+            f"{bandwidths}. {self.n:,} observations; {self.n_dropped:,} dropped.",
             first.settings.describe(any(each.pooled_variance for each in self.results.values())),
             *first._design.assignment.notes(sum(r.n_at_cutoff for r in self.results.values())),
         ]
         if first.support is not None:
-            notes.append(f"The support leaves out {first.n_outside:,} rows.")
+            notes.append(f"The support leaves out {first.n_outside:,} observations.")
         if first.covariates:
             notes.append(f"Covariates: {', '.join(first.covariates)}.")
         if n_donut := sum(result.n_donut for result in self.results.values()):
-            notes.append(f"The donut leaves out {n_donut:,} rows.")
+            notes.append(f"The donut leaves out {n_donut:,} observations.")
         if first.treated == "below":
             notes.append("The effect is left less right.")
         if first.settings.bounds_bias:
@@ -141,9 +141,9 @@ class SubsetsResult(Result):
         columns = (
             ["Estimate", "Largest bias", "Std. error"]
             if is_honest
-            else ["Conventional", "Corrected", "Its error"]
+            else ["Conventional", "Corrected", "Its std. error"]
         )
-        rows = [[self.by, *columns, level, "p-value", "Bandwidth", "Rows in it"]]
+        rows = [[self.by, *columns, level, "p-value", "Bandwidth", "Obs. in it"]]
         for name, found, result in lines:
             second = found.corrected_estimate if found.max_bias is None else found.max_bias
             cells = [name, show(found.estimate), show(second), show(found.standard_error)]

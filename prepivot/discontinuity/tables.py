@@ -54,6 +54,9 @@ def reach_text(result: RDEstimate) -> str:
         digits = min(digits + max(int(math.log10(abs(cutoff) / (high - low))), 0), 12)
     return f"{axis.show(cutoff + low, digits)} to {axis.show(cutoff + high, digits)}"
 
+# %% ../../nbs/discontinuity/implementation/tables.ipynb #3bc31b52
+_PAST_THE_BANDWIDTH = 1.002  # a reach so near the bandwidth is not worth a remark; by judgement
+
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #f7954cfe
 def _notes(result: RDEstimate) -> list[str]:
     def pair(widths: tuple[float, float]) -> str:
@@ -63,13 +66,13 @@ def _notes(result: RDEstimate) -> list[str]:
     (left, right), rule = result.n_effective, result.bandwidth_rule or "given"
     notes = [
         f"Bandwidth ({rule}): {pair(result.bandwidth)}, holding {left:,} and {right:,} of "
-        f"{result.n:,} rows; {result.n_dropped:,} dropped."
+        f"{result.n:,} observations; {result.n_dropped:,} dropped."
     ]
     if result.pilot_bandwidth != result.bandwidth:
         notes.append(f"Pilot bandwidth, for the bias: {pair(result.pilot_bandwidth)}.")
     beyond = max(abs(end) / h for end, h in zip(result._reach, result.bandwidth, strict=True))
-    why = ": the correction reaches past the bandwidth" if beyond > 1.002 else ""
-    notes.append(f"Rows used have {result.labels['x']} from {reach_text(result)}{why}.")
+    why = ": the correction reaches past the bandwidth" if beyond > _PAST_THE_BANDWIDTH else ""
+    notes.append(f"Observations used have {result.labels['x']} from {reach_text(result)}{why}.")
     notes.append(f"Mean of {result.labels['y']} just below the cutoff: {_mean_text(result)}.")
     notes += result._design.assignment.notes(result.n_at_cutoff)
     notes.append(result.settings.describe(result.pooled_variance))
@@ -80,8 +83,8 @@ def _design_notes(result: RDEstimate) -> list[str]:
     design = [f"Covariates: {', '.join(result.covariates)}."] if result.covariates else []
     if result.n_set_aside:
         design.append(
-            f"The correction leaves out {result.n_set_aside:,} rows beyond the bandwidth, whose "
-            "covariates have no match within it."
+            f"The correction leaves out {result.n_set_aside:,} observations beyond the bandwidth, "
+            "whose covariates have no match within it."
         )
     for label, (below, above) in result.cluster_counts.items():
         name = "Clusters" if label == "clusters" else f"Clusters ({label})"
@@ -91,9 +94,9 @@ def _design_notes(result: RDEstimate) -> list[str]:
     if result._design.sample.weights.size:
         design.append("Weighted.")
     if result.n_donut:
-        design.append(f"The donut leaves out {result.n_donut:,} rows.")
+        design.append(f"The donut leaves out {result.n_donut:,} observations.")
     if result.support is not None:
-        design.append(f"The support leaves out {result.n_outside:,} rows.")
+        design.append(f"The support leaves out {result.n_outside:,} observations.")
     if result.treated == "below":
         design.append("The effect is left less right.")
     return design

@@ -43,7 +43,7 @@ def test_cumulative_dates_with_gaps():
 
 
 def test_a_list_that_is_not_one_of_cutoffs():
-    with pytest.warns(pp.InferenceWarning, match="No row is nearest to the cutoff 900"):
+    with pytest.warns(pp.InferenceWarning, match="No observation is nearest to the cutoff 900"):
         pp.rd_cutoffs(MARKS, SIZE, [41, 81, 121, 900])
     with pytest.raises(pp.InputError, match="same length"):
         pp.rd_cutoffs(MARKS, SIZE, [41, 81] * 50)

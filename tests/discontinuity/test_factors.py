@@ -79,7 +79,7 @@ def test_rows_whose_level_is_not_in_the_window_are_set_aside():
     found = pp.rd(Y, X, covariates=pd.Categorical(LEVELS["firm"]), bandwidth=0.15)
     seen = np.isin(LEVELS["firm"], LEVELS["firm"][abs(X) < 0.15])
     assert found.n_set_aside == np.sum(~seen & (abs(X) < 0.3006)) > 0
-    assert f"leaves out {found.n_set_aside} rows" in repr(found)
+    assert f"leaves out {found.n_set_aside} observations" in repr(found)
     moved = pp.rd(Y + 1e3 * ~seen, X, covariates=pd.Categorical(LEVELS["firm"]), bandwidth=0.15)
     assert_allclose(numbers(moved), numbers(found), rtol=1e-8)
 

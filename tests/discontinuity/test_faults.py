@@ -126,7 +126,7 @@ def test_weak_and_missing_first_stages():
     [
         ({"clusters": X >= 0}, "only one cluster"),
         ({"weights": X}, "weights must be positive"),
-        ({"donut": 2}, "leaves no rows"),
+        ({"donut": 2}, "leaves no observations"),
         ({"donut": -1}, "cannot be -1"),
         ({"treated": "left"}, "'above', 'below'"),
         ({"treatment": np.ones(900)}, "treatment is constant"),

@@ -235,7 +235,7 @@ def test_a_long_tail_that_flattens_the_rule_of_thumb_is_said():
 
 
 def test_few_rows_are_said():
-    with pytest.warns(pp.InferenceWarning, match="Few rows"):
+    with pytest.warns(pp.InferenceWarning, match="Few observations"):
         found = honest(curvature=1e200)
     assert pp.rd_power(found).power == 0
     with pytest.warns(pp.InferenceWarning, match="fewer than 8 rows"):

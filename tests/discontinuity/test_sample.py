@@ -82,7 +82,7 @@ def test_a_support_is_the_same_as_leaving_the_rest_out(support):
         pp.rd(y[inside], SCORE[inside], **RULE),
     )
     assert found.corrected == expected.corrected and found.n_dropped == expected.n_dropped
-    assert found.n_outside == np.sum(~inside) and f"{found.n_outside:,} rows" in repr(found)
+    assert found.n_outside == np.sum(~inside) and f"{found.n_outside:,} observations" in repr(found)
     table = pp.rd_diagnostics(y, SCORE, support=support, **RULE, rng=0, progress=False).table
     assert table["n"].max() == inside.sum()
 
