@@ -47,11 +47,11 @@ class Kernel:
 
     @cached_property
     def _boundary_moments(self) -> tuple[float, float]:
-        mu = [self.half_moment(j) for j in range(4)]
+        m = [self.half_moment(j) for j in range(4)]
         squared = [self.half_moment(j, power=2) for j in range(3)]
-        determinant = mu[0] * mu[2] - mu[1] ** 2
-        norm = mu[2] ** 2 * squared[0] - 2 * mu[1] * mu[2] * squared[1] + mu[1] ** 2 * squared[2]
-        return (mu[2] ** 2 - mu[1] * mu[3]) / determinant, norm / determinant**2
+        determinant = m[0] * m[2] - m[1] ** 2
+        norm = m[2] ** 2 * squared[0] - 2 * m[1] * m[2] * squared[1] + m[1] ** 2 * squared[2]
+        return (m[2] ** 2 - m[1] * m[3]) / determinant, norm / determinant**2
 
     def boundary_constant(self) -> float:
         """As `interior_constant`, at a boundary."""

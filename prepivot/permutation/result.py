@@ -107,7 +107,8 @@ class PermutationResult(Result):
     Attributes
     ----------
     estimate : float
-        The first sample's parameter less the second's; at a cutoff, the right less the left.
+        The first sample's parameter less the second's; at a cutoff, the treated side less the
+        other.
     standard_error : float
         Its standard error. It is NaN if an estimator of your own gives no variance.
     statistic : float
