@@ -6,7 +6,7 @@
 __all__ = ['Column', 'cross_products', 'correlation_of', 'ScoreMatrix', 'overlaps_of', 'JointTest', 'band_quantile',
            'JointEstimates', 'independent']
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #68a83f2c
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #360b6cf1
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ from prepivot.intervals.inference import (
 )
 from ..smoothing.sample import hull, within
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #af42f719
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #505a0fe7
 class Column(NamedTuple):
     """One estimate's scores, in consecutive units from the `first`. Elsewhere they are zero."""
 
@@ -51,7 +51,7 @@ class Column(NamedTuple):
         scores[within(other.units, both)] -= other.scores
         return Column(scores, both.start)
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #72dfd946
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #7cc68627
 def cross_products(columns: Sequence[Column]) -> Floats:
     """Equation (1)."""
     count = len(columns)
@@ -65,22 +65,22 @@ def cross_products(columns: Sequence[Column]) -> Floats:
         products += block @ block.T
     return products
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #cd4734d8
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #9d312f13
 def correlation_of(covariance: Floats) -> Floats:
     """A covariance matrix with its diagonal scaled to one."""
     errors = np.sqrt(np.diag(covariance))
-    errors[errors == 0] = 1  # an estimate with no noise is correlated with nothing
+    errors[errors == 0] = 1  # an estimate with no variance is correlated with nothing
     correlation = covariance / np.outer(errors, errors)
     np.fill_diagonal(correlation, 1)
     return np.asarray(correlation)
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #ec267029
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #9144d258
 def _at_least(matrix: Floats, floor: Floats) -> Floats:
     """`floor`, plus the positive part of what `matrix` adds to it."""
     values, vectors = np.linalg.eigh(matrix - floor)
     return np.asarray(floor + (vectors * np.maximum(values, 0)) @ vectors.T)
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #a2cbe15c
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #483a3292
 class ScoreMatrix(NamedTuple):
     """A column for each estimate. Two-way clusters give three matrices: coarse, fine, and both."""
 
@@ -115,23 +115,26 @@ class ScoreMatrix(NamedTuple):
         """Equation (1); for two-way clusters the sum of the one-way ones, as a band takes it."""
         return np.asarray(np.sum([cross_products(kind) for kind in self.by_kind[:2]], axis=0))
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #c6e14d94
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #922eb739
 def overlaps_of(shares: ScoreMatrix) -> Floats:
-    """Equation (2). Of two kinds of cluster, the one with the larger overlap counts."""
+    """O of equation (6). Of two kinds of cluster, the one with the larger overlap counts."""
     return np.asarray(np.max([cross_products(kind) for kind in shares.by_kind[:2]], axis=0))
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #4ceff3d1
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #1747aa13
 def _degrees_of_freedom(restrictions: Floats, errors: Floats, overlaps: Floats) -> float:
-    """Equation (5)."""
+    """Equation (6)."""
     scaled = restrictions * errors
     lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
     scaled = scaled / np.where(lengths > 0, lengths, 1)
     projection = np.linalg.pinv(scaled, 1e-10) @ scaled
     q, own = round(np.trace(projection)), np.diag(projection)
-    noise = float(np.sum((np.outer(own, own) + projection**2) * overlaps))
-    return q * (q + 1) / noise if noise > 0 else math.inf
+    variability = float(np.sum((np.outer(own, own) + projection**2) * overlaps))
+    return q * (q + 1) / variability if variability > 0 else math.inf
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #ba54e2e5
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #e5aa6824
+_FREEDOM_PER_RESTRICTION = 2  # by judgement: with fewer, Bonferroni's rule replaces the Wald test
+
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #7bf3ff83
 class JointTest(NamedTuple):
     """A test of several restrictions at once.
 
@@ -146,7 +149,7 @@ class JointTest(NamedTuple):
     pvalue: float
     description: str
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #cc24ba5b
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #dca2ef80
 def _largest_errors(correlation: Floats, count: int, rng: np.random.Generator) -> Floats:
     values, vectors = np.linalg.eigh(correlation)
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
@@ -156,13 +159,13 @@ def _largest_errors(correlation: Floats, count: int, rng: np.random.Generator) -
     ]
     return np.sort(np.concatenate(largest))
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #7a377b27
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #c603f96e
 def band_quantile(correlation: Floats, level: float, count: int, rng: np.random.Generator) -> float:
-    """q, from `count` draws."""
+    """The sup-t critical value of (8), from `count` draws."""
     rank = min(math.ceil(level * (count + 1)), count)
     return float(_largest_errors(correlation, count, rng)[rank - 1])
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #df4e4694
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #fc67b88e
 @dataclass(frozen=True, eq=False)
 class JointEstimates:
     """Several estimates, with all that is needed to contrast, test and cover them together."""
@@ -205,7 +208,7 @@ class JointEstimates:
             freedom = self._freedom(coefficients[None])
             found = symmetric_inference(estimate, centre, error, freedom, self.level)
             found = lengthen_for_skewness(found, skewness, self.level)
-        else:  # no estimate has any noise, of which each has warned
+        else:  # no estimate has any variance, of which each has warned
             is_zero = abs(centre) <= 1e-9 * np.abs(terms).sum()
             is_zero |= all(each.pvalue == 1 for each in self.inferences)
             found = Inference(estimate, centre, 0.0, (centre, centre), float(is_zero))
@@ -230,12 +233,12 @@ class JointEstimates:
         )
 
     def wald_test(self, restrictions: Floats) -> JointTest:
-        """That each of several weighted sums, a line for each, is zero."""
+        """That each of several weighted sums, a row for each, is zero."""
         from scipy.special import chdtrc, fdtrc
 
         statistic, q = self._wald(restrictions)
         freedom = self._freedom(restrictions)
-        if self._is_honest or not 0 < q <= freedom / 2:
+        if self._is_honest or not 0 < q <= freedom / _FREEDOM_PER_RESTRICTION:
             least = min(self.combine(line).pvalue for line in restrictions)
             count = len(restrictions)
             return JointTest(min(count * least, 1.0), f"Bonferroni's rule over {count:,} tests")
@@ -266,10 +269,10 @@ class JointEstimates:
 
     def band(self, level: float, n_resamples: int, rng: Any) -> tuple[Floats, Floats]:
         """The lower and the upper ends of intervals that all cover together."""
-        q = band_quantile(self.correlation, level, check_resamples(n_resamples), as_generator(rng))
-        each = min(1 - normal_pvalue(q), 1 - 1e-15)  # the level that q gives a single interval
+        z = band_quantile(self.correlation, level, check_resamples(n_resamples), as_generator(rng))
+        each = min(1 - normal_pvalue(z), 1 - 1e-15)  # the level that z gives a single interval
         centre, (below, above) = self._vector("corrected_estimate"), self._margins()
-        critical = [q if math.isinf(d) else critical_value(each, d) for d in self.freedom]
+        critical = [z if math.isinf(d) else critical_value(each, d) for d in self.freedom]
         margin = self._vector("standard_error") * critical
         return centre - margin - below, centre + margin + above
 
@@ -288,7 +291,7 @@ class JointEstimates:
         largest = _largest_errors(self.correlation, count, as_generator(rng))
         return np.asarray((count - largest.searchsorted(statistics) + 1) / (count + 1))
 
-# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #059efe91
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #1db7f6da
 def independent(inferences: Sequence[Inference], level: float) -> JointEstimates:
     """Estimates that share no units."""
     count, freedom = len(inferences), [each.degrees_of_freedom for each in inferences]
