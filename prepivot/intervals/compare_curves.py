@@ -75,8 +75,8 @@ def _joint_noise(found: Sequence[ScoreMatrix], plans: Sequence[Plan]) -> tuple[F
 def _welch(variances: Sequence[float], freedom: Sequence[float], ratio: float) -> float:
     if abs(ratio - 1) > 1e-9:
         return min(freedom)
-    noise = sum((v / sum(variances)) ** 2 / d for v, d in zip(variances, freedom, strict=True) if v)
-    return 1 / noise if noise else math.inf
+    total = sum((v / sum(variances)) ** 2 / d for v, d in zip(variances, freedom, strict=True) if v)
+    return 1 / total if total else math.inf
 
 # %% ../../nbs/intervals/implementation/compare_curves.ipynb #d06a275b
 def _difference(
@@ -85,7 +85,10 @@ def _difference(
     estimate, centre = a.estimate - b.estimate, a.corrected_estimate - b.corrected_estimate
     variances = [a.standard_error**2, b.standard_error**2]
     if (error := math.sqrt(ratio * sum(variances))) <= 1e-9 * math.sqrt(sum(variances)):
-        warn("The difference has no noise at some points. Check that the groups' outcomes differ.")
+        warn(
+            "The difference has no sampling variability at some points. Check that the groups' "
+            "outcomes differ."
+        )
         is_zero = abs(centre) <= 1e-9 * (abs(a.corrected_estimate) + a.standard_error)
         found = Inference(estimate, centre, 0.0, (centre, centre), float(is_zero))
     else:

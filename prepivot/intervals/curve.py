@@ -33,7 +33,7 @@ class Point(NamedTuple):
 
     scored: Scored
     limit: Limit
-    first_unit: int  # the row or period that the scores start at; 0 if they are of clusters
+    first_unit: int  # the observation or period that the scores start at; 0 if they are of clusters
     covariates: CovariateUse | None
     term: Term  # with the outcome net of any covariates
     parts: list[Weighted]

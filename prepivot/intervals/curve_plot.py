@@ -58,6 +58,9 @@ def _make_room(ax: "Axes", first: Any) -> None:
     if details:
         first.set_label("curve 1")
 
+# %% ../../nbs/intervals/implementation/curve_plot.ipynb #5be6a0c9
+_FEWEST_FOR_A_LINE = 8  # points; by judgement
+
 # %% ../../nbs/intervals/implementation/curve_plot.ipynb #ba74e4e5
 def draw_curve(picture: CurvePicture, ax: "Axes", label: Any = None, color: Any = None) -> "Axes":
     """Draw on labelled axes. Fewer than eight points are drawn as bars."""
@@ -68,7 +71,7 @@ def draw_curve(picture: CurvePicture, ax: "Axes", label: Any = None, color: Any 
     is_alone, (points, breaks) = label is None and not others, picture.grid
     if others:
         _make_room(ax, others[0])
-    order, is_few = np.argsort(points), len(points) < 8
+    order, is_few = np.argsort(points), len(points) < _FEWEST_FOR_A_LINE
     at = picture.axis.drawn(np.insert(points[order], breaks, points[breaks]))
 
     def along(values: Floats) -> Floats:

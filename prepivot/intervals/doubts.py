@@ -30,7 +30,9 @@ from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
 from ..smoothing.sample import Sample
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #c841fa2f
-_ENOUGH_VALUES, _ROWS_AT_A_VALUE, _FINE_GRID = 10, 5, 23
+_ENOUGH_VALUES = 10  # mass points within the bandwidth; by judgement
+_ROWS_AT_A_VALUE = 5  # observations at each, on average; by judgement
+_FINE_GRID = 23  # mass points in the whole sample; by simulation, as above
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #a65d6277
 def has_few_values(fit: LocalFit, is_selected: bool) -> bool:
@@ -41,17 +43,25 @@ def has_few_values(fit: LocalFit, is_selected: bool) -> bool:
     has_spare, is_full = count > fit.degree + 2, fit.n_rows >= _ROWS_AT_A_VALUE * count
     return not (is_selected and has_spare and is_full and len(fit.sample.support) >= _FINE_GRID)
 
+# %% ../../nbs/intervals/implementation/doubts.ipynb #093501b5
+_FEWEST_OBSERVATIONS = 8  # by judgement
+
 # %% ../../nbs/intervals/implementation/doubts.ipynb #d619706c
 def has_few_rows(fit: LocalFit, settings: Settings) -> bool:
-    """Whether an honest interval's error is too roughly known to be taken as it stands."""
-    return fit.n_rows < 8 and settings.critical == "normal"
+    """Whether an honest interval's standard error is too roughly known for normal quantiles."""
+    return fit.n_rows < _FEWEST_OBSERVATIONS and settings.critical == "normal"
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #7b445176
 def remedy_for_few_values(settings: Settings) -> str:
     """What to do about them, as a sentence."""
     if settings.derivative > 1:
         return "Compare other bandwidths."
-    return "Use method='honest', which allows for the curve between them."
+    return "Use method='honest', which allows for the regression function between them."
+
+# %% ../../nbs/intervals/implementation/doubts.ipynb #105b1610
+# By simulated coverage, in round numbers.
+_CLUSTERS_WITHOUT_REPAIRS = 20  # on each side, without the cluster jackknife and Student's t
+_CLUSTERS_IN_ALL, _CLUSTERS_A_SIDE = 10, 5  # with them
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #f47160b5
 def cluster_doubt(fits: Sequence[LocalFit], settings: Settings) -> str:
@@ -60,14 +70,16 @@ def cluster_doubt(fits: Sequence[LocalFit], settings: Settings) -> str:
     for kind in range(min(len(fits[0].sample.clusterings), 2)):
         sides = [fit.sample.clusterings[kind][fit.window] for fit in fits]
         fewest = min(map(count_clusters, sides))
-        if not is_safe and fewest < 20:
+        if not is_safe and fewest < _CLUSTERS_WITHOUT_REPAIRS:
             return "the interval may be too short. Use the default method, residuals and quantiles"
-        if fewest < 5 or (fewest < 10 and count_clusters(np.concatenate(sides)) < 10):
+        if fewest < _CLUSTERS_A_SIDE or (
+            fewest < _CLUSTERS_IN_ALL and count_clusters(np.concatenate(sides)) < _CLUSTERS_IN_ALL
+        ):
             return "the standard error is barely known. Compare a wider bandwidth"
     return ""
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #c4282d78
-LEAST_FREEDOM = 2.0
+LEAST_FREEDOM = 2.0  # by judgement: below it, one or two units carry the estimate
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #c2717820
 def _cell_means(x: Floats, y: Floats, clusters: Integers) -> tuple[Floats, Floats]:
@@ -81,14 +93,18 @@ def _cell_means(x: Floats, y: Floats, clusters: Integers) -> tuple[Floats, Float
     )
     return x[first], np.bincount(cells, y) / sizes
 
+# %% ../../nbs/intervals/implementation/doubts.ipynb #75fb581b
+_DISTINCT_SHARE = 0.85  # by judgement: with more distinct values of x, few units can be repeated
+_TESTED_A_SIDE = 10_000  # observations; it bounds the time of the test
+
 # %% ../../nbs/intervals/implementation/doubts.ipynb #d15a9bfe
 def warn_if_repeated(samples: Sequence[Sample], at: float, label: str) -> None:
-    """Warn if tied rows share noise that no cluster allows for."""
+    """Warn if observations with the same x share shocks that no cluster allows for."""
     tied = []
     for sample in samples:
-        if len(sample.support) < 0.85 * len(sample):
+        if len(sample.support) < _DISTINCT_SHARE * len(sample):
             middle = int(sample.x.searchsorted(at))
-            tied.append(sample[max(middle - 10_000, 0) : middle + 10_000])
+            tied.append(sample[max(middle - _TESTED_A_SIDE, 0) : middle + _TESTED_A_SIDE])
     if not tied:
         return
     by_kind = [
@@ -99,7 +115,7 @@ def warn_if_repeated(samples: Sequence[Sample], at: float, label: str) -> None:
         warn_of_repeats(label)
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #0f709822
-_NOTABLY_LARGER = 1.1
+_NOTABLY_LARGER = 1.1  # by judgement: a standard error too small by this factor covers 92.5%
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #079af030
 def warn_if_dependent(
@@ -117,7 +133,7 @@ def warn_if_dependent(
         warn_of_autocorrelation(correlation, variables.labels["x"], is_time, remedy)
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #86503df1
-_LEAST_SERIAL_FREEDOM = 3.0
+_LEAST_SERIAL_FREEDOM = 3.0  # by judgement: below it, the 95% critical value exceeds 3.18
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #25f10a47
 def serial_doubt(scored: Scored, settings: Settings) -> str:
@@ -131,7 +147,11 @@ def serial_doubt(scored: Scored, settings: Settings) -> str:
     )
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #5bc32d08
-_COSTLY = 3.0
+# All by judgement.
+_COSTLY = 3.0  # the factor by which the covariates lengthen the interval
+_COSTLY_IF_IGNORED = 1.1  # the same factor, when the standard error leaves it out
+_OBSERVATIONS_A_SLOPE = 10  # with fewer, the covariates are many
+_MOST_LISTED = 12  # names in one warning
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #6fa00821
 def warn_of_covariates(
@@ -149,22 +169,22 @@ def warn_of_covariates(
         if all(use.levels_seen[j] < 2 for use in uses)
     ]
     if idle:
-        listed = ", ".join(idle[:12])
-        if len(idle) > 12:
-            listed += f" and {len(idle) - 12} more"
+        listed = ", ".join(idle[:_MOST_LISTED])
+        if len(idle) > _MOST_LISTED:
+            listed += f" and {len(idle) - _MOST_LISTED} more"
         warn(
             f"Collinear covariates were dropped: {listed}. Within the bandwidth they are "
             "constant, or x and the other covariates determine them."
         )
     worst = max(uses, key=lambda use: use.n_slopes / use.n_rows)
-    many = worst.n_slopes > worst.n_rows / 10
+    many = worst.n_slopes > worst.n_rows / _OBSERVATIONS_A_SLOPE
     if settings.conventions.treats_slopes_as_known and (
-        many or max(use.cost for use in uses) > 1.1
+        many or max(use.cost for use in uses) > _COSTLY_IF_IGNORED
     ):
         warn(
-            f"method={settings.method!r}, like rdrobust, does not fully allow for the noise in the "
-            "covariates' coefficients. Here they are many, or nearly line up with the sides, so "
-            "the interval is too short. Use the default method."
+            f"method={settings.method!r}, like rdrobust, does not fully allow for the sampling "
+            "variability in the covariates' coefficients. Here they are many, or nearly line up "
+            "with the sides, so the interval is too short. Use the default method."
         )
     elif (cost := max(use.cost for use in uses)) > _COSTLY:
         warn(
@@ -173,13 +193,20 @@ def warn_of_covariates(
         )
     elif many and settings.residuals in ("nn", "hc0", "hc1"):
         warn(
-            f"{worst.n_slopes:,} covariates for {worst.n_rows:,} rows in the bandwidth make the "
-            f"interval too short with residuals={settings.residuals!r}. Use the default residuals."
+            f"{worst.n_slopes:,} covariates for {worst.n_rows:,} observations in the bandwidth "
+            f"make the interval too short with residuals={settings.residuals!r}. Use the default "
+            "residuals."
         )
+
+# %% ../../nbs/intervals/implementation/doubts.ipynb #758fdb96
+# All by judgement. The first two are distances from the nearer end of the data, in bandwidths.
+_FAR_OUTSIDE = 0.25
+_WELL_INSIDE = 0.5
+_NEARLY_ALL = 0.99  # the share of the observations whose covariates can be adjusted for
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #810ebffb
 def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list[str]:
-    """Each doubt about one point of a curve, as the end of a sentence."""
+    """Each warning about one point of a curve, as the end of a sentence."""
     fit, x, doubts = point.limit.fit, point.limit.fit.sample.x, []
     room = min(fit.at - x[0], x[-1] - fit.at) / fit.bandwidth  # to the nearer end of the data
     if doubt := cluster_doubt([fit], settings):
@@ -187,39 +214,42 @@ def doubts_at_point(point: Point, settings: Settings, is_selected: bool) -> list
     elif doubt := serial_doubt(point.scored, settings):
         doubts.append(doubt)
     elif point.scored.degrees_of_freedom < LEAST_FREEDOM:
-        units = "clusters" if settings.clustered else "rows"
-        doubts.append(f"one or two {units} carry the estimate, so its error is barely known.")
+        units = "clusters" if settings.clustered else "observations"
+        doubts.append(
+            f"one or two {units} carry the estimate, so its standard error is barely known."
+        )
     if isinstance(settings.curvature, float):
         if has_few_rows(fit, settings):
             doubts.append(
-                "fewer than 8 rows lie within the bandwidth, so the standard error is barely "
-                "known. Pass critical='t', or a wider bandwidth."
+                f"fewer than {_FEWEST_OBSERVATIONS} observations lie within the bandwidth, so the "
+                "standard error is barely known. Pass critical='t', or a wider bandwidth."
             )
         if refuting_curvature(
             point.term.sample, fit, settings.curvature, settings.curvature_by_thumb
         ):
             doubts.append(
-                f"the data bend more than the curvature of {number(settings.curvature)} allows, so "
-                "the interval may be far too short. Give a larger curvature."
+                "the data show a larger second derivative than the curvature of "
+                f"{number(settings.curvature)} allows, so the interval may be far too short. Give "
+                "a larger curvature."
             )
     elif has_few_values(fit, is_selected):
         doubts.append(
-            "fewer than 10 distinct values of x lie within the bandwidth, so the interval is "
-            f"unreliable. {remedy_for_few_values(settings)}"
+            f"fewer than {_ENOUGH_VALUES} distinct values of x lie within the bandwidth, so the "
+            f"interval is unreliable. {remedy_for_few_values(settings)}"
         )
     if doubt := event_doubt([point.limit], settings, has_repairs=is_selected):
         doubts.append(doubt)
-    if room < -0.25:
+    if room < -_FAR_OUTSIDE:
         doubts.append("the estimate extrapolates beyond the range of x.")
     even = (settings.degree - settings.derivative) % 2 == 0
-    if even and room > 0.5 and settings.removes_bias:
+    if even and room > _WELL_INSIDE and settings.removes_bias:
         doubts.append(
             "degree - derivative is even, so the correction misses the leading bias of an interior "
             "point. Raise the degree by one."
         )
-    if point.covariates is not None and point.covariates.share_adjustable < 0.99:
+    if point.covariates is not None and point.covariates.share_adjustable < _NEARLY_ALL:
         doubts.append(
-            "some levels or values of the covariates have no row within the bandwidth, so the "
-            "curve is for the mix of the others. Widen the bandwidth, or merge rare levels."
+            "some levels or values of the covariates have no observation within the bandwidth, so "
+            "the curve is for the mix of the others. Widen the bandwidth, or merge rare levels."
         )
     return doubts

@@ -21,27 +21,33 @@ from ..smoothing.covariates import CovariateRegression, PerCovariate, find_estim
 from ..smoothing.fits import saying_where
 from ..smoothing.sample import Sample
 
+# %% ../../nbs/intervals/implementation/joint_weights.ipynb #1f470c7b
+_FEWEST_SPARE = 3  # residual degrees of freedom; by judgement
+
 # %% ../../nbs/intervals/implementation/joint_weights.ipynb #4133f838
 def _usable_rows(regression: CovariateRegression, derivative: int) -> list[Flags | None]:
-    if regression.n_slopes > 0 and regression.n_rows - regression.least_squares.rank < 3:
+    if (
+        regression.n_slopes > 0
+        and regression.n_rows - regression.least_squares.rank < _FEWEST_SPARE
+    ):
         raise InputError(
-            f"The covariates have too many columns or levels for the {regression.n_rows:,} rows in "
-            "the bandwidth. Is one an identifier, or numbers as text? Leave it out, or widen the "
-            "bandwidth."
+            f"The covariates have too many columns or levels for the {regression.n_rows:,} "
+            "observations in the bandwidth. Is one an identifier, or numbers as text? Leave it "
+            "out, or widen the bandwidth."
         )
     rows, has_jump = find_estimable(regression, derivative)
     if not has_jump:
         raise InputError(
             "Within the bandwidth the covariates determine the side of the cutoff, so the effect "
             "is not identified. Leave out the covariate that does, such as a factor whose levels "
-            "each lie on one side; to allow for noise that its levels share, pass it as clusters. "
-            "If it is the month, a bandwidth of two years or more will do."
+            "each lie on one side; to allow for shocks that its levels share, pass it as "
+            "clusters. If it is the month, a bandwidth of two years or more will do."
         )
     powers = range(1, regression.n_polynomial)
     if len(rows) == 1 and not set(powers) <= set(regression.least_squares.kept):
         raise InputError(
             "Within the bandwidth a factor among the covariates determines x, so the curve is not "
-            "identified. Leave it out; to allow for noise that its levels share, pass it as "
+            "identified. Leave it out; to allow for shocks that its levels share, pass it as "
             "clusters."
         )
     return rows
@@ -55,8 +61,8 @@ class CovariateUse:
     levels_seen: list[int]  # of each factor, within the bandwidth
     n_slopes: int
     n_rows: int  # within the bandwidth
-    n_unmatched: int  # rows beyond it that the weights would reach, but that cannot be adjusted
-    share_adjustable: float  # of all the rows
+    n_unmatched: int  # observations beyond it that the weights reach, but cannot be adjusted
+    share_adjustable: float  # of all the observations
     cost: float  # in a jump, the norm of the exact weights over that of the corrected ones
 
 # %% ../../nbs/intervals/implementation/joint_weights.ipynb #0a223dc9
@@ -97,7 +103,7 @@ class JointWeights:
         self.exact = self.corrected if self.slopes_known else self.make_exact(self.corrected)
 
     def on_usable_rows(self, outcomes: Sequence[Floats], y_origin: float) -> list[Sample]:
-        """Each part's usable rows, with an outcome that is given for all its rows."""
+        """Each part's usable observations, from an outcome that is given for all of them."""
         samples = []
         for part, y, usable in zip(self.parts, outcomes, self._usable, strict=True):
             sample = part.sample.with_outcome(y, y_origin)
@@ -109,7 +115,7 @@ class JointWeights:
         return np.repeat(values, [len(rows) for rows in self.regression.parts])
 
     def join(self, pieces: Sequence[tuple[slice, Floats]]) -> Floats:
-        """Vectors over some usable rows of each part, as one over the regression's rows."""
+        """Vectors over some usable observations of each part, as one over the regression's."""
         joined = np.zeros(len(self.regression.weights))
         for j, (rows, values) in enumerate(pieces):
             usable = self._usable[j]
@@ -121,7 +127,7 @@ class JointWeights:
         return joined
 
     def terms(self, samples: Sequence[Sample], residuals: Floats) -> list[Term]:
-        """The exact weights and some residuals, part by part, on samples of the usable rows."""
+        """The exact weights and some residuals, part by part, on the usable observations."""
         terms, regression = [], self.regression
         pieces = zip(regression.split(self.exact), regression.split(residuals), strict=True)
         for j, (weights, own) in enumerate(pieces):
@@ -159,7 +165,7 @@ class JointWeights:
         return PerCovariate(numeric, [shares / shares.sum() for shares in levels])
 
     def _adjustable(self) -> Floats:
-        """c on the rows that can be adjusted, which alone have exact weights."""
+        """c on the observations that can be adjusted, which alone have exact weights."""
         known = self.corrected.copy()
         pieces = self.regression.split(known)
         for piece, rows, reach in zip(pieces, self._estimable, self.regression.reach, strict=True):
@@ -168,7 +174,7 @@ class JointWeights:
         return known
 
     def _cost(self) -> float:
-        """What the noise in the slopes multiplies a jump's standard error by."""
+        """What estimating the slopes multiplies a jump's standard error by."""
         if not self.is_jump:
             return 1.0
         if not self.slopes_known:
@@ -178,7 +184,7 @@ class JointWeights:
         return math.sqrt(dot(exact, exact) / dot(known, known))
 
     def weighted(self) -> list[Weighted]:
-        """The weight that each part's rows have in the corrected estimate, slopes and all."""
+        """The weight of each part's observations in the corrected estimate, slopes and all."""
         weights = self.exact
         if self.slopes_known:
             known = self._adjustable()

@@ -24,7 +24,7 @@ from ..smoothing.smoother import Smoother
 
 # %% ../../nbs/intervals/implementation/limits.ipynb #a29242e1
 class Weighted(NamedTuple):
-    """One part of an estimate: its point, and its rows' sorted x, weights and cluster codes."""
+    """One part of an estimate: its point, and its observations' sorted x, weights and clusters."""
 
     point: float
     x: Floats
@@ -33,7 +33,7 @@ class Weighted(NamedTuple):
 
 # %% ../../nbs/intervals/implementation/limits.ipynb #e9f3b64b
 class Term(NamedTuple):
-    """One signed term of an estimate: the weights of some rows of a sample, and their residuals."""
+    """One signed term of an estimate: the weights of some observations, and their residuals."""
 
     sample: Sample
     at: float
@@ -43,7 +43,7 @@ class Term(NamedTuple):
 
     @property
     def radius(self) -> float:
-        """The distance from the point to the farthest of the rows."""
+        """The distance from the point to the farthest of the observations."""
         x = self.sample.x
         return max(self.at - x.item(self.rows.start), x.item(self.rows.stop - 1) - self.at)
 
@@ -71,7 +71,7 @@ class Limit:
         return dot(self.correction.weights, self.fit.sample.y[self.correction.rows])
 
     def weighted(self) -> Weighted:
-        """The corrected weights with their rows, for a bound on their bias."""
+        """The corrected weights with their values of x, for a bound on their bias."""
         return Weighted(
             self.fit.at, self.fit.sample.x[self.correction.rows], self.correction.weights
         )
@@ -109,7 +109,7 @@ class Estimator:
         return Limit(fits.fit, fits.weights, self.settings.weighting.correct(fits), np.empty(0))
 
     def limit(self, at: float, bandwidths: Bandwidths) -> Limit:
-        """The weights at a point, and the residuals of the rows that they reach."""
+        """The weights at a point, and the residuals of the observations that they reach."""
         fits = self._fits(at, bandwidths)
         correction = self.settings.weighting.correct(fits)
         if self.settings.conventions.takes_residuals_over_pilot:
@@ -149,6 +149,9 @@ class Estimator:
             return nearest_residuals(self.sample, rows)
         return fit_residuals(kind, fits.higher, rows, fits.fit if self._own_leverage else None)
 
+# %% ../../nbs/intervals/implementation/limits.ipynb #3bcc9c01
+_EDGE_MARGIN = 1.002  # by judgement: a little over 1, so that no observation on the edge is lost
+
 # %% ../../nbs/intervals/implementation/limits.ipynb #a17dcafb
 class Part(NamedTuple):
     """One side of a cutoff, or the one sample of a regression at a point."""
@@ -167,7 +170,7 @@ class Part(NamedTuple):
             return local_fit(self.sample, self.at, self.bandwidths.main, kernel, degree)
 
     def weigh(self, sample: Sample) -> Limit:
-        """The corrected weights, for this part's rows or some of them."""
+        """The corrected weights, for this part's observations or some of them."""
         with saying_where(self.where):
             return Estimator(sample, self.settings, self.at).weigh(self.at, self.bandwidths)
 
@@ -178,8 +181,8 @@ class Part(NamedTuple):
             return estimator.limit(self.at, self.bandwidths)
 
     def reach(self) -> slice:
-        """The rows that may have weight, with a margin for those on the edge."""
+        """The observations that may have weight, with a margin for those on the edge."""
         over_pilot = self.settings.conventions.takes_residuals_over_pilot
         reach = max if over_pilot else self.settings.weighting.reach
-        radius = 1.002 * reach(self.bandwidths)
+        radius = _EDGE_MARGIN * reach(self.bandwidths)
         return self.sample.between(self.at - radius, self.at + radius)

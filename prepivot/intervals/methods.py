@@ -60,11 +60,14 @@ def _auto(fits: Fits) -> Correction:
     ll, lq = _try_ll(fits), _lq(fits)
     return lq if ll is None or _variance_ratio(ll, lq) > 1 + 1e-9 else ll
 
+# %% ../../nbs/intervals/implementation/methods.ipynb #9a3c4a57
+_ERRATIC_VARIANCE = 4  # twice LQ's length; chosen by judgement
+
 # %% ../../nbs/intervals/implementation/methods.ipynb #7361102c
 def _ll(fits: Fits) -> Correction:
     if (ll := _try_ll(fits)) is None:
         raise InputError("method='ll' has no bias ratio Q here. Use method='auto'.")
-    if _variance_ratio(ll, _lq(fits)) > 4:
+    if _variance_ratio(ll, _lq(fits)) > _ERRATIC_VARIANCE:
         warn(
             "The bias ratio Q is erratic here, and the LL interval is more than twice as long "
             "as it need be. Use method='auto'."

@@ -202,13 +202,13 @@ def local_regression(
         The points at which to estimate; dates or times if x holds those. By default, 50 spread
         evenly over the stretches of x that have data.
     curvature : float
-        For the method "honest", a bound on the size of the curve's second derivative. By default
-        it is the largest that a quartic through all the rows has.
+        For the method "honest", a bound on the size of the regression function's second derivative.
+        By default it is the largest that a quartic through all the observations has.
     bandwidth : {"mse", "imse", "coverage", "length"}, float, or one float for each point
-        The half-width of the window, in the units of x. "mse" selects one at each point for
-        the most accurate estimate, and lets it vary only slowly along the curve. It allows for
-        any bend that the data could have hidden, so it stays moderate on a straight line: if you
-        know the curve to be smooth, give a wider one. "coverage" is smaller. "imse" is one
+        The half-width of the window, in the units of x. "mse" selects the MSE-optimal one at each
+        point, and lets it vary only slowly along the curve. It is regularised, by allowing for any
+        curvature that the data could have hidden, so it stays moderate on a straight line: if you
+        know the function to be smooth, give a wider one. "coverage" is smaller. "imse" is one
         bandwidth for the whole curve, widened only at a point where no fit is possible.
         "length" is only for the method "honest", whose interval it makes shortest. Under "rbc"
         and "rdrobust", "mse" and "coverage" are nprobust's pointwise rules, which can be far too
@@ -217,7 +217,7 @@ def local_regression(
         The bandwidth of the curve that the bias is measured on. By default the bandwidth itself;
         but when that is selected, "rbc" selects a wider one.
     derivative : int
-        0 for the curve, 1 for its slope, and so on up to 5.
+        0 for the regression function, 1 for its slope, and so on up to 5.
     covariates : table, matrix or column names
         They enter linearly at each point, and the curve holds them at their means. Text and
         categorical columns are factors. By default there are none.

@@ -34,6 +34,13 @@ from ..smoothing.sample import binned_means
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# %% ../../nbs/intervals/implementation/regression_result.ipynb #ab1b09dc
+# All by judgement. They affect `predict` and the plot, and no interval.
+_MOST_PREDICTED = 1000  # distinct points that are fitted; the rest are interpolated
+_ALWAYS_DRAWN, _MOST_DRAWN = 20, 500  # observations that are drawn unbinned
+_INNER_SHARE = 0.9  # if so many lie between the points, only those are binned
+_PER_BIN, _BIN_COUNTS = 20, (5, 60)
+
 # %% ../../nbs/intervals/implementation/regression_result.ipynb #610e726c
 @documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,7 +73,7 @@ class RegressionResult(Result):
     bias_ratio : array
         Q: the true bias over the bootstrap's, by which the correction was scaled.
     n_effective : array of int
-        The numbers of rows within the bandwidths.
+        The numbers of observations within the bandwidths.
     n_clusters : array of int, or None
         The numbers of clusters within them; None without clusters.
     max_bias : array or None
@@ -111,7 +118,7 @@ class RegressionResult(Result):
 
     @cached_property
     def conventional(self) -> list[Inference]:
-        """At each point, the conventional estimate with its own error and interval."""
+        """At each point, the conventional estimate with its own standard error and interval."""
         settings = self.settings.conventional()
         curve = replace(self._curve, settings=settings)
         with collect_warnings():  # the estimates have given them
@@ -238,9 +245,10 @@ class RegressionResult(Result):
         distinct = np.unique(points[~np.isnan(points)])
         if not len(distinct) or np.isinf(distinct).any():
             raise InputError("at must hold at least one point, and none that is infinite.")
-        if len(distinct) > 1000:  # half of them spread by rank, and half by distance
-            by_distance = distinct.searchsorted(np.linspace(distinct[0], distinct[-1], 500))
-            by_rank = np.linspace(0, len(distinct) - 1, 500).astype(int)
+        if len(distinct) > _MOST_PREDICTED:
+            half = _MOST_PREDICTED // 2  # spread by rank, and as many by distance
+            by_distance = distinct.searchsorted(np.linspace(distinct[0], distinct[-1], half))
+            by_rank = np.linspace(0, len(distinct) - 1, half).astype(int)
             distinct = distinct[np.union1d(by_rank, np.minimum(by_distance, len(distinct) - 1))]
         fitted = np.interp(points, distinct, self._at_points(distinct).estimate)
         return np.where(np.isnan(points), np.nan, fitted)
@@ -310,9 +318,9 @@ class RegressionResult(Result):
         def span(values: Any, form: str) -> str:
             return " to ".join(dict.fromkeys(f"{end:{form}}" for end in (min(values), max(values))))
 
-        rows = f"{self.n:,} rows, {self.n_dropped:,} dropped."
+        rows = f"{self.n:,} observations, {self.n_dropped:,} dropped."
         if "ll" in self.method:
-            rows += " LL's correction reads rows out to the bandwidth plus its pilot."
+            rows += " LL's correction reads observations out to the bandwidth plus its pilot."
         notes = [self.settings.describe(self.pooled_variance, is_curve=True), rows]
         if isinstance(self.curvature, float):
             length, running = (
@@ -339,8 +347,7 @@ class RegressionResult(Result):
         columns = {"Conventional": self.estimate, "Corrected": self.corrected_estimate}
         if self.max_bias is not None:
             columns = {"Estimate": self.estimate, "Largest bias": self.max_bias}
-        error = "Its error" if self.max_bias is None else "Std. error"
-        rows = [[self.labels["x"], *columns, error, level, "Bandwidth", ""]]
+        rows = [[self.labels["x"], *columns, "Std. error", level, "Bandwidth", ""]]
         show = common_format(self.corrected_estimate, self.standard_error)
         show_width = common_format(self.bandwidth, [])
         show_place = (
@@ -369,12 +376,14 @@ class RegressionResult(Result):
         points, reach = self._curve.points - origin, self.bandwidth
         if len(points) > 1:
             sample = sample[sample.between((points - reach).min(), (points + reach).max())]
-        if len(sample) <= 20 or (len(sample) <= 500 and len(np.unique(sample.y)) > 2):
+        if len(sample) <= _ALWAYS_DRAWN or (
+            len(sample) <= _MOST_DRAWN and len(np.unique(sample.y)) > 2
+        ):
             return sample.x + origin, sample.y + sample.y_origin, "data"
         inner = sample[sample.between(points.min(), points.max())]
-        if len(inner) > 0.9 * len(sample):  # the bins beyond may hold one observation each
+        if len(inner) > _INNER_SHARE * len(sample):  # the bins beyond may hold one observation each
             sample = inner
-        x, y = binned_means(sample, int(np.clip(len(sample) // 20, 5, 60)))
+        x, y = binned_means(sample, int(np.clip(len(sample) // _PER_BIN, *_BIN_COUNTS)))
         return x + origin, y, "binned means"
 
     @draws_names

@@ -25,16 +25,19 @@ from prepivot.smoothing.autocorrelation import (
 )
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #35045d16
-def _innovations(residuals: Floats, a: Floats) -> Floats:
-    """u = A e."""
-    return np.convolve(residuals, np.append(1, -a))[: len(residuals)]
+def _innovations(residuals: Floats, phi: Floats) -> Floats:
+    """The residuals filtered by the autoregression."""
+    return np.convolve(residuals, np.append(1, -phi))[: len(residuals)]
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #b9df9d50
-def _innovation_weights(c: Floats, a: Floats) -> Floats:
+def _innovation_weights(c: Floats, phi: Floats) -> Floats:
     """Equation (2)."""
     from scipy.signal import lfilter
 
-    return np.asarray(lfilter([1], np.append(1, -a), c[::-1])[::-1])
+    return np.asarray(lfilter([1], np.append(1, -phi), c[::-1])[::-1])
+
+# %% ../../nbs/intervals/implementation/serial.ipynb #56d6525e
+_LARGEST_LEVERAGE = 0.5  # by judgement: (3) then at most doubles a score
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #0237382a
 def _by_period(term: Term, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
@@ -47,11 +50,16 @@ def _by_period(term: Term, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
     )
     totals = np.add.reduceat(weights, starts)
     weighted_errors = np.add.reduceat(weights * stretch.trend.residuals(), starts)
-    leverage = np.minimum(np.add.reduceat(stretch.trend.leverage(), starts), 0.5)
+    leverage = np.minimum(np.add.reduceat(stretch.trend.leverage(), starts), _LARGEST_LEVERAGE)
     return totals, leverage, weighted_errors - totals * stretch.residuals
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #718e096a
-_TIMES_THE_REACH, _WANTED_A_SIDE, _MOST_A_SIDE, _FEWEST_PERIODS = 1.5, 100, 400, 20
+# All by judgement: round numbers, for which no tuning is on record. The table below tests them.
+_TIMES_THE_REACH = 1.5
+_WANTED_A_SIDE = 100
+_MOST_A_SIDE = 400
+_FEWEST_PERIODS = 20  # in all; fewer are refused
+_GAP_STEPS = 1.5  # halfway between the usual step and one missing period
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #9366012e
 def _breaks(stretches: Sequence[Stretch]) -> list[int]:
@@ -60,7 +68,7 @@ def _breaks(stretches: Sequence[Stretch]) -> list[int]:
         return []
     before, after = (each.periods for each in stretches)
     usual_step = np.median(np.concatenate([np.diff(before), np.diff(after)]))
-    return [len(stretches[0].blocks)] if after[0] - before[-1] > 1.5 * usual_step else []
+    return [len(stretches[0].blocks)] if after[0] - before[-1] > _GAP_STEPS * usual_step else []
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #e9702d98
 def serial_scores(scored: Scored, terms: Sequence[Term], takes_t: bool = True) -> Scored:
@@ -81,11 +89,11 @@ def serial_scores(scored: Scored, terms: Sequence[Term], takes_t: bool = True) -
         )
     e, n_terms = np.concatenate([each.residuals for each in stretches]), count_terms(stretches)
     c, leverage, within = np.concatenate([_by_period(*pair) for pair in pairs], axis=1)
-    a, uncertainty = fit_autoregression(e, n_terms)
+    phi, uncertainty = fit_autoregression(e, n_terms)
 
     breaks = _breaks(stretches)
-    weights = np.concatenate([_innovation_weights(each, a) for each in np.split(c, breaks)])
-    innovations = np.concatenate([_innovations(each, a) for each in np.split(e, breaks)])
+    weights = np.concatenate([_innovation_weights(each, phi) for each in np.split(c, breaks)])
+    innovations = np.concatenate([_innovations(each, phi) for each in np.split(e, breaks)])
     scores = weights * innovations / (1 - leverage) + within
     freedom = 2 / (2 / effective_degrees(weights, None) + uncertainty) if takes_t else math.inf
     sizes = np.concatenate([np.diff(each.blocks, append=len(each.periods)) for each in stretches])

@@ -68,7 +68,7 @@ method : {"auto", "ll", "lq", "rbc", "rdrobust", "honest", "conventional"}
 degree : int
     The degree of the local polynomial, from `derivative` to 6. By default, `derivative + 1`.
 residuals : {"loo", "nn", "hc0", "hc1", "hc2", "hc3", "studentized", "jackknife"}
-    How the noise is measured. "loo" leaves each row out of its own fit, "nn" compares it with
+    How the errors are estimated. "loo" leaves each observation out of its own fit, "nn" uses
     its nearest neighbours, and "hc0" to "hc3" use one polynomial at the point. The last two
     allow for the leverage of the whole model, and "jackknife" leaves out each cluster. The
     default is "jackknife" with clusters, "studentized" with covariates alone, and otherwise
@@ -82,13 +82,13 @@ serial : bool
     autoregressive HAC estimate, and a bandwidth rule allows for it. A period may
     have several observations. It takes the place of `clusters` and `residuals`.
 clusters : array-like or column name, or a list of two
-    Labels, of any kind, for rows that share shocks; two give two-way clusters. With
-    `n_resamples`, each cluster draws one multiplier. By default the rows are independent.
+    Labels, of any kind, for observations that share shocks; two give two-way clusters. With
+    `n_resamples`, each cluster draws one multiplier. By default observations are independent.
 critical : {"normal", "t"}
-    The distribution of the critical value. "t" allows for the noise in the standard error. It
-    is the default with `serial`; with clusters or covariates, unless the method is "rbc" or
-    "rdrobust"; and at a cutoff with the bandwidth "length", unless the method is "honest".
-    A uniform band uses it by default.
+    The distribution of the critical value. "t" allows for the sampling variability of the
+    standard error. It is the default with `serial`; with clusters or covariates, unless the
+    method is "rbc" or "rdrobust"; and at a cutoff with the bandwidth "length", unless the method
+    is "honest". A uniform band uses it by default.
 repairs : bool
     Apply our additions to the paper, when the data call for them: a pooled variance for a rare
     event, an allowance for skewness along a curve, and a wider pilot bandwidth across a donut's
@@ -355,8 +355,8 @@ def match_curvature(curvature: Curvature, is_fuzzy: bool) -> Curvature:
         )
     if not is_fuzzy and isinstance(curvature, tuple):
         raise InputError(
-            "curvature must be one number, which bounds the whole curve. A pair is for a fuzzy "
-            "design: the outcome's, and the treatment's."
+            "curvature must be one number, which bounds the whole regression function. A pair is "
+            "for a fuzzy design: the outcome's, and the treatment's."
         )
     return curvature
 

@@ -14,13 +14,22 @@ import numpy as np
 from ..core.compiling import Floats, dot
 from .inference import Scored
 from .limits import Term
-from .rare_events import PRIOR_EVENTS, PRIOR_SPREAD, is_of_events
+from prepivot.intervals.rare_events import (
+    LONGEST_STEP,
+    NEWTON_STEPS,
+    PRIOR_EVENTS,
+    PRIOR_SPREAD,
+    is_of_events,
+)
 from ..smoothing.residuals import neighbour_residuals
 from ..smoothing.sample import Sample
 
+# %% ../../nbs/intervals/implementation/skewness.ipynb #7b7d0dd2
+_CLEARLY_SKEWED = 3  # standard errors; by judgement, so that normal errors seldom pass
+
 # %% ../../nbs/intervals/implementation/skewness.ipynb #c1bcc6fc
 def is_skewed(sample: Sample) -> bool:
-    """Whether the noise of a sample is clearly asymmetric."""
+    """Whether the errors of a sample are clearly asymmetric."""
     if is_of_events(sample.y):
         return True
     residuals = neighbour_residuals(sample.x, sample.y, sample.resolution)
@@ -29,16 +38,16 @@ def is_skewed(sample: Sample) -> bool:
     residuals /= size
     squares = residuals**2
     skewness = dot(squares, residuals) / len(sample) / squares.mean() ** 1.5
-    return bool(abs(skewness) > 3 * math.sqrt(6 / len(sample)))
+    return bool(abs(skewness) > _CLEARLY_SKEWED * math.sqrt(6 / len(sample)))
 
 # %% ../../nbs/intervals/implementation/skewness.ipynb #45259b17
-SKEWED_NARROWING = 0.8
+SKEWED_NARROWING = 0.8  # by simulation, as above
 
 # %% ../../nbs/intervals/implementation/skewness.ipynb #53442086
 def _variance_shares(features: Floats, events: Floats) -> tuple[Floats, Floats]:
     """Each observation's share of the fitted variances, and the slopes, by Newton's method."""
     slopes, precision = np.zeros(len(features)), np.eye(len(features)) / PRIOR_SPREAD**2
-    for _ in range(50):
+    for _ in range(NEWTON_STEPS):
         shares = np.exp(slopes @ features)
         shares /= shares.sum()
         centred = features - (features @ shares)[:, None]
@@ -46,7 +55,7 @@ def _variance_shares(features: Floats, events: Floats) -> tuple[Floats, Floats]:
         step = np.linalg.solve(information, centred @ events - precision @ slopes)
         if np.abs(step).max() < 1e-7:
             break
-        slopes += step / max(1.0, np.abs(step).max() / 2)
+        slopes += step / max(1.0, np.abs(step).max() / LONGEST_STEP)
     return shares, slopes
 
 # %% ../../nbs/intervals/implementation/skewness.ipynb #39937d2c
@@ -61,7 +70,9 @@ def fitted_variances(u: Floats, residuals: Floats) -> Floats:
     return np.asarray(size * events.sum() * shares)
 
 # %% ../../nbs/intervals/implementation/skewness.ipynb #5f5c0d18
+# Both by judgement: round numbers, for which no tuning is on record.
 _PLENTY_OF_EVENTS = 100
+_LARGEST_SKEWNESS = 1.0  # that of a Poisson count with one expected event
 
 # %% ../../nbs/intervals/implementation/skewness.ipynb #b78a7571
 def allow_for_skewness(scored: Scored, term: Term, least_variance: float = 0.0) -> Scored:
@@ -83,12 +94,12 @@ def allow_for_skewness(scored: Scored, term: Term, least_variance: float = 0.0) 
             if not term.sample.clusterings:
                 freedom = max(freedom, len(e))
         sizes = c * np.sqrt(variances / dot(shares, variances))
-        of_noise = dot(squares, e) / len(e) / squares.mean() ** 1.5
-        skewness = of_noise * dot(sizes**2, sizes) * math.sqrt(max(design_effect, 1))
+        of_errors = dot(squares, e) / len(e) / squares.mean() ** 1.5
+        skewness = of_errors * dot(sizes**2, sizes) * math.sqrt(max(design_effect, 1))
     return replace(
         scored,
         unseen=variance - seen,
         is_pooled=variance > seen,
         degrees_of_freedom=freedom,
-        skewness=min(max(skewness, -1.0), 1.0),
+        skewness=min(max(skewness, -_LARGEST_SKEWNESS), _LARGEST_SKEWNESS),
     )

@@ -74,10 +74,10 @@ OPTIONAL_VARIABLES = ("treatment", "covariates", "clusters", "weights")
 # %% ../../nbs/intervals/implementation/variables.ipynb #657841cb
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The complete rows of one call.
+    """The complete observations of one call.
 
     `covariates` and `clusters` map each one's label to the name of its column in `columns`.
-    `n_outside` rows were left out for an x beyond the `support`.
+    `n_outside` observations were left out for an x beyond the `support`.
     """
 
     columns: Columns
@@ -92,7 +92,7 @@ class Variables:
         return replace(self, columns=self.columns.take(rows))
 
     def among(self, choose: Callable[[Floats], Flags]) -> "Variables":
-        """The rows, complete or dropped, whose x meets a condition."""
+        """The observations, complete or dropped, whose x meets a condition."""
         return replace(self, columns=self.columns.among(lambda rows: choose(rows["x"])))
 
     @property
@@ -117,7 +117,7 @@ class Variables:
         return [label for label, key in self.covariates.items() if key not in self.columns.levels]
 
     def sample(self, origin: float) -> Sample:
-        """The rows in order of x, which is measured from `origin`."""
+        """The observations in order of x, which is measured from `origin`."""
         columns = self.columns
         check_varies("y", columns["y"])
         treatment = columns["treatment"] if "treatment" in self.labels else None
@@ -139,7 +139,7 @@ class Variables:
         )
 
     def _factor(self, key: str) -> Factor:
-        """A factor with only the levels that some row has."""
+        """A factor with only the levels that some observation has."""
         codes = self.columns[key].astype(np.int64)
         numbers = np.cumsum(np.bincount(codes) > 0) - 1
         return Factor(numbers[codes], int(numbers[-1]) + 1)
@@ -206,7 +206,7 @@ def read_variables(
     )
     if len(variables.clusters) < 2:
         return variables
-    # Numbered once, so that subsets of the rows agree on them.
+    # Numbered once, so that subsets of the observations agree on them.
     coarse, fine = ((columns.everyone or columns)[key] for key in variables.clusters.values())
     both = columns.with_given("intersections", _intersections(coarse, fine))
     return replace(variables, columns=both)

@@ -79,7 +79,7 @@ def test_doubts_warn(curve):
     with pytest.warns(pp.InferenceWarning, match="Few distinct") as caught:
         pp.rd(y, np.round(10 * x))
     assert caught[0].filename == __file__
-    with pytest.warns(pp.InferenceWarning, match="no noise"):
+    with pytest.warns(pp.InferenceWarning, match="no residual variance"):
         assert pp.rd(abs(x) > 0.9, x, bandwidth=0.2).pvalue == 1
     with pytest.warns(pp.InferenceWarning, match="extrapolates"):
         pp.local_regression(y, x, at=1.3, bandwidth=0.6)
