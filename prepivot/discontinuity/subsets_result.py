@@ -141,7 +141,7 @@ class SubsetsResult(Result):
         columns = (
             ["Estimate", "Largest bias", "Std. error"]
             if is_honest
-            else ["Conventional", "Corrected", "Its std. error"]
+            else ["Conventional", "Corrected", "Std. error"]
         )
         rows = [[self.by, *columns, level, "p-value", "Bandwidth", "Obs. in it"]]
         for name, found, result in lines:

@@ -31,7 +31,7 @@ def both_ways(*names):
     "options",
     [
         {},
-        {"bandwidth": 0.2},  # some firms have no row within it
+        {"bandwidth": 0.2},  # some firms have no observation within it
         {"bandwidth": "ik", "residuals": "hc3"},
         {"clusters": LEVELS["town"], "weights": MASS, "treatment": TREATED},
         {"clusters": LEVELS["firm"], "method": "lq", "pilot_bandwidth": 0.8},
@@ -134,7 +134,7 @@ def test_a_factor_that_fixes_x_is_refused_along_a_curve():
 
 
 def test_a_level_that_is_absent_near_a_point_warns():
-    with pytest.warns(pp.InferenceWarning, match="have no row within the bandwidth"):
+    with pytest.warns(pp.InferenceWarning, match="have no observation within the bandwidth"):
         pp.local_regression(Y, X, at=-0.5, bandwidth=0.3, covariates=(X > 0.5).astype(str))
 
 

@@ -223,7 +223,7 @@ def test_a_refuted_curvature_is_said():
     bent = Y + 30 * X**2
     with pytest.warns(pp.InferenceWarning, match="clearly above its curvature"):
         honest(bent, curvature=0.01)
-    with pytest.warns(pp.InferenceWarning, match="bend more than"):
+    with pytest.warns(pp.InferenceWarning, match="larger second derivative than"):
         pp.local_regression(np.cos(9 * X) + Z / 3, X, at=0, method="honest")
 
 
@@ -238,12 +238,12 @@ def test_few_rows_are_said():
     with pytest.warns(pp.InferenceWarning, match="Few observations"):
         found = honest(curvature=1e200)
     assert pp.rd_power(found).power == 0
-    with pytest.warns(pp.InferenceWarning, match="fewer than 8 rows"):
+    with pytest.warns(pp.InferenceWarning, match="fewer than 8 observations"):
         pp.local_regression(Y, X, at=0, method="honest", curvature=1e9)
 
 
 def test_an_outcome_with_no_noise_has_that_doubt_alone():
-    with pytest.warns(pp.InferenceWarning, match="no noise") as caught:
+    with pytest.warns(pp.InferenceWarning, match="no residual variance") as caught:
         found = honest(1.0 * (X >= 0), bandwidth=0.5)
     assert len(caught) == 1 and found.confidence_interval == pytest.approx((1, 1))
 

@@ -82,10 +82,10 @@ def test_the_reach_is_where_the_outcome_matters(method, times):
 
 def test_one_warning_for_one_cause_and_it_prints_with_the_result():
     y = np.where(X > 0, Y, 0.0)
-    with pytest.warns(pp.InferenceWarning, match="no noise") as caught:
+    with pytest.warns(pp.InferenceWarning, match="no residual variance") as caught:
         curve = pp.local_regression(y, X, at=np.linspace(-0.9, -0.5, 12), bandwidth=0.1)
     assert len(caught) == len(curve.warnings) == 1 and caught[0].filename == __file__
-    assert "Warning: The outcome has no noise" in repr(curve)
+    assert "Warning: The outcome has no residual variance" in repr(curve)
     with pytest.warns(pp.InferenceWarning, match="Few distinct") as caught:
         checks = pp.rd_diagnostics(Y, np.floor(9 * X) + 0.5, bandwidth=5, **FEW)
     assert len(caught) == 1 and repr(checks).count("Few distinct") == 1
