@@ -26,7 +26,7 @@ from prepivot.core.options import (
 )
 from ..core.results import keeps_warnings
 from ..core.streams import as_generator
-from ..core.types import ManyVariables, Seed, Table, Variable
+from ..core.types import Integer, ManyVariables, Seed, Table, Variable
 from .bandwidths import RULES, SlopeRule, select_bandwidth
 from .binning import Binning
 from prepivot.derivatives.doubts import (
@@ -115,7 +115,7 @@ class SlopeOptions(TypedDict, total=False):
 
     clusters: Annotated[Variable | None, Default(None)]
     weights: Annotated[Variable | None, Default(None)]
-    n_resamples: Annotated[int | None, Default(1999)]
+    n_resamples: Annotated[Integer | None, Default(1999)]
     binning: Annotated[bool, Default(True)]
     confidence_level: Annotated[float, Default(0.95)]
     rng: Annotated[Seed | None, Default(None)]

@@ -328,7 +328,8 @@ class Checks:
         if clusters is not None and not can_cluster(everyone["x"][has_x], clusters):
             given["clusters"], clusters = clusters, None
         remark = f"This test ignores the {' and '.join(sorted(given))}." if given else ""
-        run: Callable[[], Any] = partial(density_test, running(has_x), clusters=clusters, **shared)
+        own: dict[str, Any] = {"clusters": clusters, "repairs": main.settings.repairs}
+        run: Callable[[], Any] = partial(density_test, running(has_x), **own, **shared)
         yield Check("density", "test", np.nan, run, remark, n=int(has_x.sum()))
 
         rows = np.isfinite(everyone["y"]) & has_x

@@ -94,6 +94,7 @@ class Diagnostics(Findings, Result):
         said = {cause_of(note) for row in self._notes for note in row}
         unsaid = [doubt for doubt in self.main.warnings if cause_of(doubt) not in said]
         title = f"Diagnostics for {self.main.labels['y']} at {self.main.place}"
+        title += "" if self.main.settings.repairs else ", with no repairs"
         return Summary(title, rows, notes, longest=100, warnings=unsaid)
 
     @draws_names

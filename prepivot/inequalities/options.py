@@ -24,7 +24,7 @@ from prepivot.core.options import (
     check_resamples,
 )
 from ..core.streams import as_generator
-from ..core.types import ManyVariables, Number, Numbers, Seed, Variable
+from ..core.types import Integer, ManyVariables, Number, Numbers, Seed, Variable
 
 # %% ../../nbs/inequalities/implementation/options.ipynb #7988666f
 _Calibration = Literal["contact", "least-favorable"]
@@ -45,7 +45,7 @@ class InequalityOptions(TypedDict, total=False):
     calibration: Annotated[_Calibration, Default("contact")]
     eta: Annotated[float, Default(1e-6)]
     confidence_level: Annotated[float, Default(0.95)]
-    n_resamples: Annotated[int, Default(999)]
+    n_resamples: Annotated[Integer, Default(999)]
     rng: Annotated[Seed | None, Default(None)]
     progress: Annotated[bool, Default(True)]
     power: Annotated[float, OlderNameOf("exponent")]

@@ -71,7 +71,7 @@ def cluster_doubt(fits: Sequence[LocalFit], settings: Settings) -> str:
         sides = [fit.sample.clusterings[kind][fit.window] for fit in fits]
         fewest = min(map(count_clusters, sides))
         if not is_safe and fewest < _CLUSTERS_WITHOUT_REPAIRS:
-            return "the interval may be too short. Use the default method, residuals and quantiles"
+            return "the interval may be too short. Leave method, residuals and critical unset"
         if fewest < _CLUSTERS_A_SIDE or (
             fewest < _CLUSTERS_IN_ALL and count_clusters(np.concatenate(sides)) < _CLUSTERS_IN_ALL
         ):

@@ -24,7 +24,7 @@ from prepivot.core.options import (
     check_resamples,
 )
 from ..core.streams import MULTIPLIERS, Multiplier
-from ..core.types import ManyVariables, Seed, Variable
+from ..core.types import Integer, ManyVariables, Seed, Variable
 from .methods import METHODS, Method, MethodName
 from .variables import has_covariates
 from ..smoothing.residuals import MODEL_RESIDUALS, RESIDUALS, ResidualKind
@@ -34,8 +34,8 @@ class IntervalOptions(TypedDict, total=False):
     """The keywords of every prepivoted interval."""
 
     method: Annotated[MethodName, Default("auto")]
-    degree: Annotated[int | None, Default(None)]
-    derivative: Annotated[int, Default(0)]
+    degree: Annotated[Integer | None, Default(None)]
+    derivative: Annotated[Integer, Default(0)]
     residuals: Annotated[ResidualKind | None, Default(None)]
     covariates: Annotated[ManyVariables | None, Default(None)]
     clusters: Annotated[ManyVariables | None, Default(None)]
@@ -50,7 +50,7 @@ class IntervalOptions(TypedDict, total=False):
 class BootstrapOptions(TypedDict, total=False):
     """The keywords of the wild bootstrap."""
 
-    n_resamples: Annotated[int | None, Default(None)]
+    n_resamples: Annotated[Integer | None, Default(None)]
     multiplier: Annotated[Multiplier, Default("rademacher")]
     rng: Annotated[Seed | None, Default(None)]
 
@@ -92,7 +92,9 @@ critical : {"normal", "t"}
 repairs : bool
     Apply our additions to the paper, when the data call for them: a pooled variance for a rare
     event, an allowance for skewness along a curve, and a wider pilot bandwidth across a donut's
-    hole. With False the procedure is the paper's, whatever the data look like.
+    hole. The first two also enter a curve's selected bandwidth, so they can move its estimates.
+    False turns them off, whatever the data look like. For the paper's LL interval at every point,
+    also give `method="ll"`, and for a curve give the `bandwidth`, since its rules are ours.
 n_resamples : int
     Run the wild bootstrap itself, with this many resamples. By default its closed form is
     used, which is not random.

@@ -144,7 +144,10 @@ def _without_repairs(
             "repairs=False."
         )
     window = pool_window(data, h, kernel, repaired.window.degree)
-    return QuantileProblem(window, repaired.tau, None if tie is None or tie.width else tie)
+    problem = QuantileProblem(window, repaired.tau, None if tie is None or tie.width else tie)
+    if tie is not None and tie.width:
+        problem.remedy = "y is tied near the quantile, so leave out repairs=False."
+    return problem
 
 # %% ../../nbs/permutation/implementation/fitting.ipynb #11c2b01d
 _DIAGNOSTIC_REACH = 2  # bandwidths; by judgement, to give the diagnostics more data than the fit

@@ -7,7 +7,7 @@ __all__ = ['sides_of', 'rd_permutation_test', 'groups_of', 'compare_means', 'com
 
 # %% ../../nbs/permutation/implementation/local.ipynb #56fd31b4
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -78,7 +78,8 @@ def sides_of(
 # %% ../../nbs/permutation/implementation/local.ipynb #c20dca6f
 def _fitting(quantile: float | None, options: LocalOptions) -> Fitting:
     repairs = check_flag("repairs", options.get("repairs", True))
-    return Fitting(quantile, options["bandwidth"], options["kernel"], options["degree"], repairs)
+    degree = cast(int, options["degree"])  # it is checked with the window
+    return Fitting(quantile, options["bandwidth"], options["kernel"], degree, repairs)
 
 # %% ../../nbs/permutation/implementation/local.ipynb #a5e11be0
 class _QuantileOptions(LocalOptions, RepairOptions, total=False):

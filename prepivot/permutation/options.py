@@ -13,7 +13,7 @@ from ..core.front_door import Default, defaults_of
 from ..core.kernels import KernelName
 from ..core.options import check_choice, check_flag, check_number, check_resamples
 from ..core.streams import as_generator
-from ..core.types import Distance, Seed, Variable
+from ..core.types import Distance, Integer, Seed, Variable
 from .engine import Options
 from .labels import Tails
 
@@ -21,7 +21,7 @@ from .labels import Tails
 class ResamplingOptions(TypedDict, total=False):
     """The keywords of every test that permutes."""
 
-    n_resamples: Annotated[int, Default(9999)]
+    n_resamples: Annotated[Integer, Default(9999)]
     studentize: Annotated[bool, Default(True)]
     null_value: Annotated[float, Default(0.0)]
     alternative: Annotated[Literal["two-sided", "less", "greater"], Default("two-sided")]
@@ -81,7 +81,7 @@ class RepairOptions(TypedDict, total=False):
 class _FittingOptions(TypedDict, total=False):
     bandwidth: Annotated[Literal["mse", "ik"] | Distance, Default("mse")]
     kernel: Annotated[KernelName, Default("triangular")]
-    degree: Annotated[int, Default(2)]
+    degree: Annotated[Integer, Default(2)]
     clusters: Annotated[Variable | None, Default(None)]
     weights: Annotated[Variable | None, Default(None)]
 

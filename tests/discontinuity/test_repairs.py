@@ -65,3 +65,16 @@ def test_a_result_says_when_clusters_replace_its_residuals(given, used):
         printed = " ".join(repr(fit(Y, X, clusters=clusters, residuals=given)).split())
         assert f"With clusters, residuals='{given}' becomes '{used}'." in printed
     assert "becomes" not in repr(pp.rd(Y, X, clusters=clusters, residuals=used))
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+def test_the_density_check_follows():
+    heaped = np.where(np.arange(3000) % 3, X, np.round(4 * X) / 4)
+    estimates = []
+    for repairs in (True, False):
+        checks = pp.rd_diagnostics(Y, heaped, repairs=repairs, n_test_resamples=19, rng=0)
+        alone = pp.density_test(heaped, repairs=repairs, n_resamples=19, rng=0)
+        assert checks.density.estimate == alone.estimate
+        assert ("no repairs" in checks.summary().title) != repairs
+        estimates.append(alone.estimate)
+    assert estimates[0] != estimates[1]

@@ -5,13 +5,14 @@ A line that ends in `# wrong` must be rejected, and every other accepted.
 
 import datetime
 from pathlib import Path
-from typing import Any, assert_type
+from typing import Any, Final, assert_type
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
 import prepivot as pp
+from prepivot.discontinuity.options import RDOptions
 
 rng = np.random.default_rng(0)
 y, x, matrix = rng.normal(size=99), rng.normal(size=99), rng.normal(size=(99, 2))
@@ -46,6 +47,13 @@ pp.rd(y, x, bandwidth="mserd")  # wrong
 pp.rd(y, x, kernel="gaussian")  # wrong
 pp.rd(y, x, 0.5)  # wrong
 pp.rd(y, x, confidence_level="95%")  # wrong
+pp.rd(y, x, degree=np.int64(2), derivative=np.int32(1), n_resamples=np.int64(99))
+KERNELS: Final = ("triangular", "uniform")
+shared: RDOptions = {"clusters": "school", "bandwidth": 15.0}
+for kernel in KERNELS:
+    shared["kernel"] = kernel
+    pp.rd(y, x, **shared)
+shared["method"] = "honset"  # wrong
 assert_type(result, pp.RDResult)
 assert_type(result.conventional, pp.Inference)
 assert_type(result.confidence_interval, tuple[float, float])

@@ -49,3 +49,12 @@ def test_the_density_is_the_boundary_kernel_estimate_of_x_as_it_came(share_round
     assert any(UNRELIABLE in str(each.message) for each in caught)
     heights = 2 * np.maximum(1 - np.abs(x) / 0.5, 0) / 0.5
     assert plain.estimate == pytest.approx(np.mean(np.where(x >= 0, heights, -heights)))
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+def test_a_refusal_for_ties_names_the_repair():
+    rng = np.random.default_rng(0)
+    x, group = rng.uniform(-1, 1, 2000), np.arange(2000) % 2
+    y = np.round(2 + x + 0.3 * rng.normal(size=2000))
+    with pytest.raises(pp.InputError, match="leave out repairs=False"):
+        pp.compare_quantiles(y, x, group, at=0, bandwidth=0.2, repairs=False, n_resamples=19)
