@@ -17,7 +17,7 @@ from ..core.front_door import OlderNameOf, front_door
 from ..core.options import MAX_RESAMPLES, check_integer
 from ..core.progress import track
 from ..core.streams import as_generator
-from ..core.types import Distances, Numbers, Place, Places, Table, Variable
+from ..core.types import Distances, Integer, Numbers, Place, Places, Table, Variable
 from .checks import Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
 from .falsification import adjusted_pvalues
@@ -30,7 +30,7 @@ _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #57adad67
 class _DiagnosticsOptions(RDOptions, total=False):
-    n_permutations: Annotated[int, OlderNameOf("n_test_resamples")]
+    n_permutations: Annotated[Integer, OlderNameOf("n_test_resamples")]
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #a3b87d86
 @documented(rd)
@@ -44,7 +44,7 @@ def rd_diagnostics(
     multiples: Numbers | None = None,
     donuts: Distances | None = None,
     placebos: Places | None = None,
-    n_test_resamples: int = 1999,
+    n_test_resamples: Integer = 1999,
     **options: Unpack[_DiagnosticsOptions],
 ) -> Diagnostics:
     """Estimate an effect as `rd` does, and run the usual checks on it.

@@ -19,7 +19,7 @@ from ..core.front_door import OlderNameOf, front_door
 from ..core.inputs import as_codes, look_up
 from ..core.options import check_choice, check_integer, check_number
 from ..core.results import keeps_warnings
-from ..core.types import ManyVariables, Numbers, Table, Variable
+from ..core.types import Integer, ManyVariables, Numbers, Table, Variable
 from .contact import Workload
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
@@ -152,7 +152,7 @@ def auction_test(
     quantiles: Numbers | None = None,
     thresholds: Numbers | None = None,
     lowest_bid: float | None = None,
-    degree: int = 1,
+    degree: Integer = 1,
     studentize: bool = True,
     **options: Unpack[_AuctionOptions],
 ) -> InequalityResult:

@@ -19,7 +19,7 @@ from ..core.front_door import front_door
 from ..core.inputs import Columns, check_varies, label_of, read_weighted
 from ..core.options import check_integer
 from ..core.results import keeps_warnings
-from ..core.types import ManyVariables, Numbers, Table, Variable
+from ..core.types import Integer, ManyVariables, Numbers, Table, Variable
 from .contact import Workload, resample
 from .design import Design, Smoothing
 from .distributions import DistributionFits, rule_for_distributions
@@ -97,9 +97,9 @@ def dominance_test(
     *,
     data: Table | None = None,
     groups: Sequence[Any] | None = None,
-    order: int = 1,
+    order: Integer = 1,
     thresholds: Numbers | None = None,
-    degree: int = 1,
+    degree: Integer = 1,
     studentize: bool = False,
     **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:

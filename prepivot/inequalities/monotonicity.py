@@ -18,7 +18,7 @@ from ..core.front_door import front_door
 from ..core.inputs import check_varies, label_of
 from ..core.options import check_choice, check_integer
 from ..core.results import keeps_warnings
-from ..core.types import Numbers, Table, Variable
+from ..core.types import Integer, Numbers, Table, Variable
 from .contact import Workload
 from .design import Design, Smoothing
 from .draws import Estimates, Process
@@ -115,7 +115,7 @@ def monotonicity_test(
     direction: Literal["increasing", "decreasing"] = "increasing",
     quantiles: Numbers | None = None,
     thresholds: Numbers | None = None,
-    degree: int = 1,
+    degree: Integer = 1,
     studentize: bool = True,
     **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:

@@ -21,7 +21,7 @@ from ..core.front_door import front_door
 from ..core.inputs import label_of, look_up
 from ..core.options import check_integer
 from ..core.results import keeps_warnings
-from ..core.types import ManyVariables, Numbers, Table, Variable
+from ..core.types import Integer, ManyVariables, Numbers, Table, Variable
 from .contact import Workload
 from .design import Design, Smoothing
 from .draws import Estimates, Process
@@ -90,7 +90,7 @@ def polarization_test(
     data: Table | None = None,
     periods: Sequence[Any] | None = None,
     quantiles: Numbers | None = None,
-    degree: int = 1,
+    degree: Integer = 1,
     studentize: bool = False,
     **options: Unpack[SmoothingOptions],
 ) -> InequalityResult:

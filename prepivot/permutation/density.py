@@ -20,7 +20,7 @@ from ..core.inputs import Columns, label_of
 from ..core.kernels import KernelName, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_flag, check_integer, check_number
 from ..core.results import keeps_warnings
-from ..core.types import Distance, Place, Table, Variable
+from ..core.types import Distance, Integer, Place, Table, Variable
 from .clusters import describe_clusters
 from prepivot.permutation.density_checks import (
     as_continuous,
@@ -96,7 +96,7 @@ def density_test(
     cutoff: Place = 0.0,
     bandwidth: Literal["mse"] | Distance = "mse",
     kernel: KernelName = "triangular",
-    degree: int = 2,
+    degree: Integer = 2,
     clusters: Variable | None = None,
     **options: Unpack[_DensityOptions],
 ) -> PermutationResult:

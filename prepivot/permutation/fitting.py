@@ -132,9 +132,9 @@ def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, .
 def _without_repairs(
     repaired: QuantileProblem, data: TwoSamples, h: float, kernel: Kernel
 ) -> QuantileProblem:
-    tie = repaired.tie
+    is_spread = repaired.tie is not None and repaired.tie.width > 0
     called_for = {
-        "y is tied near the quantile": tie is not None and tie.width > 0,
+        "y is tied near the quantile": is_spread,
         "the two quantile functions differ in shape": repaired.is_flattened,
         "one sample alone has the nearest value of x": repaired.is_widened,
     }
@@ -144,8 +144,8 @@ def _without_repairs(
             "repairs=False."
         )
     window = pool_window(data, h, kernel, repaired.window.degree)
-    problem = QuantileProblem(window, repaired.tau, None if tie is None or tie.width else tie)
-    if tie is not None and tie.width:
+    problem = QuantileProblem(window, repaired.tau, None if is_spread else repaired.tie)
+    if is_spread:
         problem.remedy = "y is tied near the quantile, so leave out repairs=False."
     return problem
 

@@ -48,6 +48,14 @@ pp.rd(y, x, kernel="gaussian")  # wrong
 pp.rd(y, x, 0.5)  # wrong
 pp.rd(y, x, confidence_level="95%")  # wrong
 pp.rd(y, x, degree=np.int64(2), derivative=np.int32(1), n_resamples=np.int64(99))
+two = np.int64(2)
+pp.density_test(x, degree=two)
+pp.rd_diagnostics(y, x, n_test_resamples=two)
+pp.average_derivative(y, matrix, kernel_order=two, subsample_size=two)
+pp.dominance_test(y, x, x > 0, order=two, degree=two)
+pp.monotonicity_test(y, x, degree=two)
+pp.polarization_test(y, x, x > 0, degree=two)
+pp.auction_test(y, x, x, degree=two)
 KERNELS: Final = ("triangular", "uniform")
 shared: RDOptions = {"clusters": "school", "bandwidth": 15.0}
 for kernel in KERNELS:
