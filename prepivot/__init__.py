@@ -13,16 +13,22 @@ _MODULES = {
     "app.runner": ["run_report"],
     "core.errors": ["InferenceWarning", "InputError"],
     "core.results": ["Summary"],
+    "core.table_formats": ["PaperTable"],
     "core.tables": ["table"],
     "core.threads": ["use_threads"],
     "derivatives.average_derivative": ["average_derivative"],
     "derivatives.result": ["AverageDerivative", "SingleIndex"],
     "derivatives.single_index": ["single_index"],
     "derivatives.tables": ["Estimates", "WaldTest"],
+    "discontinuity.compliers": ["CompliersResult", "rd_compliers"],
     "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
+    "discontinuity.derived": ["DerivedEstimate"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
     "discontinuity.diagnostics_result": ["Diagnostics"],
+    "discontinuity.difference": ["DifferenceResult", "rd_difference"],
     "discontinuity.groups": ["GroupsResult", "rd_groups"],
+    "discontinuity.outcomes": ["rd_balance", "rd_outcomes"],
+    "discontinuity.outcomes_result": ["BalanceResult", "OutcomesResult"],
     "discontinuity.power": ["PowerResult", "rd_power"],
     "discontinuity.randomization": ["RandomizationResult", "rd_randomization"],
     "discontinuity.rd": ["rd"],
@@ -69,6 +75,7 @@ if TYPE_CHECKING:
     from .core.errors import InferenceWarning as InferenceWarning
     from .core.errors import InputError as InputError
     from .core.results import Summary as Summary
+    from .core.table_formats import PaperTable as PaperTable
     from .core.tables import table as table
     from .core.threads import use_threads as use_threads
     from .derivatives.average_derivative import average_derivative as average_derivative
@@ -77,12 +84,21 @@ if TYPE_CHECKING:
     from .derivatives.single_index import single_index as single_index
     from .derivatives.tables import Estimates as Estimates
     from .derivatives.tables import WaldTest as WaldTest
+    from .discontinuity.compliers import CompliersResult as CompliersResult
+    from .discontinuity.compliers import rd_compliers as rd_compliers
     from .discontinuity.cutoffs import CutoffsResult as CutoffsResult
     from .discontinuity.cutoffs import rd_cutoffs as rd_cutoffs
+    from .discontinuity.derived import DerivedEstimate as DerivedEstimate
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
     from .discontinuity.diagnostics_result import Diagnostics as Diagnostics
+    from .discontinuity.difference import DifferenceResult as DifferenceResult
+    from .discontinuity.difference import rd_difference as rd_difference
     from .discontinuity.groups import GroupsResult as GroupsResult
     from .discontinuity.groups import rd_groups as rd_groups
+    from .discontinuity.outcomes import rd_balance as rd_balance
+    from .discontinuity.outcomes import rd_outcomes as rd_outcomes
+    from .discontinuity.outcomes_result import BalanceResult as BalanceResult
+    from .discontinuity.outcomes_result import OutcomesResult as OutcomesResult
     from .discontinuity.power import PowerResult as PowerResult
     from .discontinuity.power import rd_power as rd_power
     from .discontinuity.randomization import RandomizationResult as RandomizationResult

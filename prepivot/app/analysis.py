@@ -10,7 +10,7 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import fields
 from decimal import Decimal
 from typing import Any
 
@@ -22,6 +22,7 @@ from ..discontinuity.cutoffs import CutoffsResult
 from ..discontinuity.result import RDResult
 from ..discontinuity.subsets_result import SubsetsResult
 from ..files.reader import read_table
+from ..intervals.inference import Inference
 
 # %% ../../nbs/app/analysis.ipynb #b50c1a48
 def columns_needed(
@@ -94,8 +95,8 @@ def load_study(
 
 # %% ../../nbs/app/analysis.ipynb #48e1af58
 def _plain(value: Any) -> Any:
-    if is_dataclass(value) and not isinstance(value, type):
-        value = asdict(value)
+    if isinstance(value, Inference):
+        value = {each.name: getattr(value, each.name) for each in fields(Inference)}
     if isinstance(value, (pd.Timestamp, pd.Timedelta)):
         return value.isoformat()
     if isinstance(value, dict):

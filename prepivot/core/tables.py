@@ -5,19 +5,33 @@
 # %% auto #0
 __all__ = ['table']
 
-# %% ../../nbs/core/tables.ipynb #2b24f64c
-import re
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+# %% ../../nbs/core/tables.ipynb #c243ebc4
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from .docstrings import documented
+from prepivot.core.entries import (
+    OF_THE_CORRECTED,
+    Cell,
+    TableEntry,
+    estimate_rows,
+    pvalue_cell,
+    set_cell,
+)
 from .errors import InputError
-from .options import check_choice
-from .results import Result, html_table, interval_text, number, pvalue_text
+from .front_door import front_door
+from .journal_layout import UNIT_OF_X, find_rows, journal_sheet, merge_orders, notes_of
+from .options import check_choice, check_flag, check_integer, check_number
+from .results import Result, interval_text, number, pvalue_text
+from .table_formats import FORMATS, PaperTable, Row, Sheet, write_table
+from .types import Integer
 
-# %% ../../nbs/core/tables.ipynb #f0ebfae4
+# %% ../../nbs/core/tables.ipynb #dec04d97
 _LABELS = {
     "pvalue": "p-value",
     "low": "Confidence interval",
@@ -30,11 +44,11 @@ _LABELS = {
     "n_resamples": "Resamples",
 }
 
-# %% ../../nbs/core/tables.ipynb #612a49a2
+# %% ../../nbs/core/tables.ipynb #70210d7c
 def _label(field: str) -> str:
     return _LABELS.get(field, field.replace("_", " ").capitalize())
 
-# %% ../../nbs/core/tables.ipynb #5ff95ea8
+# %% ../../nbs/core/tables.ipynb #f95ca6e6
 def _cell(field: str, row: dict[Any, Any]) -> str:
     value = row[field]
     if pd.isna(value):
@@ -49,87 +63,211 @@ def _cell(field: str, row: dict[Any, Any]) -> str:
         return number(value, row.get("standard_error") if "estimate" in field else None)
     return f"{value:,}" if type(value) is int else str(value)
 
-# %% ../../nbs/core/tables.ipynb #824ceaed
-def _side_by_side(results: Mapping[Any, Result]) -> list[list[str]]:
-    header, columns = [""], []
-    for name, result in results.items():
+# %% ../../nbs/core/tables.ipynb #fd38acba
+def _full_columns(result: Result) -> list[dict[str, str]]:
+    return result.table_columns() or [
+        {_label(field): _cell(field, row) for field in row if field not in ("term", "high")}
+        for row in result.tidy().to_dict("records")
+    ]
+
+# %% ../../nbs/core/tables.ipynb #bd8badd1
+def _entry_of_row(row: dict[Any, Any], column: Mapping[str, str], result: Result) -> TableEntry:
+    cells: dict[str, Cell] = {}
+    term, pvalue = str(row["term"]), row.get("pvalue", math.nan)
+    unit = "" if "at" in row else term  # the points of a curve share their decimals
+    if is_estimate := "estimate" in row:
+        error = row.get("standard_error", math.nan)
+        cells = estimate_rows("estimate", "Estimate", row["estimate"], error, pvalue, unit)
+    if is_estimate and "low" in row:
+        label = f"{100 * row['confidence_level']:g}% interval"
+        cells["interval"] = set_cell(label, [(row["low"], row["high"])], unit)
+    if "pvalue" in row:
+        cells["pvalue"] = pvalue_cell("p-value", pvalue, stars=not is_estimate)
+    names, summary = list(cells), result.summary()
+    if not is_estimate:
+        names = ["pvalue" if label == "p-value" else label for label in column]
+    elif "Anderson-Rubin set" in column:
+        names += [label for label in column if label.startswith(("Anderson", "First stage"))]
+    if is_estimate and isinstance(n := getattr(result, "n", None), int):
+        cells["n"] = Cell("Observations", f"{n:,}", role="joint")
+    notes = [f"{summary.title}."]
+    if row.get("corrected_estimate", row.get("estimate")) != row.get("estimate"):
+        notes.append(OF_THE_CORRECTED)
+    return TableEntry(cells, names, names, notes=notes, warnings=summary.warnings)
+
+# %% ../../nbs/core/tables.ipynb #d933bd5a
+def _entries_of(result: Result) -> list[TableEntry]:
+    """Its entries. The rows of the full layout are among their cells, under their labels."""
+    columns, entries = _full_columns(result), result._entries()
+    if entries is None:
         rows = result.tidy().to_dict("records")
-        header += [f"{name} {row['term']}" if len(rows) > 1 else str(name) for row in rows]
-        columns += result.table_columns() or [
-            {_label(f): _cell(f, row) for f in row if f not in ("term", "high")} for row in rows
+        entries = [
+            replace(_entry_of_row(row, column, result), panel=str(row["term"]) * (len(rows) > 1))
+            for row, column in zip(rows, columns, strict=True)
         ]
-    labels: list[str] = []
-    for column in columns:  # a row that only some results have goes after the one it follows there
-        place = len(labels) if not set(column) & set(labels) else 0
-        for label in column:
-            if label not in labels:
-                labels.insert(place, label)
-            place = labels.index(label) + 1
-    body = [[label] + [column.get(label, "") for column in columns] for label in labels]
-    return [header, *body]
+    for j, (entry, column) in enumerate(zip(entries, columns, strict=False)):
+        own = {cell.label for cell in entry.cells.values()}
+        others = {label: Cell(label, text) for label, text in column.items() if label not in own}
+        entries[j] = replace(entry, cells=entry.cells | others)
+    return entries
 
-# %% ../../nbs/core/tables.ipynb #40e5b981
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
-)
+# %% ../../nbs/core/tables.ipynb #e97d5110
+class _Placed(NamedTuple):
+    panel: str
+    column: str
+    result: Result
+    is_named: bool  # by the user, and not by its number
 
-# %% ../../nbs/core/tables.ipynb #0a48459f
-def _latex(rows: list[list[str]]) -> str:
-    def cell(text: str) -> str:
-        return re.sub(r"(?<![\w)])-(?=\d)", "$-$", text.translate(_LATEX))
+# %% ../../nbs/core/tables.ipynb #77bdf483
+def _placed(results: Any, panel: str | None = None) -> list[_Placed]:
+    if is_named := isinstance(results, Mapping):
+        named = dict(results)
+    else:
+        # A prepivoted interval is one result, although it unpacks as its two ends.
+        is_one = isinstance(results, (Result, str)) or not isinstance(results, Iterable)
+        named = {f"({j})": each for j, each in enumerate([results] if is_one else results, 1)}
+    if named and all(isinstance(each, Result) for each in named.values()):
+        return [_Placed(panel or "", str(key), each, is_named) for key, each in named.items()]
+    if named and is_named and panel is None:
+        return [each for key, inner in named.items() for each in _placed(inner, str(key))]
+    raise InputError(
+        "results must be one or more results of prepivot, in a list or a dict. For panels, give a "
+        "dict of those."
+    )
 
-    header, *body = [" & ".join(map(cell, row)) + r" \\" for row in rows]
-    opening = r"\begin{tabular}{l" + "c" * (len(rows[0]) - 1) + "}"
-    return "\n".join([opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"])
+# %% ../../nbs/core/tables.ipynb #503fb289
+_MOST_GROUPS_ACROSS = 5  # by judgement: more do not fit a page, with their intervals
 
-# %% ../../nbs/core/tables.ipynb #67bb0ea6
-def _markdown(rows: list[list[str]]) -> str:
-    def cell(text: str) -> str:
-        return re.sub(r"([\\`*_|<>$&]|\](?=\())", r"\\\1", text).replace("\n", " ")
+# %% ../../nbs/core/tables.ipynb #58d78e16
+def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
+    """Each entry at its place in the table, and whether they make a list."""
+    found = [_entries_of(each.result) for each in placed]
+    are_groups = all(entries[0].column for entries in found)
+    counts = Counter(each.panel for each in placed)
+    arranged = []
+    for (panel, column, _, is_named), entries in zip(placed, found, strict=True):
+        if are_groups and not panel and (is_named or len(placed) > 1):
+            panel, column = column, ""  # the groups line up under each other
+        elif entries[0].column and counts[panel] == 1 and not is_named:
+            column = ""
+        for entry in entries:
+            cells = {
+                name: cell if cell.unit == UNIT_OF_X else cell._replace(unit=f"{panel} {cell.unit}")
+                for name, cell in entry.cells.items()
+            }
+            own_panel = ": ".join(filter(None, [panel, entry.panel]))
+            own_column = " ".join(filter(None, [column, entry.column]))
+            arranged.append(replace(entry, cells=cells, panel=own_panel, column=own_column))
+    n_panels, n_columns = len({e.panel for e in arranged}), len({e.column for e in arranged})
+    has_many_groups = len(placed) == n_panels == 1 and n_columns > _MOST_GROUPS_ACROSS
+    return arranged, has_many_groups or n_panels > n_columns == 1
 
-    header, *body = ["| " + " | ".join(map(cell, row)) + " |" for row in rows]
-    return "\n".join([header, "|:--" + "|--:" * (len(rows[0]) - 1) + "|", *body])
+# %% ../../nbs/core/tables.ipynb #e7283c27
+def _full_sheet(placed: Sequence[_Placed], rows: Sequence[str] | None) -> Sheet:
+    header: list[str] = []
+    columns, warned = [], []
+    for panel, name, result, is_named in placed:
+        terms, own = list(result.tidy()["term"]), _full_columns(result)
+        is_bare = len(placed) == 1 and not is_named and result._has_named_columns
+        name = " ".join(filter(None, [panel, name]))
+        header += [name] if len(terms) == 1 else [t if is_bare else f"{name} {t}" for t in terms]
+        columns += own
+        warned.append(TableEntry({}, (), (), column=name, warnings=getattr(result, "warnings", ())))
+    labels = merge_orders(map(list, columns))
+    if rows is not None:
+        labels = find_rows(rows, zip(labels, labels, strict=True))
+    body = [Row(label, [column.get(label, "") for column in columns]) for label in labels]
+    return Sheet(header, body, notes_of(warned))
 
-# %% ../../nbs/core/tables.ipynb #7388a5f6
+# %% ../../nbs/core/tables.ipynb #169adeaa
+def _star_levels(stars: Any) -> list[float]:
+    if isinstance(stars, (list, tuple)):
+        return [check_number("stars", level, above=0, below=1) for level in stars]
+    return [0.1, 0.05, 0.01] if check_flag("stars", stars) else []
+
+# %% ../../nbs/core/tables.ipynb #5b515d94
 @documented()
+@front_door
 def table(
-    results: Result | Iterable[Result] | Mapping[Any, Result],
+    results: Result | Iterable[Result] | Mapping[Any, Result | Iterable[Any]],
     format: Literal["markdown", "latex", "html"] = "markdown",
-) -> str:
+    *,
+    layout: Literal["journal", "full"] | None = None,
+    rows: Sequence[str] | None = None,
+    stars: bool | Sequence[float] = False,
+    digits: Integer | None = None,
+    booktabs: bool | None = None,
+    notes: bool = True,
+) -> PaperTable:
     """Set results side by side, for a paper.
 
     Parameters
     ----------
-    results : result, or list or dict of results
+    results : result, or list or dict of results, or dict of those
         Results of any method. The keys of a dict head the columns; otherwise they are numbered.
+        The keys of a dict of dicts, or of lists, head panels. Several outcomes become panels and
+        groups become columns; but a single column of panels, or more than five groups, becomes a
+        list with a line for each.
     format : {"markdown", "latex", "html"}
-        The language of the table. The LaTeX is a plain `tabular` that needs no package.
+        The language of the string. In a notebook it shows as a table in any case.
+    layout : {"journal", "full"}
+        "journal" is compact: a setting has a row if the columns differ in it, and is otherwise
+        in the notes. "full" has a row for every number. The default is "journal" if any of the
+        options below is given, for panels, and for the results of `rd_outcomes`, `rd_balance`,
+        `rd_difference`, `rd_compliers` and `rd_diagnostics` and contrasts. Otherwise it is "full".
+    rows : list of str
+        The rows to show, in order; in a list, its columns. Give the labels that either layout
+        prints, or for an RD these names: "estimate", "standard_error", "interval", "pvalue",
+        "corrected_estimate", "conventional_standard_error", "conventional_interval",
+        "control_mean", "mean_below", "mean_above", "bandwidth", "n_effective", "n", "outcome",
+        "covariates", "fixed_effects", "clusters", "kernel", "degree" and "method". A fuzzy design
+        adds "anderson_rubin", "first_stage", "first_stage_error", "reduced_form" and
+        "reduced_form_error"; several outcomes add "adjusted_pvalue" and "simultaneous_interval".
+        By default, those that a paper usually has.
+    stars : bool, or list of float
+        Mark p-values below 0.1, 0.05 and 0.01, or below the levels that are listed.
+    digits : int
+        The decimals of the estimates. By default, enough for two or three digits of each
+        outcome's smallest standard error.
+    booktabs : bool
+        Draw LaTeX's rules with the package booktabs, as the journal layout does by default. With
+        False the LaTeX needs no package.
+    notes : bool
+        Print the notes under the table, and the results' warnings among them.
 
     Returns
     -------
-    str
-        The table's source, to print or to write to a file.
+    PaperTable
+        A `str` that holds the table's source. `save(path)` writes it to a file.
 
     Examples
     --------
     >>> lee = pp.datasets.load("lee2008")
     >>> fits = {m: pp.rd("voteshare", "margin", data=lee, method=m) for m in ("ll", "rbc")}
-    >>> print(pp.table(fits))  # doctest: +ELLIPSIS
+    >>> print(pp.table(fits, stars=True, rows=["estimate", "interval"], notes=False))
     |  | ll | rbc |
     |:--|--:|--:|
-    | Conventional estimate | 6.345 | 6.345 |
-    ...
-    >>> latex = pp.table(fits, format="latex")
+    | Estimate | 6.35\\*\\*\\* | 6.35\\*\\*\\* |
+    | 95% interval | [2.90, 8.30] | [3.36, 8.46] |
+    >>> file = pp.table(fits, layout="journal").save("main.tex")
     """
-    writers = {"markdown": _markdown, "latex": _latex, "html": html_table}
-    writer: Any = writers[check_choice("format", format, writers)]
-    if not isinstance(results, Mapping):
-        # A prepivoted interval is one result, although it unpacks as its two ends.
-        is_one = isinstance(results, Result) or not isinstance(results, Iterable)
-        listed: Any = [results] if is_one else results
-        results = {f"({i})": result for i, result in enumerate(listed, start=1)}
-    if not results or not all(isinstance(result, Result) for result in results.values()):
-        raise InputError("results must be one or more results of prepivot, in a list or a dict.")
-    return writer(_side_by_side(results))
+    check_choice("format", format, FORMATS)
+    placed, levels = _placed(results), _star_levels(stars)
+    digits = None if digits is None else check_integer("digits", digits, 0, 15)
+    if rows is not None and not (rows := [rows] if isinstance(rows, str) else list(rows)):
+        raise InputError("rows must name at least one row.")
+    if layout is None:
+        is_plain = not levels and notes is True and (rows, digits, booktabs) == (None, None, None)
+        is_full = is_plain and not any(each.panel or each.result._is_for_journal for each in placed)
+        layout = "full" if is_full else "journal"
+    is_journal = check_choice("layout", layout, ("journal", "full")) == "journal"
+    if is_journal:
+        sheet = journal_sheet(*_arranged(placed), rows, digits, levels)
+    elif levels or digits is not None:
+        raise InputError("stars and digits are for layout='journal', which has the same rows.")
+    else:
+        sheet = _full_sheet(placed, rows)
+    if not check_flag("notes", notes):
+        sheet = replace(sheet, notes=())
+    booktabs = is_journal if booktabs is None else check_flag("booktabs", booktabs)
+    return write_table(sheet, format, booktabs, fits_page=is_journal)

@@ -16,17 +16,14 @@ import pandas as pd
 
 from ..core.axis import Axis
 from ..core.compiling import Floats
-from ..core.errors import InputError, collect_warnings
-from ..core.inputs import Columns, as_numbers
+from ..core.errors import InputError, collect_warnings, warn
+from ..core.inputs import as_numbers
 from .bandwidths import Request, check_request
 from .donut import is_outside, pilot_across
-from prepivot.discontinuity.falsification import (
-    Scan,
-    difference_pvalue,
-    joint_balance,
-    scan_for_jump,
-)
+from .falsification import Scan, difference_pvalue, scan_for_jump
 from .options import Plan
+from .outcomes import fit_balance, traits_of
+from .outcomes_result import BalanceResult
 from .rd import fit_rd
 from .result import RDResult
 from ..intervals.settings import Settings
@@ -65,7 +62,7 @@ def run_check(check: Check, main: RDResult | None = None) -> Outcome:
         return Outcome(row | {"note": note}, [note], None)
     row["n"] = found.n if isinstance(found, RDResult) else check.n
     if isinstance(found, JointTest):
-        note = f"All the covariates at the main bandwidth: {found.description}."
+        note = f"All the covariates together: {found.description}."
         return Outcome(row | {"pvalue": found.pvalue, "note": note}, [note], found)
     row |= {field: getattr(found, field) for field in ("estimate", "standard_error", "pvalue")}
     row["corrected_estimate"] = found.estimate
@@ -92,29 +89,13 @@ def check_places(name: str, values: Any) -> list[float]:
         raise InputError(f"{name} must be at most {_MOST_PLACES} finite numbers.")
     return list(np.unique(found).tolist())
 
-# %% ../../nbs/discontinuity/implementation/checks.ipynb #48bf2503
-# Chosen by judgement, to keep the table readable.
-_MOST_LEVELS = 60  # a factor with more is not checked level by level
-_COMMON_LEVELS = 20  # the number of its levels that are
-
-# %% ../../nbs/discontinuity/implementation/checks.ipynb #6fec3435
-def _balance_outcomes(
-    covariates: dict[str, str], columns: Columns
-) -> Iterator[tuple[str, Floats, str]]:
-    """The name and values of each, with NaN where it is missing, and a remark."""
-    for label, key in covariates.items():
-        is_missing = np.isnan(columns[key])
-        codes, counts = np.unique(columns[key][~is_missing], return_counts=True)
-        if key not in columns.levels or len(codes) == 1:
-            yield label, columns[key], ""
-            continue
-        chosen, remark = codes[1:], ""
-        if len(codes) > _MOST_LEVELS:
-            chosen = np.sort(codes[np.argsort(-counts, kind="stable")[:_COMMON_LEVELS]])
-            remark = f"These are the {len(chosen)} most common of {len(codes):,} levels of {label}."
-        for code in chosen:
-            indicator = np.where(is_missing, np.nan, columns[key] == code)
-            yield f"{label} = {columns.levels[key][int(code)]}", indicator, remark
+# %% ../../nbs/discontinuity/implementation/checks.ipynb #a4d9d598
+def _line_of(balance: BalanceResult, name: str) -> RDResult:
+    if name in balance.left_out:
+        raise InputError(balance.left_out[name])
+    for doubt in balance.results[name].warnings:
+        warn(doubt)
+    return balance.results[name]
 
 # %% ../../nbs/discontinuity/implementation/checks.ipynb #cedd0278
 # The default settings of the checks. They were chosen by judgement.
@@ -124,9 +105,9 @@ _PLACEBO_QUANTILES = (0.25, 0.5, 0.75)  # of x on each side
 _SECOND_JUMP_VALUES = 9  # of x in the bandwidth: if evenly spaced, the place and four on each side
 _SECOND_JUMP_MARGIN = 1.1  # so that the farthest of those has some weight
 
-# %% ../../nbs/discontinuity/implementation/checks.ipynb #10ff15b9
+# %% ../../nbs/discontinuity/implementation/checks.ipynb #db0ac72a
 class Checks:
-    """The checks of one estimate, kind by kind. `scans` keeps the searches for a second jump."""
+    """The checks of one estimate, kind by kind. `scans` and `balanced` keep what two found."""
 
     def __init__(
         self, main: RDResult, variables: Variables, plan: Plan, rng: np.random.Generator
@@ -137,6 +118,7 @@ class Checks:
         self.kept = is_outside(self.x, plan.cutoff, plan.donut)
         self.everyone = variables.columns.counted()
         self.scans: list[Scan] = []
+        self.balanced: BalanceResult | None = None
 
     def _refit(self, bandwidth: Any, pilot: Any, donut: float) -> RDResult:
         plan = replace(self.plan, request=check_request(bandwidth, pilot, Axis()), donut=donut)
@@ -269,26 +251,35 @@ class Checks:
         found = fit_rd(self._side_of(at), plan)
         return replace(found, pvalue=min(found.pvalue * tried, 1.0))
 
-    @property
-    def _plan_for_other_outcomes(self) -> Plan:
-        return replace(self.plan, settings=replace(self.plan.settings, curvature=None))
-
-    def balance(self) -> Iterator[Check]:
-        plan, designs = self._plan_for_other_outcomes, []
-        for name, values, remark in _balance_outcomes(self.variables.covariates, self.everyone):
-            designs.append(self._sharp(values, name, {}))
-            run: Callable[[], Any] = partial(fit_rd, designs[-1], plan, self.rng)
-            yield Check("balance", name, np.nan, run, remark)
-        if len(designs) > 1:
-            run = partial(joint_balance, designs, self.main, plan)
-            rows = np.concatenate([design.columns.locate(slice(None)) for design in designs])
-            yield Check("joint balance", "test", np.nan, run, n=len(np.unique(rows)))
-        if not self.variables.covariates:
+    def balance(self, settings: Settings) -> Iterator[Check]:
+        """The lines of `rd_balance`, under the `settings` that it would have."""
+        everyone, traits = self.everyone, []
+        rows = everyone.locate(slice(None))
+        for label, key in self.variables.covariates.items():
+            column = np.full(rows.max() + 1, np.nan)
+            column[rows] = np.where(np.isfinite(everyone[key]), everyone[key], np.nan)
+            traits += traits_of(label, column, everyone.levels.get(key))
+        if not traits:
             yield Check("balance", "", np.nan, partial(_refuse, "no covariates were given."))
+            return
+        shared = self._sharp(np.zeros(len(rows)), "y", {})
+        plan = replace(self.plan, settings=replace(settings, progress=False))
+        rng = self.rng if settings.n_resamples else None
+        try:
+            with collect_warnings():  # each line gives its own
+                found = self.balanced = fit_balance(shared, traits, plan, rng)
+        except InputError as error:
+            for trait in traits:
+                yield Check("balance", trait.name, np.nan, partial(_refuse, str(error)))
+            return
+        for name, _, _, remark in traits:
+            yield Check("balance", name, np.nan, partial(_line_of, found, name), remark)
+        if len(traits) > 1:
+            yield Check("joint balance", "test", np.nan, lambda: found._test, n=found.n)
 
     def attrition(self) -> Iterator[Check]:
-        everyone, plan = self.everyone, self._plan_for_other_outcomes
-        plan = replace(plan, settings=replace(plan.settings, derivative=0, degree=1))
+        settings = replace(self.plan.settings, derivative=0, degree=1, curvature=None)
+        everyone, plan = self.everyone, replace(self.plan, settings=settings)
         gaps = {
             self.main.labels["y"]: np.isnan(everyone["y"]),
             "any variable": ~everyone.is_complete(),
@@ -370,6 +361,8 @@ class Findings:
         the edges are in days from the cutoff.
     joint_balance : JointTest or None
         The test that no covariate jumps, if there are several.
+    balance : BalanceResult or None
+        What `rd_balance` gives for the covariates, for a balance table. None without any.
     """
 
     main: RDResult
@@ -381,3 +374,4 @@ class Findings:
     _scans: list[Scan]
     _n_running: int  # the observations that have an x
     joint_balance: JointTest | None = None
+    balance: BalanceResult | None = None

@@ -22,6 +22,7 @@ from ..core.front_door import front_door
 from ..core.inputs import as_codes, as_vector, look_up
 from ..core.results import Summary, number
 from ..core.types import Table, Variable
+from .derived import DerivedEstimate, described
 from prepivot.discontinuity.options import (
     Plan,
     RDOptions,
@@ -43,7 +44,6 @@ from prepivot.discontinuity.subsets import (
 )
 from .subsets_result import Line, SubsetsResult, shared_fields
 from .tables import title_of
-from ..intervals.inference import Inference
 from ..intervals.variables import Variables
 
 # %% ../../nbs/discontinuity/implementation/cutoffs.ipynb #e35511bb
@@ -115,7 +115,7 @@ class CutoffsResult(SubsetsResult):
         The name of the variable that holds the cutoffs.
     weights : array
         Each cutoff's share of the observations within the bandwidths.
-    average : Inference
+    average : DerivedEstimate
         The mean of the effects, with those weights.
     pooled : RDResult
         The result of `rd` on x less each observation's cutoff. For a list of cutoffs, it has the
@@ -130,7 +130,7 @@ class CutoffsResult(SubsetsResult):
     """
 
     weights: Floats
-    average: Inference
+    average: DerivedEstimate
     pooled: RDResult
     distances: Floats
     left_out: dict[Any, str]
@@ -274,7 +274,11 @@ def rd_cutoffs(
         fields = shared_fields(subsets, results, variables)
     counts = np.array([sum(result.n_effective) for result in results.values()])
     weights = counts / counts.sum()
-    average = fields["_several"].combine(weights)
+    first = next(iter(results.values()))
+    title = title_of(first, f"{len(results):,} cutoffs of {first.labels['x']}") + ", on average"
+    average = described(
+        fields["_several"].combine(weights), first, "average", title, warnings=tuple(doubts)
+    )
     return CutoffsResult(
         **fields,
         warnings=tuple(doubts),

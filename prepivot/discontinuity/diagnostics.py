@@ -21,7 +21,13 @@ from ..core.types import Distances, Integer, Numbers, Place, Places, Table, Vari
 from .checks import Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
 from .falsification import adjusted_pvalues
-from .options import RDOptions, plan_of, variables_of, with_tables
+from prepivot.discontinuity.options import (
+    RDOptions,
+    plan_of,
+    settings_of,
+    variables_of,
+    with_tables,
+)
 from .rd import rd
 from ..permutation.result import histogram_near
 
@@ -97,7 +103,7 @@ def rd_diagnostics(
         *checks.donuts(radii),
         *checks.placebos(placebos),
         *checks.second_jumps(),
-        *checks.balance(),
+        *checks.balance(settings_of(shared | {"covariates": None, "curvature": None})),
         *checks.attrition(),
         *checks.tests(n_test_resamples),
     ]
@@ -119,4 +125,5 @@ def rd_diagnostics(
         _scans=checks.scans,
         _n_running=len(distances),
         joint_balance=results.get("joint balance"),
+        balance=checks.balanced,
     )

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.docstrings import documented
+from ..core.entries import Cell, TableEntry, estimate_rows, pvalue_cell, set_cell
 from ..core.errors import cause_of
 from ..core.fonts import draws_names
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
@@ -37,11 +38,20 @@ def _footnotes(notes_by_row: Sequence[list[str]]) -> tuple[list[str], list[str]]
         footnotes.append(f"({number}) {alike[0]}{caveat}")
     return marks, footnotes
 
-# %% ../../nbs/discontinuity/implementation/diagnostics_result.ipynb #c1cf2ffa
+# %% ../../nbs/discontinuity/implementation/diagnostics_result.ipynb #122d53ea
+_OF_THE_OUTCOME = ("bandwidth", "donut", "placebo", "second jump")
+_ON_ADJUSTING = (
+    "Adjusted p-values allow for the number of checks. For a bandwidth or a donut, they test that "
+    "it agrees with the main estimate."
+)
+
+# %% ../../nbs/discontinuity/implementation/diagnostics_result.ipynb #ba16a534
 @documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics(Findings, Result):
     """The main estimate, a table of checks, and the two tests where they could be run."""
+
+    _is_for_journal = True
 
     def tidy(self) -> pd.DataFrame:
         """The numbers as a table, with a row for each check.
@@ -74,15 +84,15 @@ class Diagnostics(Findings, Result):
     def summary(self) -> Summary:
         level = f"{100 * self.main.confidence_level:g}% interval"
         rows = [["Check", "Corrected estimate", level, "p-value", "N", "Notes"]]
-        errors = self.table["standard_error"][self.table["low"].notna()]
-        show = common_format(
-            [self.main.estimate, self.main.corrected_estimate],
-            [self.main.standard_error, *(10 * errors)],
-        )
+        of_y = self.table["standard_error"][self.table["check"].isin(_OF_THE_OUTCOME)]
+        centres = [self.main.estimate, self.main.corrected_estimate]
+        show_y = common_format(centres, [self.main.standard_error, *(10 * of_y)])
         marks, notes = _footnotes(self._notes)
         for row, mark in zip(self.tidy().itertuples(), marks, strict=True):
             estimate = interval = pvalue = ""
             if not np.isnan(row.low):
+                show = common_format([row.corrected_estimate], [row.standard_error])
+                show = show_y if row.check in _OF_THE_OUTCOME else show
                 estimate, interval = (
                     show(row.corrected_estimate),
                     interval_text(row.low, row.high, show),
@@ -91,11 +101,35 @@ class Diagnostics(Findings, Result):
                 pvalue = pvalue_text(row.pvalue)
             count = "" if np.isnan(row.n) else f"{int(row.n):,}"
             rows.append([row.term, estimate, interval, pvalue, count, mark])
-        said = {cause_of(note) for row in self._notes for note in row}
-        unsaid = [doubt for doubt in self.main.warnings if cause_of(doubt) not in said]
         title = f"Diagnostics for {self.main.labels['y']} at {self.main.place}"
         title += "" if self.main.settings.repairs else ", with no repairs"
-        return Summary(title, rows, notes, longest=100, warnings=unsaid)
+        return Summary(title, rows, notes, longest=100, warnings=self._unsaid())
+
+    def _entries(self) -> list[TableEntry]:
+        level, entries = f"{100 * self.main.confidence_level:g}% interval", []
+        marks, notes = _footnotes(self._notes)
+        names = ["estimate", "interval", "pvalue", "adjusted_pvalue", "n", "note"]
+        notes.insert(0, _ON_ADJUSTING)
+        for row, mark in zip(self.tidy().to_dict("records"), marks, strict=True):
+            unit, cells = "y" if row["check"] in _OF_THE_OUTCOME else row["term"], {}
+            if not np.isnan(row["low"]):
+                numbers = row["corrected_estimate"], row["standard_error"], row["pvalue"]
+                label = "Corrected estimate" if self.main.settings.removes_bias else "Estimate"
+                cells = estimate_rows("estimate", label, *numbers, unit)
+                cells["interval"] = set_cell(level, [(row["low"], row["high"])], unit)
+            cells["pvalue"] = pvalue_cell("p-value", row["pvalue"], stars=not cells)
+            cells["adjusted_pvalue"] = pvalue_cell("Adjusted p-value", row["adjusted_pvalue"])
+            cells["n"] = Cell("N", "" if np.isnan(row["n"]) else f"{int(row['n']):,}")
+            cells["note"] = Cell("Notes", mark)
+            entries.append(
+                TableEntry(cells, names, names, row["term"], notes=notes, warnings=self._unsaid())
+            )
+        return entries
+
+    def _unsaid(self) -> list[str]:
+        """The main estimate's warnings, but for those that a footnote has."""
+        said = {cause_of(note) for row in self._notes for note in row}
+        return [doubt for doubt in self.main.warnings if cause_of(doubt) not in said]
 
     @draws_names
     def plot(self, ax: Any = None) -> Any:

@@ -125,14 +125,14 @@ class BiasAware:
         """The least curvature of the outcome at which the set holds zero: equation (4)."""
         return curvature_to_reach_zero(self.reduced_form or self.inference, self.unit_bias, level)
 
-# %% ../../nbs/discontinuity/03_discrete_running_variable.ipynb #c0bbcfe1
-def allow_for_curvature(effect: Effect, settings: Settings) -> Effect:
-    """An effect with honest intervals, at the curvature of the settings."""
-    curvature, level, bias = (
-        settings.curvature,
-        settings.confidence_level,
-        unit_bias(effect.jumps.parts()),
-    )
+# %% ../../nbs/discontinuity/03_discrete_running_variable.ipynb #e21ed397
+def allow_for_curvature(effect: Effect, settings: Settings, bias: float | None = None) -> Effect:
+    """An effect with honest intervals, at the curvature of the settings.
+
+    `bias` is B₁, if it is not that of the effect's own weights.
+    """
+    curvature, level = settings.curvature, settings.confidence_level
+    bias = unit_bias(effect.jumps.parts()) if bias is None else bias
     assert curvature is not None
     if not isinstance(curvature, tuple):
         return replace(effect, inference=allow_for_bias(effect.inference, curvature * bias, level))
@@ -142,14 +142,16 @@ def allow_for_curvature(effect: Effect, settings: Settings) -> Effect:
     reduced_form = allow_for_bias(effect.reduced_form, of_outcome * bias, level)
     first_stage = allow_for_bias(effect.first_stage, of_treatment * bias, level)
     aware = BiasAware(effect.inference, bias, first_stage, reduced_form, effect.anderson_rubin)
-    ends = [end for piece in aware.confidence_set(curvature, level) for end in piece]
+    pieces = aware.confidence_set(curvature, level)
+    ends = [end for piece in pieces for end in piece]
     inference = replace(
         effect.inference,
         confidence_interval=(min(ends), max(ends)),
         pvalue=reduced_form.pvalue,
         max_bias=aware.max_bias(curvature),
     )
-    return replace(effect, inference=inference, first_stage=first_stage, reduced_form=reduced_form)
+    honest = replace(effect, inference=inference, honest_set=pieces)
+    return replace(honest, first_stage=first_stage, reduced_form=reduced_form)
 
 # %% ../../nbs/discontinuity/03_discrete_running_variable.ipynb #d2b1c8af
 _LEAST_VALUES = 3  # a line through two values of x fits their means exactly

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.axis import SIDES, check_cutoff, warn_if_rounded_below
+from ..core.compiling import Floats
 from ..core.errors import InputError
 from ..intervals.inference import score_limits
 from ..intervals.joint import Adjusted, JointModel, needs_joint_model
@@ -54,6 +55,12 @@ class Discontinuity:
     def adjusted_sides(self) -> Sequence[Sample]:
         """The two sides net of any covariates, before a bandwidth is known."""
         return Pooling(self.sides).adjusted()
+
+    def with_outcome(self, y: Floats, treatment: Floats | None = None) -> "Discontinuity":
+        """The design of another outcome and treatment, which are in the order of the sample."""
+        origin = y.item(len(y) // 2)
+        sample = replace(self.sample, y=y - origin, y_origin=origin, treatment=treatment)
+        return replace(self, sample=sample, sides=sample.split(0.0, self.assignment.ties_left))
 
     def between(self, low: float, high: float) -> "Discontinuity":
         """The design of the observations from `low` to `high`, measured from the cutoff."""

@@ -7,22 +7,25 @@ __all__ = ['RDResult']
 
 # %% ../../nbs/discontinuity/implementation/result.ipynb #0dc63473
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import pandas as pd
 
 from ..core.docstrings import documented
+from ..core.entries import TableEntry
 from ..core.fonts import draws_names
-from ..core.options import check_flag
+from ..core.front_door import front_door
 from ..core.results import Result, Summary
+from .curvature_plot import plot_against_curvature
 from .estimate import RDEstimate
-from .plot import bins_of, plot_against_curvature, plot_jump
+from .journal_rows import entry_of
+from .plot import PLOT_ARGUMENTS, PlotOptions, bins_of, plot_jump
 from .tables import paper_column, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/discontinuity/implementation/result.ipynb #c017b02e
+# %% ../../nbs/discontinuity/implementation/result.ipynb #f4879ca2
 @documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class RDResult(RDEstimate, Result):
@@ -39,6 +42,10 @@ class RDResult(RDEstimate, Result):
     def table_columns(self) -> list[dict[str, str]]:
         return [paper_column(self)]
 
+    def _entries(self) -> list[TableEntry]:
+        return [entry_of(self)]
+
+    @documented(PLOT_ARGUMENTS)
     def bins(
         self,
         bins: int | None = None,
@@ -48,17 +55,6 @@ class RDResult(RDEstimate, Result):
         first_stage: bool = False,
     ) -> pd.DataFrame:
         """The dots of the plot, as a table. Covariates are held at their local means.
-
-        Parameters
-        ----------
-        bins : int
-            The most bins on each side. By default a number is chosen from the data.
-        spacing : {"even", "quantile"}
-            Whether the bins have equal widths, or equal numbers of observations.
-        span : float or None
-            How many bandwidths to cover on each side. None covers all the data.
-        first_stage : bool
-            In a fuzzy design, show the treatment and not the outcome.
 
         Returns
         -------
@@ -72,31 +68,17 @@ class RDResult(RDEstimate, Result):
             table[name] = self._axis.restore(table[name].to_numpy() + self._design.cutoff)
         return table
 
-    @documented(bins)
+    @documented(PLOT_ARGUMENTS)
     @draws_names
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        span: float | None = 3.0,
-        bins: int | None = None,
-        spacing: Literal["even", "quantile"] = "even",
-        intervals: bool = True,
-        first_stage: bool = False,
-    ) -> "Axes":
+    @front_door
+    def plot(self, ax: "Axes | None" = None, **options: Unpack[PlotOptions]) -> "Axes":
         """Binned means, the local fits, the cutoff and the interval.
-
-        Parameters
-        ----------
-        intervals : bool
-            Draw each bin's own interval.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        dots = bins_of(self, span, bins, spacing, bool(first_stage))
-        return plot_jump(self, ax, dots, check_flag("intervals", intervals), bool(first_stage))
+        return plot_jump(self, ax, options)
 
     @draws_names
     def plot_curvature(self, ax: "Axes | None" = None, *, up_to: float | None = None) -> "Axes":

@@ -6,19 +6,31 @@
 __all__ = ['Line', 'SubsetsResult', 'shared_fields']
 
 # %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #8c66b8d5
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.docstrings import documented
+from ..core.entries import TableEntry, pvalue_cell
 from ..core.errors import InputError, suggest
 from ..core.fonts import draws_names
+from ..core.front_door import front_door
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
-from ..core.style import BLUE, GREY, RED, new_axes, plain
+from ..core.style import GREY, new_axes
+from prepivot.discontinuity.derived import (
+    DerivedEstimate,
+    axes_for_lines,
+    axis_label,
+    described,
+    draw_intervals,
+    estimate_columns,
+)
+from .journal_rows import entry_of, inference_cells, inference_notes, kind_of
+from .plot import PLOT_ARGUMENTS, PlotOptions, plot_panels
 from .result import RDResult
 from .several_effects import compare, equality_test
 from .subsets import Subset
@@ -38,7 +50,7 @@ class Line(NamedTuple):
     inference: Inference
     result: RDResult | None
 
-# %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #dfac96d1
+# %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #cdfb39bf
 @documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class SubsetsResult(Result):
@@ -67,7 +79,10 @@ class SubsetsResult(Result):
     _several: JointEstimates
     _test: JointTest
 
-    def contrast(self, a: Any, b: Any) -> Inference:
+    _has_named_columns = True
+    _hypothesis: ClassVar[str] = "Equal effects"
+
+    def contrast(self, a: Any, b: Any) -> DerivedEstimate:
         """The difference of two effects, with its standard error, interval and p-value.
 
         Parameters
@@ -79,14 +94,25 @@ class SubsetsResult(Result):
 
         Returns
         -------
-        Inference
+        DerivedEstimate
+            It prints, plots and goes into `table`.
         """
         first, second = self._place(a), self._place(b)
         if first == second:
             raise InputError(f"A contrast needs two different labels, not {a!r} twice.")
         coefficients = np.zeros(len(self.results))
         coefficients[[first, second]] = 1, -1
-        return self._several.combine(coefficients)
+        results, names = list(self.results.values()), self._names
+        term = f"{names[first]} less {names[second]}"
+        warnings = [
+            f"For {names[j]}: {each}" for j in (first, second) for each in results[j].warnings
+        ]
+        warnings += self._own_warnings
+        found, title = self._several.combine(coefficients), f"{self._title()}: {term}"
+        like = results[first]
+        if not self._has_named_columns:  # the lines are outcomes
+            like = replace(like, labels=like.labels | {"y": term})
+        return described(found, like, term, title, warnings=tuple(warnings))
 
     def _place(self, label: Any) -> int:
         spellings: list[list[Any]] = [list(self.results), self._names]
@@ -99,6 +125,15 @@ class SubsetsResult(Result):
     def _first(self) -> RDResult:
         return next(iter(self.results.values()))
 
+    @property
+    def _own_warnings(self) -> list[str]:
+        """Those that did not come from one of the results."""
+        return [each for each in self.warnings if not each.startswith("For the ")]
+
+    def _total(self, counts: Iterable[int]) -> int:
+        """A count for the whole sample, from those of the results."""
+        return sum(counts)
+
     def _lines(self) -> list[Line]:
         pairs = zip(self._names, self.results.values(), strict=True)
         return [Line(name, result.corrected, result) for name, result in pairs]
@@ -110,16 +145,18 @@ class SubsetsResult(Result):
         first, rule = self._first, self._first.bandwidth_rule
         bandwidths = f"Each bandwidth is selected by {rule!r}" if rule else "The bandwidth is given"
         notes = [
-            f"Equal effects: p-value {pvalue_text(self.pvalue)} ({self._test.description}).",
+            f"{self._hypothesis}: p-value {pvalue_text(self.pvalue)} ({self._test.description}).",
             f"{bandwidths}. {self.n:,} observations; {self.n_dropped:,} dropped.",
             first.settings.describe(any(each.pooled_variance for each in self.results.values())),
-            *first._design.assignment.notes(sum(r.n_at_cutoff for r in self.results.values())),
+            *first._design.assignment.notes(
+                self._total(r.n_at_cutoff for r in self.results.values())
+            ),
         ]
         if first.support is not None:
             notes.append(f"The support leaves out {first.n_outside:,} observations.")
         if first.covariates:
             notes.append(f"Covariates: {', '.join(first.covariates)}.")
-        if n_donut := sum(result.n_donut for result in self.results.values()):
+        if n_donut := self._total(result.n_donut for result in self.results.values()):
             notes.append(f"The donut leaves out {n_donut:,} observations.")
         if first.treated == "below":
             notes.append("The effect is left less right.")
@@ -164,61 +201,85 @@ class SubsetsResult(Result):
         """
         rows = []
         for name, found, result in self._lines():
-            if result is not None:
+            if result is None:
+                rows.append({"term": name} | estimate_columns(found, self._several.level))
+            else:
                 rows.append(result.tidy().to_dict("records")[0] | {"term": name})
-                continue
-            low, high = found.confidence_interval
-            row = {"term": name, "estimate": found.estimate, "low": low, "high": high}
-            row |= {"corrected_estimate": found.corrected_estimate, "pvalue": found.pvalue}
-            rows.append(
-                row
-                | {"standard_error": found.standard_error, "confidence_level": self._several.level}
-            )
         return pd.DataFrame(rows)
 
     def table_columns(self) -> list[dict[str, str]]:
-        settings = self._first.settings
-        kind = (
-            "Honest"
-            if settings.bounds_bias
-            else "Corrected"
-            if settings.removes_bias
-            else "Conventional"
-        )
+        kind = kind_of(self._first.settings)
         columns = [
             estimate_cells(kind, found, format_for(found))
             if result is None
             else paper_column(result)
             for _, found, result in self._lines()
         ]
-        columns[0]["Equal effects, p-value"] = pvalue_text(self.pvalue)
+        columns[0][f"{self._hypothesis}, p-value"] = pvalue_text(self.pvalue)
         return columns
+
+    def _entries(self) -> list[TableEntry]:
+        """A column for each line. Two groups have a third, for their difference."""
+        entries, lines = [], self._lines()
+        labels = dict(zip(self._names, self.results, strict=True))
+        if len(lines) == 2:
+            lines.append(Line("Difference", self.contrast(*reversed(self.results)), None))
+        for name, found, result in lines:
+            entry = entry_of(result or self._first)
+            cells = {k: c for k, c in entry.cells.items() if result or c.role == "specification"}
+            if result is None:
+                unit = self._first.labels["y"]
+                cells |= inference_cells(found, self._several.level, unit, None, found.pvalue)
+                entry = replace(
+                    entry, notes=inference_notes(kind_of(self._first.settings)), warnings=()
+                )
+            if len({each.place for each in self.results.values()}) > 1:
+                del cells["cutoff"]  # it heads the column
+            notes = [*entry.notes, f"Effects are by {self.by}."]
+            if isinstance(found, DerivedEstimate) and found.term != name:
+                notes.append(f"{found.term}.")
+            warnings = [*entry.warnings, *self._own_warnings]
+            if name == str(label := labels.get(name)) and not isinstance(label, str):
+                name = f"{self.by} = {name}"  # a bare number or truth value would say nothing
+            entries.append(replace(entry, cells=cells, column=name, notes=notes, warnings=warnings))
+        entries[0].cells["joint"] = pvalue_cell("Equal effects, p-value", self.pvalue, "joint")
+        return entries
+
+    @documented(PLOT_ARGUMENTS)
+    @draws_names
+    @front_door
+    def plot_panels(self, *, columns: int | None = None, **options: Unpack[PlotOptions]) -> Any:
+        """The RD plot of each effect, in a panel of its own.
+
+        Parameters
+        ----------
+        columns : int
+            The number of panels in a row. By default up to three, or two for four panels.
+
+        Returns
+        -------
+        array of matplotlib.axes.Axes
+        """
+        named = dict(zip(self._names, self.results.values(), strict=True))
+        return plot_panels(named, self.by if self._has_named_columns else None, columns, options)
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each effect with its interval. `results[label].plot()` shows the data behind one.
+        """Each effect with its interval. `plot_panels()` shows the data behind them.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        lines, first = self._lines(), self._first
-        estimate = "corrected estimate" if first.settings.removes_bias else "estimate"
-        ax = new_axes(
-            ax,
-            xlabel=f"{estimate}, and {100 * first.confidence_level:g}% interval",
-            ylabel=self.by,
-            title=f"Equal effects: p-value {pvalue_text(self.pvalue)}",
-        )
+        lines, title = self._lines(), f"Equal effects: p-value {pvalue_text(self.pvalue)}"
+        names = [line.name for line in lines]
+        label = axis_label(kind_of(self._first.settings), self._several.level)
+        ax = new_axes(axes_for_lines(ax, names), xlabel=label, ylabel=self.by, title=title)
         ax.axvline(0, color=GREY, linewidth=0.8)
-        for height, (_, found, _) in enumerate(lines):
-            colour = BLUE if height < len(self.results) else RED
-            ax.plot(found.confidence_interval, [height, height], color=colour)
-            ax.plot(found.corrected_estimate, height, "o", color=colour, markersize=4)
-            if not np.isfinite(found.confidence_interval).all():
-                ax.axhline(height, color=colour, linestyle=":")
-        ax.set_yticks(range(len(lines)), [plain(line.name) for line in lines])
-        ax.set_ylim(len(lines) - 0.5, -0.5)
+        if len(lines) > len(self.results):  # what follows sums them up
+            ax.axhline(len(self.results) - 0.5, color=GREY, linewidth=0.8)
+        centres = [line.inference.corrected_estimate for line in lines]
+        draw_intervals(ax, names, centres, [[line.inference.confidence_interval] for line in lines])
         return ax
 
 # %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #8b48d220

@@ -46,10 +46,17 @@ def _untangle(x: Floats, order: Integers) -> bool:
 # %% ../../nbs/smoothing/implementation/sample.ipynb #604798b5
 _ESTIMATE_PACE = 5e-6  # the seconds for each observation of an uncompiled RD estimate
 
+# %% ../../nbs/smoothing/implementation/sample.ipynb #33210be8
+def _is_sorted(x: Floats) -> bool:
+    glance = x[:: len(x) // 16 + 1]  # which nearly always settles it, if they are not
+    return bool((glance[:-1] <= glance[1:]).all() and (x[:-1] <= x[1:]).all())
+
 # %% ../../nbs/smoothing/implementation/sample.ipynb #ebdc252a
 def sort_from(x: Floats, origin: float) -> tuple[Floats, Integers]:
     """The sorted values of x - origin, and the position that each came from."""
     FITS.foresee(len(x) * _ESTIMATE_PACE)
+    if x.item(0) <= x.item(len(x) // 2) <= x.item(-1) and _is_sorted(x):
+        return x - origin, np.arange(len(x))
     mask = (1 << len(x).bit_length()) - 1
     order = (x - origin).view(np.int64)
     _pack(order, mask)
