@@ -7,6 +7,7 @@ __all__ = ['render_page']
 
 # %% ../../nbs/app/pages.ipynb #4e3d77cf
 import html
+import re
 from typing import Any
 
 from ..core.errors import require
@@ -34,6 +35,18 @@ img { max-width: 100%; height: auto; }
 small, footer { color: #55606b; }
 footer { margin-top: 3rem; border-top: 1px solid #ccd3da; padding-top: .6rem; font-size: .8rem;
          overflow-wrap: anywhere; }
+h1, h2, h3, p, blockquote, aside { overflow-wrap: anywhere; }
+th:first-child, td:first-child { overflow-wrap: anywhere; min-width: 9em; }
+@page { margin: 15mm; }
+@media print {
+  body { max-width: none; margin: 0; padding: 0; font-size: 10pt; }
+  .output_subarea { overflow: visible; }
+  table { font-size: 7.5pt; }
+  th, td { padding: .15rem .3rem; }
+  pre { font-size: 7pt; }
+  tr, img, aside { break-inside: avoid; }
+  h2, h3 { break-after: avoid; }
+}
 """
 
 # %% ../../nbs/app/pages.ipynb #9b090d92
@@ -43,6 +56,8 @@ def render_page(notebook: Any, title: str, footer: str) -> str:
         template_name="basic", exclude_input=True
     )
     body, _ = exporter.from_notebook_node(notebook)
+    heading = f"<h1>{html.escape(title)}</h1>"
+    body = re.sub(r"<h1\b.*?</h1>", lambda _: heading, body, count=1, flags=re.S)
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

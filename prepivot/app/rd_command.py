@@ -14,97 +14,23 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn, cast
+from typing import Any, NoReturn, cast
 
+from prepivot.app.flags import (
+    DESIGN_FLAGS,
+    METHOD_FLAGS,
+    READING_FLAGS,
+    Flag,
+    in_flags,
+    warnings_in_flags,
+)
 from .runner import build_report
-from ..core.errors import InputError, collect_warnings, warn
+from ..core.errors import InputError, warn
 from ..core.files import check_writable, replace_together, staging_folder
 from ..core.front_door import advice_for, defaults_of
 
-# %% ../../nbs/app/rd_command.ipynb #ab2d57f2
-class _Flag(NamedTuple):
-    metavar: str
-    help: str
-    type: Any = str
-    is_list: bool = False  # it takes one or more words
-    adds_up: bool = False  # and may be given again, for more
-    n_words: int | None = None  # it takes just so many
-
-# %% ../../nbs/app/rd_command.ipynb #882e53c7
-def _list_of(metavar: str, text: str) -> _Flag:
-    return _Flag(metavar, text, is_list=True, adds_up=True)
-
-# %% ../../nbs/app/rd_command.ipynb #d8f5836a
-_DESIGN = {
-    "cutoff": _Flag(
-        "C",
-        "where treatment changes: a number, or a date such as 2010-03-01 if x holds dates, whose "
-        "distances are then in days; or a column, if each row has its own; a row at the cutoff is "
-        "above it, unless --at-cutoff says otherwise (0)",
-    ),
-    "cutoff_column": _Flag("COLUMN", "the same, for a column whose name looks like a cutoff"),
-    "cutoffs": _list_of("C", "several cutoffs that everyone faces; each row goes to its nearest"),
-    "group": _Flag("COLUMN", "estimate the effect in each group, and test that they are equal"),
-    "treatment": _Flag("COLUMN", "the treatment received, for a fuzzy design"),
-    "treated": _Flag("SIDE", "above or below (above)"),
-    "at_cutoff": _Flag("STATUS", "treated or untreated: what a row exactly at the cutoff is"),
-    "covariates": _list_of("COLUMN", "variables fixed before treatment; text is a factor"),
-    "factors": _list_of("COLUMN", "covariates whose numbers are category codes"),
-    "clusters": _list_of("COLUMN", "cluster labels; two columns for two-way clusters"),
-    "weights": _Flag("COLUMN", "sampling weights"),
-    "donut": _Flag("R", "leave out rows less than R from the cutoff", float),
-    "support": _Flag(
-        "END", "the least and the greatest x that may have weight; none for an open end", n_words=2
-    ),
-    "derivative": _Flag("N", "0 for a jump, 1 for a kink (0)", int),
-}
-
-# %% ../../nbs/app/rd_command.ipynb #c2c703ca
-_METHOD = {
-    "method": _Flag("NAME", "auto, ll, lq, rbc, rdrobust, honest or conventional (auto)"),
-    "curvature": _Flag(
-        "M",
-        "for the honest interval, which is shown beside any other: a bound on the second "
-        "derivative; two in a fuzzy design (a rule of thumb)",
-        is_list=True,
-    ),
-    "bandwidth": _Flag(
-        "H", "mse, mse-two, coverage, length, ik, a number, or two (mse)", is_list=True
-    ),
-    "pilot_bandwidth": _Flag("B", "a number, or two", is_list=True),
-    "kernel": _Flag(
-        "NAME",
-        "triangular, epanechnikov, uniform, biweight or triweight; or two (triangular)",
-        is_list=True,
-    ),
-    "degree": _Flag("N", "of the local polynomial (derivative + 1)", int),
-    "residuals": _Flag(
-        "NAME",
-        "loo, nn, hc0 to hc3, studentized or jackknife (jackknife with clusters, studentized with "
-        "covariates, else loo, or nn for honest and rdrobust)",
-    ),
-    "confidence_level": _Flag("LEVEL", "a fraction (0.95)", float),
-    "critical": _Flag("NAME", "normal or t (t with --serial, clusters, covariates or length)"),
-    "n_resamples": _Flag("N", "run the wild bootstrap itself, not its closed form", int),
-    "multiplier": _Flag("NAME", "rademacher, mammen or normal (rademacher)"),
-    "rng": _Flag("SEED", "the seed of all resampling (0)", int),
-}
-
-# %% ../../nbs/app/rd_command.ipynb #db9843cd
-_READING = {
-    "sheet": _Flag("NAME", "of a workbook; or a data frame of an R workspace, or a file in a zip"),
-    "encoding": _Flag("NAME", "such as cp1251"),
-    "separator": _Flag("CHAR", "one character, tab or space"),
-    "decimal": _Flag("MARK", "a point or a comma"),
-    "header_row": _Flag("N", "the row of column names, from 1", int),
-    "skip_rows": _Flag("N", "rows to leave out, such as units under the header", int, True, True),
-    "missing": _list_of(
-        "CODE", "codes for a missing value, as in -99; hours=99 is for that column alone"
-    ),
-}
-
 # %% ../../nbs/app/rd_command.ipynb #b0996bf2
-def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, _Flag]) -> Any:
+def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, Flag]) -> Any:
     group = parser.add_argument_group(title)
     for name, flag in flags.items():
         spellings = ["--rng", "--seed"] if name == "rng" else [f"--{name.replace('_', '-')}"]
@@ -120,7 +46,7 @@ def _add_group(parser: argparse.ArgumentParser, title: str, flags: dict[str, _Fl
 
 # %% ../../nbs/app/rd_command.ipynb #d2ae8ad6
 def _refuse_letter(name: str, word: str) -> NoReturn:
-    advice = advice_for(name, [*_DESIGN, *_METHOD]).replace("_", "-").removesuffix(".")
+    advice = advice_for(name, [*DESIGN_FLAGS, *METHOD_FLAGS]).replace("_", "-").removesuffix(".")
     raise argparse.ArgumentTypeError(f"that is rdrobust's name. {advice}")
 
 # %% ../../nbs/app/rd_command.ipynb #107fb98e
@@ -129,20 +55,23 @@ def add_rd_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = "text, Excel, Stata, SPSS, SAS, R, Parquet or Feather; it may be compressed"
     add("file", metavar="FILE", help=kinds).required = False  # see _find_file
-    add("--y", required=True, metavar="COLUMN", help="the outcome")
+    text = "the outcome; with several, their p-values are adjusted for their number"
+    add("--y", required=True, metavar="COLUMN", nargs="+", action="extend", help=text)
     add("--x", required=True, metavar="COLUMN", help="the running variable")
     add("--json", action="store_true", help="print one JSON object, not a table")
     add("--report", type=Path, metavar="OUT.html", help="write the whole analysis, and OUT.ipynb")
+    text = "write the report's tables (LaTeX, CSV) and figures (PDF, and PNG at 300 dpi) there"
+    add("--save", type=Path, metavar="FOLDER", help=text)
     add("--no-progress", action="store_true", help="show no progress bar")
     text = "x is time, and the errors may be serially correlated"
-    _add_group(parser, "the design", _DESIGN).add_argument(
+    _add_group(parser, "the design", DESIGN_FLAGS).add_argument(
         "--serial", action="store_const", const=True, help=text
     )
     text = "the paper's procedure: no pooling of rare events, and no wider pilot across a donut"
-    _add_group(parser, "the method", _METHOD).add_argument(
+    _add_group(parser, "the method", METHOD_FLAGS).add_argument(
         "--no-repairs", dest="repairs", action="store_const", const=False, help=text
     )
-    reading = _add_group(parser, "reading the file (found from it unless given)", _READING)
+    reading = _add_group(parser, "reading the file (found from it unless given)", READING_FLAGS)
     text = "do not look for a row that is the sum or the mean of others"
     reading.add_argument("--no-check-totals", action="store_true", help=text)
     for letter in "bchp":
@@ -206,7 +135,7 @@ def _missing(words: list[str]) -> Any:
 def _find_file(given: argparse.Namespace) -> str:
     if given.file is not None:
         return str(given.file)
-    lists = [words for words in (given.clusters, given.kernel) if words and len(words) > 1]
+    lists = [words for words in (given.clusters, given.kernel, given.y) if words and len(words) > 1]
     if not lists:
         given.usage_error("the following arguments are required: FILE")
     return str(max(lists, key=lambda words: Path(words[-1]).expanduser().is_file()).pop())
@@ -215,9 +144,22 @@ def _find_file(given: argparse.Namespace) -> str:
 def _given(given: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(given, name)) is not None}
 
+# %% ../../nbs/app/rd_command.ipynb #cb7d72e5
+def _check_one_question(options: dict[str, Any]) -> None:
+    flags = {"outcomes": "several --y", "after": "--after", "group": "--group"}
+    flags |= dict.fromkeys(("cutoff_column", "cutoffs"), "several cutoffs")
+    asked = list(dict.fromkeys(flag for name, flag in flags.items() if name in options))
+    if len(asked) > 1:
+        each = "outcome" if "outcomes" in options else "group or cutoff, on its own rows"
+        raise InputError(
+            f"Give {asked[0]} or {asked[1]}, but not both. Run it once for each {each}."
+        )
+    if "unit" in options and "after" not in options:
+        raise InputError("--unit goes with --after. For repeated units in one RD, use --clusters.")
+
 # %% ../../nbs/app/rd_command.ipynb #b1cefda7
 def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
-    options = _given(given, [*_DESIGN, "serial", "repairs", *_METHOD])
+    options = _given(given, [*DESIGN_FLAGS, "serial", "repairs", *METHOD_FLAGS])
     for name in ("clusters", "kernel"):
         if len(options.get(name, ())) == 1:
             (options[name],) = options[name]
@@ -236,13 +178,21 @@ def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
     for name in (*_WIDTHS, "curvature"):
         if name in options:
             options[name] = _width(name, options[name])
-    if factors := options.pop("factors", None):
+    factors = [
+        name for name in options.pop("factors", []) if name not in options.get("balance", ())
+    ]
+    if factors:
         options["covariates"] = list(dict.fromkeys(options.get("covariates", []) + factors))
+    if len(outcomes := list(dict.fromkeys(given.y))) > 1:
+        options["outcomes"] = outcomes
+    _check_one_question(options)
+    if "=" in options.get("after", ""):
+        options["after"], _, options["after_from"] = options["after"].rpartition("=")
     return options
 
 # %% ../../nbs/app/rd_command.ipynb #ec18f9a3
 def _reading_options(given: argparse.Namespace) -> dict[str, Any]:
-    options = _given(given, _READING)
+    options = _given(given, READING_FLAGS)
     if "missing" in options:
         options["missing"] = _missing(options["missing"])
     if given.no_check_totals:
@@ -263,23 +213,51 @@ def _check_target(page: Path, source: Path) -> None:
         raise InputError(f"{notebook} is a notebook of your own. Give the report another name.")
     check_writable(page.parent, "the report")
 
-# %% ../../nbs/app/rd_command.ipynb #8b171f23
-def _write_report(page: Path, parameters: dict[str, Any], progress: bool) -> None:
-    with staging_folder(page.parent) as staging:
-        build_report("rd_analysis", parameters, staging, "standard", progress)
-        made = {page.with_suffix(".ipynb"): "rd_analysis.ipynb", page: "rd_analysis.html"}
-        replace_together({path: staging / name for path, name in made.items()}, staging)
-    print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
+# %% ../../nbs/app/rd_command.ipynb #790f9208
+_SAVED = (".tex", ".csv", ".pdf", ".png")
 
-# %% ../../nbs/app/rd_command.ipynb #94f02d70
+# %% ../../nbs/app/rd_command.ipynb #169dd9d9
+def _save(staging: Path, folder: Path, source: Path) -> None:
+    made = {folder / path.name: path for path in sorted(staging.iterdir()) if path.suffix in _SAVED}
+    for path in made:
+        if path.exists() and (path.is_dir() or path.samefile(source)):
+            what = "a folder" if path.is_dir() else "the data"
+            raise InputError(f"--save would replace {what}: {path}. Give another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    replace_together(made, folder)
+    print(f"{len(made)} tables and figures are in {folder}.", file=sys.stderr)
+
+# %% ../../nbs/app/rd_command.ipynb #ed8b63b0
+def _write_report(
+    page: Path | None, folder: Path | None, parameters: dict[str, Any], progress: bool
+) -> None:
+    with staging_folder(page.parent if page else folder or Path()) as staging:
+        for_print = {"for_print": True} if folder else {}
+        build_report("rd_analysis", parameters | for_print, staging, "standard", progress)
+        if page:
+            made = {page.with_suffix(".ipynb"): "rd_analysis.ipynb", page: "rd_analysis.html"}
+            replace_together({path: staging / name for path, name in made.items()}, staging)
+            print(f"The report is in {page}, with its notebook beside it.", file=sys.stderr)
+        if folder:
+            _save(staging, folder, Path(parameters["file"]).expanduser())
+
+# %% ../../nbs/app/rd_command.ipynb #410dd594
 def _estimate(y: str, x: str, data: Any, options: dict[str, Any], as_json: bool) -> Any:
     """The text to print, or the record of which it is the JSON."""
-    from prepivot.app.analysis import as_record, subsets_record
-    from prepivot.app.comparing import beside, estimate_honest, estimate_subsets, options_of_rd
+    from prepivot.app.analysis import as_record, difference_record, subsets_record
+    from prepivot.app.comparing import (
+        beside,
+        estimate_difference,
+        estimate_honest,
+        estimate_subsets,
+        options_of_rd,
+    )
     from prepivot.discontinuity.rd import rd
 
     if (several := estimate_subsets(y, x, data, options)) is not None:
         return subsets_record(several) if as_json else repr(several)
+    if (difference := estimate_difference(y, x, data, options)) is not None:
+        return difference_record(difference) if as_json else repr(difference)
     result = rd(y, x, data=data, **options_of_rd(options))
     if result.settings.bounds_bias:
         return as_record(result) if as_json else repr(result)
@@ -290,32 +268,49 @@ def _estimate(y: str, x: str, data: Any, options: dict[str, Any], as_json: bool)
         }
     return f"{result}\n\n{honest if isinstance(honest, str) else beside(result, honest)}"
 
-# %% ../../nbs/app/rd_command.ipynb #fd5021d2
-def _run(given: argparse.Namespace) -> None:
-    from prepivot.app.analysis import load_study
+# %% ../../nbs/app/rd_command.ipynb #75c645c7
+def _check_before_reading(given: argparse.Namespace, file: str, options: dict[str, Any]) -> None:
     from prepivot.app.comparing import options_of_rd
     from prepivot.discontinuity.options import RDOptions, settings_of
     from prepivot.intervals.settings import check_curvature
 
-    file, options = _find_file(given), _rd_options(given)
-    factors, progress = given.factors or [], not given.no_progress
     settings_of(cast(RDOptions, defaults_of(RDOptions) | options_of_rd(options)))
     check_curvature(options.get("curvature", 0.0))
-    is_several = {"group", "cutoff_column", "cutoffs"} & options.keys()
-    if is_several and "curvature" in options and given.method != "honest" and not given.report:
-        raise InputError("With groups or several cutoffs, --curvature needs --method honest.")
+    is_several = {"group", "cutoff_column", "cutoffs", "outcomes", "after"} & options.keys()
+    has_report = given.report or given.save
+    if is_several and "curvature" in options and given.method != "honest" and not has_report:
+        raise InputError(
+            "With groups, several cutoffs or outcomes, or --after, "
+            "--curvature needs --method honest."
+        )
     if given.report:
         _check_target(given.report, Path(file).expanduser())
-    with collect_warnings() as doubts:
-        reading = _reading_options(given)
-        data = load_study(
-            file, given.y, given.x, options, factors, reading | {"progress": progress}
+    if given.save:
+        if given.save.exists() and not given.save.is_dir():
+            raise InputError(f"--save takes a folder, but {given.save} is a file.")
+        check_writable(given.save, "the tables and figures")
+
+# %% ../../nbs/app/rd_command.ipynb #af392699
+def _run(given: argparse.Namespace) -> None:
+    from prepivot.app.analysis import load_study, subsets_record
+    from prepivot.app.comparing import estimate_balance
+
+    file, options = _find_file(given), _rd_options(given)
+    y, factors, progress = given.y[0], given.factors or [], not given.no_progress
+    with warnings_in_flags() as doubts:
+        _check_before_reading(given, file, options)
+        reading, running = _reading_options(given), options | {"progress": progress}
+        data = load_study(file, y, given.x, options, factors, reading | {"progress": progress})
+        shown = _estimate(y, given.x, data, running, given.json)
+        balance = estimate_balance(y, given.x, data, running)
+    if balance is not None:
+        shown = (
+            shown | {"balance": subsets_record(balance)} if given.json else f"{shown}\n\n{balance}"
         )
-        shown = _estimate(given.y, given.x, data, options | {"progress": progress}, given.json)
     for doubt in doubts:
         print(f"prepivot: warning: {doubt}", file=sys.stderr)
-    print(json.dumps(shown | {"warnings": doubts}) if given.json else shown, flush=True)
-    if given.report:
+    print(json.dumps(shown | {"warnings": doubts}) if given.json else in_flags(shown), flush=True)
+    if given.report or given.save:
         del data  # the report reads it again, in its own process
-        study = {"file": file, "y": given.y, "x": given.x, "options": options, "factors": factors}
-        _write_report(given.report, study | {"reading": reading}, progress)
+        study = {"file": file, "y": y, "x": given.x, "options": options, "factors": factors}
+        _write_report(given.report, given.save, study | {"reading": reading}, progress)

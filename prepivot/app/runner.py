@@ -118,6 +118,26 @@ def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: b
         cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
     return notebook
 
+# %% ../../nbs/app/runner.ipynb #696a5e16
+def _title(name: str, parameters: Mapping[str, Any]) -> str:
+    title, options = list_reports()[name], parameters.get("options", {})
+    if not parameters.get("file"):
+        return title
+    if not (parameters.get("y") and parameters.get("x")):
+        return f"{title}: {Path(parameters['file']).name}"
+    y, x = options.get("outcomes", parameters["y"]), parameters["x"]
+    y, x = (each if isinstance(each, str) else ", ".join(each) for each in (y, x))
+    by = options.get("group") or options.get("after")
+    return f"{title}: {y} against {x}" + (f", by {by}" if by else "")
+
+# %% ../../nbs/app/runner.ipynb #9f666eff
+def _footer(profile: str, parameters: Mapping[str, Any]) -> str:
+    paths = {
+        key: Path(parameters[key]).name for key in ("file", "checkpoints") if parameters.get(key)
+    }
+    listed = ", ".join(f"{key} = {value!r}" for key, value in {**parameters, **paths}.items())
+    return f"Made by prepivot {__version__}, {profile} profile, with {listed}."
+
 # %% ../../nbs/app/runner.ipynb #8b04cf68
 def build_report(
     name: str, parameters: Mapping[str, Any], folder: Path, profile: str, progress: bool = True
@@ -135,9 +155,7 @@ def build_report(
     notebook = require("papermill.parameterize", "reports").parameterize_notebook(notebook, given)
     record = {"report": name, "version": __version__, "profile": profile}
     notebook.metadata["prepivot"] = record
-    listed = ", ".join(f"{key} = {value!r}" for key, value in parameters.items())
-    footer = f"Made by prepivot {__version__}, {profile} profile, with {listed}."
-    page = render_page(notebook, list_reports()[name], footer)
+    page = render_page(notebook, _title(name, parameters), _footer(profile, parameters))
     (folder / f"{name}.html").write_text(page, encoding="utf-8")
     (folder / f"{name}.ipynb").write_text(require("nbformat", "reports").writes(notebook), "utf-8")
     files = sorted(path.name for path in folder.iterdir() if path.is_file())

@@ -52,8 +52,15 @@ from prepivot.discontinuity.options import (
 from .outcomes_result import BalanceResult, OutcomesResult
 from .rd import fit_in_full, rd
 from .result import RDResult
+from .several_effects import has_noisy_errors
 from .subsets import MAX_SUBSETS, listed, warn_for_each
-from ..intervals.inference import Inference, Scored, critical_value, effective_degrees
+from prepivot.intervals.inference import (
+    Inference,
+    Scored,
+    critical_value,
+    effective_degrees,
+    upper_tail,
+)
 from ..intervals.simultaneous import JointEstimates
 from ..intervals.variables import Variables
 from ..smoothing.bandwidths import Pair
@@ -174,13 +181,22 @@ def _fit_all(
     lines = in_threads(work, tasks, len(traits), "outcomes", progress, is_thread_safe=is_large)
     return {trait.name: line for trait, line in zip(traits, lines, strict=True)}
 
-# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #6e86e075
-def _interval(result: RDResult, level: float) -> Pair:
+# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #70fd4868
+def _interval(line: _Line, level: float, takes_t: bool) -> Pair:
+    result = line.result
     if result.settings.bounds_bias:
         pieces = result.confidence_set(level)
         return pieces[0][0], pieces[-1][1]
-    margin = critical_value(level, result.degrees_of_freedom) * result.standard_error
+    freedom = line.freedom if takes_t else result.degrees_of_freedom
+    margin = critical_value(level, freedom) * result.standard_error
     return result.corrected_estimate - margin, result.corrected_estimate + margin
+
+# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #38575ca7
+def _pvalue(found: Inference, freedom: float) -> float:
+    if not found.standard_error:
+        return found.pvalue
+    with_t = 2 * upper_tail(abs(found.corrected_estimate) / found.standard_error, freedom)
+    return max(found.pvalue, with_t)
 
 # %% ../../nbs/discontinuity/implementation/outcomes.ipynb #fee87e14
 def _jointly(
@@ -207,8 +223,12 @@ def _joint_fields(
     if any(result._is_weak for result in results):
         reduced_forms = [result.reduced_form or result.corrected for result in results]
         tested = _jointly(found, reduced_forms, [line.of_reduced_form for line in found])
+    takes_t = settings.takes_t_in_small_samples and not settings.bounds_bias
+    pvalues = [each.pvalue for each in tested.inferences]
+    if takes_t := takes_t and has_noisy_errors(results):
+        pvalues = list(map(_pvalue, tested.inferences, [line.freedom for line in found]))
     adjusted, z_sup = step_down(
-        np.array([each.pvalue for each in tested.inferences]),
+        np.array(pvalues),
         None if settings.bounds_bias else tested.correlation,
         settings.confidence_level,
         rng or as_generator(0),
@@ -231,7 +251,7 @@ def _joint_fields(
         "n": n - max(result.n_donut for result in results),
         "n_dropped": shared.columns.n_dropped + n_complete - n,
         "adjusted_pvalues": dict(zip(names, adjusted.tolist(), strict=True)),
-        "simultaneous_intervals": {name: _interval(lines[name].result, level) for name in names},
+        "simultaneous_intervals": {name: _interval(lines[name], level, takes_t) for name in names},
         "critical_value": z_sup,
         "_names": names,
         "_several": several,

@@ -8,10 +8,6 @@ from scipy.stats import f
 
 import prepivot as pp
 from prepivot.core.errors import collect_warnings
-from prepivot.discontinuity.bandwidths import Request
-from prepivot.discontinuity.falsification import joint_balance
-from prepivot.discontinuity.options import Plan
-from prepivot.intervals.variables import read_variables
 from tests.chance import margin
 
 RNG = np.random.default_rng(0)
@@ -33,8 +29,7 @@ def test_hotellings_test_from_separate_estimates(options):
     def jump(outcome):
         return pp.rd(outcome, X, bandwidth=0.5, **options)
 
-    main = checked(Z, **options).main.settings
-    options = options | {"residuals": main.residuals, "critical": "t"}
+    options = options | {"critical": "t"}
     covariance = (
         np.array(
             [
@@ -80,13 +75,10 @@ def test_size(kind):
         clusters = school if kind == "clustered" else None
         if kind == "clustered":
             traits += (x >= 0) * rng.normal(0, 0.5, (8, 150))[:, school]
-        designs = [
-            read_variables(None, z > 1 if kind == "binary" else z, x, clusters=clusters)
-            for z in traits
-        ]
+        covariates = traits.T > 1 if kind == "binary" else traits.T
+        rng.normal(size=1500)  # an outcome, on which the test does not depend
         with collect_warnings():
-            main = pp.rd(x + rng.normal(size=1500), x, covariates=traits.T, clusters=clusters)
-        pvalues.append(joint_balance(designs, main, Plan(main.settings, Request("mse"))).pvalue)
+            pvalues.append(pp.rd_balance(covariates, x, clusters=clusters).pvalue)
     size = np.mean(np.array(pvalues) < 0.05)
     print(f"size {size:.4f}")
     assert abs(size - 0.05) < margin(0.05, runs)
