@@ -8,179 +8,61 @@ __all__ = ['RandomizationResult', 'rd_randomization']
 # %% ../../nbs/discontinuity/implementation/randomization.ipynb #a197d0f4
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from numbers import Real
-from typing import Annotated, Any, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ..core.axis import Axis, check_cutoff, warn_if_rounded_below
-from ..core.compiling import Flags, Floats, Integers
 from ..core.docstrings import documented
 from ..core.errors import InputError, warn
+from ..core.fonts import draws_names
 from ..core.front_door import Default, front_door
 from ..core.inputs import check_varies
-from ..core.kernels import KERNELS
-from ..core.options import check_number
-from ..core.results import keeps_warnings, number, pvalue_text
+from ..core.options import check_level, check_number
+from prepivot.core.results import (
+    Summary,
+    common_format,
+    interval_text,
+    keeps_warnings,
+    number,
+    pvalue_text,
+)
+from ..core.style import BLUE, GREY, RED, new_axes
 from ..core.threads import one_blas_thread
 from ..core.types import Distances, ManyVariables, Place, Table, Variable
 from prepivot.discontinuity.balanced_window import (
     balance_in,
     choose_window,
-    difference_lines,
     is_within,
     nested_windows,
 )
 from .bandwidths import as_pair
+from .experiment import Sides
+from .fuzzy_window import FuzzyWindow, PValues
 from .rd import rd
-from ..intervals.inference import sum_by_unit, upper_tail
-from ..intervals.variables import Variables, read_variables
-from ..permutation.clusters import SignChanges, describe_clusters, find_nesting
-from prepivot.permutation.engine import (
-    Differences,
-    Lines,
-    Options,
-    Problem,
-    Statistic,
-    evaluate_all,
+from prepivot.discontinuity.window_doubts import (
+    check_slope,
+    warn_if_unbalanced,
+    warn_if_weak,
+    warn_of_the_sample,
+    warn_of_unequal_spreads,
 )
-from ..permutation.labels import Labels
-from ..permutation.means import MeanProblem
+from ..intervals.inference import Inference, format_for
+from ..intervals.variables import Variables, read_variables
+from ..permutation.clusters import SignChanges, describe_clusters
+from ..permutation.engine import Options, Pieces
 from ..permutation.options import PERMUTATION_ARGUMENTS, ResamplingOptions, check_options
 from ..permutation.result import PermutationResult, run_test
-from ..permutation.windows import TwoSamples, pool_window
-from prepivot.smoothing.assignment import (
-    Assignment,
-    AssignmentOptions,
-    check_assignment,
-    warn_if_side_matters,
-    warn_of_attrition,
-)
-from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
+from ..smoothing.assignment import AssignmentOptions, check_assignment
 from ..smoothing.bandwidths import Pair
-from ..smoothing.fits import local_fit
 from ..smoothing.repeats import tied_rows_are_alike, warn_of_repeats
-from ..smoothing.sample import sorted_sample
 from ..smoothing.ties import undo_single_precision
 
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #b265047d
-class _Experiment(Problem):
-    """The observations of a window, as the two samples of a permutation test."""
-
-    remedy = "Widen the window."
-
-    def __init__(self, y: Floats, is_treated: Flags) -> None:
-        self.y, self.labels = y - np.median(y), is_treated.astype(np.uint8)
-        self.n, self.n_first = len(y), int(is_treated.sum())
-
-    def _outcome(self, effect: float) -> Floats:
-        """Equation (1), centred."""
-        outcome = self.y - effect * self.labels
-        return np.asarray(outcome - outcome.mean())
-
-    def statistic(self, null_value: float) -> Statistic:
-        outcome, shift = self._outcome(null_value), self.labels.astype(float)
-
-        def evaluate(labels: Labels) -> Differences:
-            lines = difference_lines(outcome, shift, labels)
-            return Differences(lines.a, np.maximum(lines.v0, 0))
-
-        return Statistic(self.labels, evaluate)
-
-    @one_blas_thread()
-    def lines(self, estimate: float, error: float, options: Options) -> Lines:
-        evaluate = partial(
-            difference_lines, self._outcome(estimate) / error, self.labels.astype(float)
-        )
-        found = evaluate_all(evaluate, self.labels, options.permutations(self), options.progress)
-        return Lines._make(found) if options.studentize else Lines._make(found).unstudentised()
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #78d3f779
-def _clustered(y: Floats, is_treated: Flags, clusters: Integers) -> Problem:
-    nesting = find_nesting(clusters, is_treated)
-    if min(nesting.n_first, nesting.n_second) < 2:
-        raise InputError("A side of the window holds one cluster. Widen it, or use finer clusters.")
-    samples = TwoSamples(y[None], np.zeros(len(y)), is_treated, ("", ""), 0.0, clusters=clusters)
-    problem = MeanProblem(pool_window(samples, 1.0, KERNELS["uniform"], degree=0))
-    return problem if nesting.is_nested else problem.sign_changes()
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #9e152256
-# The thresholds of the warnings. They were chosen by judgement, to be rare on sound data.
-_SLOPE_LEVEL = 0.001
-_LEAST_FOR_A_SLOPE = 8  # observations in the window
-_UNEQUAL_SPREADS = 1.25  # the actual standard error over that of the permutation distribution
-_LEAST_FOR_SPREADS = 20  # units on each side
-_BALANCE_LEVEL = 0.01  # for a given window, with Bonferroni's correction over the covariates
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #cdab14b3
-def _warn_of_a_slope(
-    y: Floats, x: Floats, above: Flags, labels: dict[str, str], clusters: Integers | None = None
-) -> None:
-    across, along = (v - np.where(above, v[above].mean(), v[~above].mean()) for v in (y, x))
-    if (
-        len(y) < _LEAST_FOR_A_SLOPE
-        or np.ptp(along) <= 1e-9 * np.ptp(x)
-        or np.ptp(across) <= 1e-12 * np.ptp(y)
-    ):
-        return
-    weights = along / (along @ along)
-    slope = weights @ across
-    residuals = across - slope * along
-    # The larger of the robust standard error and the usual one, since either can be small by luck.
-    scores = sum_by_unit(weights * residuals, clusters)
-    variance = max(np.sum(scores**2), residuals.var() * (weights @ weights))
-    error = np.sqrt(variance * len(y) / (len(y) - 3))
-    if error == 0 or 2 * upper_tail(abs(slope) / error, max(len(scores) - 3, 1)) < _SLOPE_LEVEL:
-        gap = abs(slope * (x[above].mean() - x[~above].mean()))
-        warn(
-            f"{labels['y']} changes with {labels['x']} inside the window, which alone sets the "
-            f"sides about {number(gap)} apart. Narrow the window, or use rd."
-        )
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #4e629395
-def _warn_of_unequal_spreads(
-    y: Floats, is_treated: Flags, clusters: Integers | None = None
-) -> None:
-    if clusters is not None:
-        y = sum_by_unit(y, clusters) / np.bincount(clusters)
-        is_treated = np.bincount(clusters, is_treated) > 0
-    sides = [y[is_treated], y[~is_treated]]
-    actual = sum(side.var() / len(side) for side in sides)
-    permuted = sum(side.var() / (len(y) - len(side)) for side in sides)
-    if min(map(len, sides)) >= _LEAST_FOR_SPREADS and actual > _UNEQUAL_SPREADS**2 * permuted:
-        warn(
-            "The smaller side of the window is the more variable, so the p-value is too small for "
-            "the hypothesis of no effect on average. Pass studentize=True."
-        )
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #4d001af5
-def _warn_if_unbalanced(row: dict[str, Any], n_covariates: int) -> None:
-    if row["pvalue"] * n_covariates < _BALANCE_LEVEL:
-        warn(
-            f"The covariate {row['covariate']} differs between the sides of the window (p-value "
-            f"{pvalue_text(row['pvalue'])}), so they are not as good as random. Narrow the window, "
-            "or use rd."
-        )
-
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #35019675
-def _warn_of_the_sample(
-    variables: Variables, cutoff: float, widths: Pair, assignment: Assignment
-) -> None:
-    columns, is_time = variables.columns, variables.axis.origin is not None
-    warn_of_attrition(columns, cutoff, assignment, widths, variables.names, fits_a_line=False)
-    sides = sorted_sample(columns["y"], columns["x"], cutoff).split(0.0, assignment.ties_left)
-    left, right = (
-        local_fit(side, 0.0, width, KERNELS["uniform"], degree=0)
-        for side, width in zip(sides, widths, strict=True)
-    )
-    warn_if_side_matters(left, right, assignment)
-    if variables.clusters:
-        return
-    if correlation := clear_autocorrelation(sides, 0.0, max(widths), is_time):
-        remedy = "use rd with serial=True"
-        warn_of_autocorrelation(correlation, variables.labels["x"], is_time, remedy)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/discontinuity/implementation/randomization.ipynb #9ca7ec40
 def _check_window(window: Any, cutoff: float, axis: Axis) -> Pair:
@@ -215,7 +97,7 @@ def _settle_window(
         if not variables.covariates:
             return given, None
         row = balance_in(variables, cutoff, given, options, ties_left)
-        _warn_if_unbalanced(row, len(variables.covariates))
+        warn_if_unbalanced(row, len(variables.covariates))
         return given, pd.DataFrame([row])
     if not variables.covariates:
         raise InputError("Give a window, or covariates whose balance can choose one.")
@@ -228,18 +110,50 @@ def _settle_window(
     chosen, table = choose_window(variables, cutoff, widths, level, options, ties_left)
     return (chosen, chosen), table
 
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #34b72275
+# %% ../../nbs/discontinuity/implementation/randomization.ipynb #5dcf7acd
+_LEVEL = 0.95  # of the set that is printed
+_PLOTTED = 4  # standard errors on each side of the estimate; by judgement
+
+# %% ../../nbs/discontinuity/implementation/randomization.ipynb #0f986796
+def _plot_pvalues(pvalues: PValues, estimate: float, error: float, ax: "Axes | None") -> "Axes":
+    outline = pvalues.outline(_LEVEL)
+    marks = [estimate - _PLOTTED * error, estimate + _PLOTTED * error]
+    for end in filter(math.isfinite, np.ravel(outline)):
+        marks += [end - error, end + error]
+    low, high = min(marks), max(marks)
+    title = "Anderson-Rubin randomization test"
+    ax = new_axes(ax, xlabel="effect under the hypothesis", ylabel="p-value", title=title)
+    heights = np.append(pvalues.values, pvalues.values[-1])
+    ax.step(np.clip(pvalues.edges, low, high), heights, where="post", color=BLUE)
+    for k, piece in enumerate(np.clip(outline, low, high)):
+        label = None if k else f"{_LEVEL:.0%} set"
+        ax.axvspan(*piece, color=BLUE, alpha=0.15, linewidth=0, label=label)
+    ax.axhline(1 - _LEVEL, color=GREY, linewidth=0.8)
+    ax.axvline(estimate, color=RED, linewidth=1, label="Wald estimate")
+    ax.set(xlim=(low, high), ylim=(0, 1.05))
+    ax.legend(fontsize=8, frameon=False)
+    return ax
+
+# %% ../../nbs/discontinuity/implementation/randomization.ipynb #17886b65
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class RandomizationResult(PermutationResult):
-    """A difference in means within a window, tested by permuting the sides.
+    """An effect within a window, tested by permuting the sides.
 
     `confidence_set()` holds the constant effects that the test does not reject.
 
     Attributes
     ----------
     estimate : float
-        The mean of the treated observations less that of the others.
+        The mean of the treated side less that of the other. In a fuzzy design it is the Wald
+        (2SLS) estimate, the reduced form over the first stage.
+    standard_error : float
+        Its standard error, robust to unequal variances and to any clusters.
+    statistic : float
+        The difference between the sides in y less `null_value` times the treatment; over its
+        standard error if the test is studentised.
+    normal_pvalue : float
+        The p-value of the t-test of that difference, for comparison.
     bandwidth : None
         No regression function is fitted; see `window`.
     n_effective : (int, int)
@@ -249,10 +163,45 @@ class RandomizationResult(PermutationResult):
     balance : pandas.DataFrame or None
         A row for each `window` that was tested, with its `n_left` and `n_right` observations, its
         least balanced `covariate`, and that one's `pvalue`. None without covariates.
+    first_stage : Inference or None
+        In a fuzzy design, the difference in the mean treatment, with the 95% interval and the
+        two-sided p-value of its t-test. None in a sharp one.
+    reduced_form : Inference or None
+        The same for the outcome: the intention-to-treat effect.
     """
 
     window: float | Pair
     balance: pd.DataFrame | None
+    first_stage: Inference | None = None
+    reduced_form: Inference | None = None
+    _fuzzy: FuzzyWindow | None = None
+
+    @cached_property
+    def _pvalues(self) -> PValues:
+        assert self._fuzzy is not None
+        return self._fuzzy.pvalues(self._options)
+
+    def confidence_set(self, confidence_level: float = 0.95, *, uniform: float = 1.0) -> Pieces:
+        """The effects that the test does not reject; in a fuzzy design, the Anderson-Rubin set.
+
+        Parameters
+        ----------
+        uniform : float
+            Pass a draw from (0, 1) for the randomised set, whose coverage is exact and not merely
+            at least the level.
+
+        Returns
+        -------
+        list of (low, high)
+            The pieces of the set; usually there is one. With a weak first stage there may be
+            several, and an end may be infinite.
+        """
+        if self._fuzzy is None:
+            return super().confidence_set(confidence_level, uniform=uniform)
+        level = check_level(confidence_level)
+        if (uniform := check_number("uniform", uniform, above=0, below=1 + 1e-12)) == 1:
+            return self._pvalues.pieces(level)
+        return self._fuzzy.pvalues(self._options, uniform).pieces(level)
 
     def tidy(self) -> pd.DataFrame:
         """The numbers as a table.
@@ -262,12 +211,98 @@ class RandomizationResult(PermutationResult):
         pandas.DataFrame
             One row, with the columns of `PermutationResult.tidy`. In place of the bandwidth there
             are `window_left` and `window_right`, which hold `n_left` and `n_right` observations.
+
+            A fuzzy design adds `first_stage` and `reduced_form`, with `first_stage_error` and
+            `reduced_form_error`. Its set at the `confidence_level` of 0.95 runs from
+            `anderson_rubin_low` to `anderson_rubin_high`, but for a gap from
+            `anderson_rubin_gap_low` to `anderson_rubin_gap_high`, which are NaN if there is none.
+            Any lesser gaps are filled.
         """
         table = super().tidy().drop(columns="bandwidth")
+        if self.first_stage is not None and self.reduced_form is not None:
+            ends = np.ravel(self._pvalues.outline(_LEVEL)).tolist() or [math.nan] * 2
+            table["anderson_rubin_low"], table["anderson_rubin_high"] = ends[0], ends[-1]
+            gap = ends[1:-1] or [math.nan] * 2
+            table["anderson_rubin_gap_low"], table["anderson_rubin_gap_high"] = gap
+            table["confidence_level"] = _LEVEL
+            for name in ("first_stage", "reduced_form"):
+                part = getattr(self, name)
+                table[name], table[f"{name}_error"] = part.estimate, part.standard_error
         table["window_left"], table["window_right"] = np.broadcast_to(self.window, 2)
         for name in ("n_left", "n_right"):  # they come last
             table[name] = table.pop(name)
         return table
+
+    def _effect_cells(self) -> list[str]:
+        """The Wald estimate, its standard error and the outline of the set."""
+        show = common_format([self.estimate], [self.standard_error])
+        pieces = [interval_text(*piece, show) for piece in self._pvalues.outline(_LEVEL)]
+        return [show(self.estimate), show(self.standard_error), " and ".join(pieces) or "empty"]
+
+    def _parts(self) -> dict[str, Inference]:
+        assert self.first_stage is not None and self.reduced_form is not None
+        return {"First stage": self.first_stage, "Reduced form": self.reduced_form}
+
+    def summary(self) -> Summary:
+        if self._fuzzy is None:
+            return super().summary()
+        estimate, error, outline = self._effect_cells()
+        normal = "" if math.isnan(self.normal_pvalue) else pvalue_text(self.normal_pvalue)
+        rows = [
+            [
+                "",
+                "Estimate",
+                "Std. error",
+                f"{_LEVEL:.0%} set",
+                "Permutation p-value",
+                "t-test p-value",
+            ],
+            ["Effect (Wald)", estimate, error, "", "", ""],
+            ["Anderson-Rubin set", "", "", outline, pvalue_text(self.pvalue), normal],
+        ]
+        for name, part in self._parts().items():
+            show = format_for(part)
+            cells = [show(part.estimate), show(part.standard_error)]
+            rows.append([name, *cells, "", "", pvalue_text(part.pvalue)])
+        notes, pieces = self._notes(), self.confidence_set(_LEVEL)
+        if pieces != self._pvalues.outline(_LEVEL):
+            notes.append(
+                f"The set is shown in outline; confidence_set() has its {len(pieces)} pieces."
+            )
+        return Summary(self.title, rows, notes, warnings=self.warnings)
+
+    def table_columns(self) -> list[dict[str, str]] | None:
+        if self._fuzzy is None:
+            return None
+        names = ("Estimate", "Standard error", "Anderson-Rubin set")
+        cells = dict(zip(names, self._effect_cells(), strict=True))
+        cells["Confidence level"], cells["p-value"] = f"{_LEVEL:.0%}", pvalue_text(self.pvalue)
+        cells["Null value"], cells["Alternative"] = number(self.null_value), self.alternative
+        for name, part in self._parts().items():
+            cells[name] = format_for(part)(part.estimate)
+            cells[f"{name}, standard error"] = format_for(part)(part.standard_error)
+        cells["Rows dropped"] = f"{self.n_dropped:,}"
+        cells["Resamples"] = f"{len(self.null_distribution):,}"
+        cells["Window left"], cells["Window right"] = map(number, np.broadcast_to(self.window, 2))
+        left, right = self.n_effective
+        return [cells | {"Observations, left": f"{left:,}", "Observations, right": f"{right:,}"}]
+
+    @draws_names
+    def plot(self, ax: "Axes | None" = None, *, permutations: bool = False) -> "Axes":
+        """The permutation distribution, with the observed statistic.
+
+        Parameters
+        ----------
+        permutations : bool
+            A fuzzy design shows the p-value of each effect instead, unless this is true.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if self._fuzzy is None or permutations:
+            return super().plot(ax)
+        return _plot_pvalues(self._pvalues, self.estimate, self.standard_error, ax)
 
 # %% ../../nbs/discontinuity/implementation/randomization.ipynb #3082f6da
 def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, unit: str) -> str:
@@ -288,7 +323,7 @@ def _window_note(window: Pair, balance: pd.DataFrame | None, is_chosen: bool, un
 class _RandomizationOptions(AssignmentOptions, ResamplingOptions, total=False):
     studentize: Annotated[bool, Default(False)]
 
-# %% ../../nbs/discontinuity/implementation/randomization.ipynb #e2747938
+# %% ../../nbs/discontinuity/implementation/randomization.ipynb #34cd0324
 @documented(PERMUTATION_ARGUMENTS, rd)
 @front_door
 @keeps_warnings
@@ -299,6 +334,7 @@ def rd_randomization(
     *,
     data: Table | None = None,
     cutoff: Place = 0.0,
+    treatment: Variable | None = None,
     window: Distances | None = None,
     covariates: ManyVariables | None = None,
     clusters: Variable | None = None,
@@ -310,6 +346,10 @@ def rd_randomization(
 
     Parameters
     ----------
+    treatment : array-like or column name
+        The treatment received: 0 and 1, booleans or a dose. It makes the design fuzzy. The
+        estimate is then Wald's, of the effect on the compliers, and the test is Anderson and
+        Rubin's, which stays valid with a weak first stage. By default the design is sharp.
     window : float or (left, right)
         Use the observations at most this far from the cutoff; a pair holds two distances, not the
         window's ends. By default, the widest of `windows` such that the covariates are balanced
@@ -323,7 +363,7 @@ def rd_randomization(
     balance_level : float
         A window is balanced if no covariate's p-value is below this.
     null_value : float
-        The constant effect under the hypothesis.
+        The constant effect under the hypothesis; in a fuzzy design, of one unit of treatment.
     studentize : bool
         Divide the difference by its standard error. The test is then also valid, in large
         windows, for the average of effects that vary. It is not the default, because the
@@ -333,7 +373,7 @@ def rd_randomization(
     Returns
     -------
     RandomizationResult
-        The difference in means, its `pvalue`, the `window`, and `confidence_set()`.
+        The estimate, its `pvalue`, the `window`, and `confidence_set()`.
 
     Examples
     --------
@@ -348,17 +388,21 @@ def rd_randomization(
     given = [np.asarray(each) for each in (window, windows) if each is not None]
     edges = [each for distances in given for each in distances.ravel()]
     edges = [each for each in edges if isinstance(each, Real) and math.isfinite(each)]
-    variables = read_variables(data, y, x, None, covariates, clusters, cutoff=cutoff, radii=edges)
+    variables = read_variables(
+        data, y, x, treatment, covariates, clusters, cutoff=cutoff, radii=edges
+    )
     if len(variables.clusters) > 1:
         raise InputError("clusters takes one column here: pass the coarser. rd takes two.")
     axis, columns, labels = variables.axis, variables.columns, variables.labels
     at = axis.point("cutoff", cutoff)
     check_cutoff(columns["x"], at, axis, ties_left := assignment.ties_left)
-    check_varies("y", columns["y"])
+    measured = [name for name in ("y", "treatment") if name in labels]
+    for name in measured:
+        check_varies(name, columns[name])
     widths, balance = _settle_window(variables, at, window, windows, level, checked, ties_left)
 
     rows = np.flatnonzero(is_within(columns["x"], at, widths))
-    rows = rows[np.lexsort([columns["y"][rows], columns["x"][rows]])]
+    rows = rows[np.lexsort([columns[name][rows] for name in (*measured[::-1], "x")])]
     outcome, distances = undo_single_precision(columns["y"][rows]), columns["x"][rows] - at
     is_right = assignment.is_right(distances)
     n_left, n_right = int(np.sum(~is_right)), int(np.sum(is_right))
@@ -370,35 +414,55 @@ def rd_randomization(
     is_treated = is_right == (assignment.treated == "above")
     if axis.origin is None:
         warn_if_rounded_below(distances, at, ties_left)
-    _warn_of_the_sample(variables, at, widths, assignment)
+    warn_of_the_sample(variables, at, widths, assignment)
     units = None
     for key in variables.clusters.values():
         units = np.unique(columns[key][rows], return_inverse=True)[1]
-    _warn_of_a_slope(outcome, distances, is_right, labels, units)
-    problem: Problem = _Experiment(outcome, is_treated)
-    of_clusters, sides = [], [slice(0, n_left), slice(n_left, None)]
+    sides, fuzzy = Sides(is_treated, units), None
+    notes = [_window_note(widths, balance, window is None, axis.unit)]
+    notes += assignment.notes(int(np.sum(distances == 0)))
+    tested, flat, effect, subject = outcome, outcome, 0.0, labels["y"]
+    if treatment is not None:
+        doses = undo_single_precision(columns["treatment"][rows])
+        fuzzy = FuzzyWindow(outcome, doses, sides, checked.tails)
+        fuzzy.check(labels)
+        warn_if_weak(fuzzy, assignment)
+        effect = checked.null_value if fuzzy.is_weak else fuzzy.estimate
+        tested, flat = fuzzy.tested(checked.null_value), fuzzy.tested(effect)
+        subject = f"the effect of {labels['treatment']} on {subject}"
+        if fuzzy.is_reversed:
+            notes.append("The first stage is negative, so the statistic's sign is reversed.")
+    of_slope = check_slope(variables, at, widths, assignment, effect, sides.difference(flat)[1])
+
+    problem = sides.problem(tested)
     if units is not None:
-        problem = _clustered(outcome, is_treated, units)
-        of_clusters.append(describe_clusters(problem, units, is_treated))
-    elif tied_rows_are_alike((distances[side], outcome[side]) for side in sides):
+        notes.append(describe_clusters(problem, units, is_treated))
+    elif tied_rows_are_alike((distances[side], outcome[side]) for side in (~is_right, is_right)):
         warn_of_repeats(labels["x"])
     if isinstance(problem, SignChanges):
         checked = replace(checked, studentize=True)
     elif not checked.studentize:
-        _warn_of_unequal_spreads(outcome, is_treated, units)
+        warn_of_unequal_spreads(flat, is_treated, units)
     found = run_test(
         problem,
-        checked,
+        checked if fuzzy is None else replace(checked, null_value=0.0),
         bandwidth=None,
         n_effective=(n_left, n_right),
         n_dropped=columns.n_dropped,
-        title=f"Local randomization: {labels['y']} at {labels['x']} = {axis.show(at)}",
+        title=f"Local randomization: {subject} at {labels['x']} = {axis.show(at)}",
         parameter="effect",
-        notes=(
-            _window_note(widths, balance, window is None, axis.unit),
-            *assignment.notes(int(np.sum(distances == 0))),
-            *of_clusters,
-        ),
+        notes=(*notes, *of_slope),
     )
     shown = widths[0] if widths[0] == widths[1] else widths
-    return RandomizationResult(**vars(found), window=shown, balance=balance)
+    result = RandomizationResult(**vars(found), window=shown, balance=balance)
+    if fuzzy is None:
+        return result
+    return replace(
+        result,
+        estimate=fuzzy.estimate,
+        standard_error=fuzzy.standard_error,
+        null_value=checked.null_value,
+        first_stage=fuzzy.first_stage,
+        reduced_form=fuzzy.reduced_form,
+        _fuzzy=fuzzy,
+    )
