@@ -73,7 +73,7 @@ _MOST_LEVELS = 50  # rarer levels count as one, to bound the work; chosen by jud
 
 # %% ../../nbs/discontinuity/06_local_randomization.ipynb #61f22f34
 def _centred_columns(values: Floats, is_factor: bool) -> Floats:
-    """The columns of (5), side by side."""
+    """The columns of (7), side by side."""
     if not is_factor:
         values = undo_single_precision(values)
         shifted = values - values[0]  # a constant is then exactly zero

@@ -36,11 +36,12 @@ def _crossings(own: Lines, others: Lines) -> Floats:
     first, second = _square_times_variance(others, own), _square_times_variance(own, others)
     size = (np.abs(first) + np.abs(second)).max(axis=1, keepdims=True)
     quartic = np.where(np.abs(first - second) > 1e-11 * size, first - second, 0.0)
+    quartic[~quartic.any(axis=1), :2] = own.b[0], own.a[0]
     for _ in range(4):
         is_short = quartic[:, 0] == 0
         quartic[is_short] = np.roll(quartic[is_short], -1, axis=1)
     companion = np.tile(np.eye(4, k=-1), (len(quartic), 1, 1))
-    companion[:, 0] = -quartic[:, 1:] / np.where(quartic[:, :1] == 0, 1, quartic[:, :1])
+    companion[:, 0] = -quartic[:, 1:] / quartic[:, :1]
     return np.sort(np.linalg.eigvals(companion).real, axis=1)
 
 # %% ../../nbs/discontinuity/implementation/randomization_fuzzy.ipynb #738fb8e8

@@ -112,15 +112,15 @@ def _settle_window(
 
 # %% ../../nbs/discontinuity/implementation/randomization.ipynb #5dcf7acd
 _LEVEL = 0.95  # of the set that is printed
-_PLOTTED = 4  # standard errors on each side of the estimate; by judgement
+_PLOTTED = 3  # standard errors on each side of the estimate; by judgement
 
 # %% ../../nbs/discontinuity/implementation/randomization.ipynb #0f986796
 def _plot_pvalues(pvalues: PValues, estimate: float, error: float, ax: "Axes | None") -> "Axes":
     outline = pvalues.outline(_LEVEL)
     marks = [estimate - _PLOTTED * error, estimate + _PLOTTED * error]
-    for end in filter(math.isfinite, np.ravel(outline)):
-        marks += [end - error, end + error]
-    low, high = min(marks), max(marks)
+    marks += filter(math.isfinite, np.ravel(outline).tolist())
+    span = max(marks) - min(marks)
+    low, high = min(marks) - span, max(marks) + span  # out of sight
     title = "Anderson-Rubin randomization test"
     ax = new_axes(ax, xlabel="effect under the hypothesis", ylabel="p-value", title=title)
     heights = np.append(pvalues.values, pvalues.values[-1])
@@ -130,7 +130,7 @@ def _plot_pvalues(pvalues: PValues, estimate: float, error: float, ax: "Axes | N
         ax.axvspan(*piece, color=BLUE, alpha=0.15, linewidth=0, label=label)
     ax.axhline(1 - _LEVEL, color=GREY, linewidth=0.8)
     ax.axvline(estimate, color=RED, linewidth=1, label="Wald estimate")
-    ax.set(xlim=(low, high), ylim=(0, 1.05))
+    ax.set(xlim=(min(marks) - span / 8, max(marks) + span / 8), ylim=(0, 1.05))
     ax.legend(fontsize=8, frameon=False)
     return ax
 
@@ -366,9 +366,9 @@ def rd_randomization(
         The constant effect under the hypothesis; in a fuzzy design, of one unit of treatment.
     studentize : bool
         Divide the difference by its standard error. The test is then also valid, in large
-        windows, for the average of effects that vary. It is not the default, because the
-        hypothesis here is of one constant effect, for which Fisher's plain difference is exact,
-        and is what rdlocrand reports.
+        windows, for the average of effects that vary, or the compliers' average. It is not the
+        default, because the hypothesis here is of one constant effect, for which Fisher's plain
+        difference is exact, and is what rdlocrand reports.
 
     Returns
     -------

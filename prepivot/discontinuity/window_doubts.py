@@ -27,7 +27,7 @@ from ..smoothing.sample import sorted_sample
 # %% ../../nbs/discontinuity/implementation/randomization_doubts.ipynb #1dfd9ecc
 # The thresholds of the warnings. They were chosen by judgement, to be rare on sound data.
 _SLOPE_LEVEL = 0.001
-_INSIDE_LEVEL = 0.02  # two-sided, of the slope inside, once that around the window is clear
+_INSIDE_LEVEL = 0.01  # two-sided, of the slope inside, once that around the window is clear
 _LEAST_FOR_A_SLOPE = 8  # observations
 _UNEQUAL_SPREADS = 1.25  # the actual standard error over that of the permutation distribution
 _LEAST_FOR_SPREADS = 20  # units on each side
@@ -94,7 +94,7 @@ def check_slope(
         slope, pvalue = _slope(y, x, above, clusters)
         if pvalue >= _SLOPE_LEVEL or not 0 < error < (bias := abs(slope * gap)):
             return []
-        middle = np.clip(x, -window[0], window[1])
+        middle = np.clip(x, x[inside].min(), x[inside].max())
         inner, pvalue = _slope(y, middle, above, clusters, control=x - middle)
         if pvalue >= _INSIDE_LEVEL or inner * slope < 0:
             return [

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 import prepivot as pp
 from prepivot.core.errors import collect_warnings
@@ -264,6 +265,17 @@ def test_the_fuzzy_set_inverts_the_random_test(dose, clusters, studentize):
         assert holds(pieces, effect) == (fuzzy(null_value=effect, **options).pvalue > 0.05), effect
 
 
+@pytest.mark.parametrize("studentize", [False, True])
+def test_the_mirror_image_of_the_assignment_counts_in_one_tail(studentize):
+    y, dose = (each[:10] for each in SMALL["dose"])
+    options = {"window": 7, "alternative": "less", "studentize": studentize, "n_resamples": 999}
+    for effect in (-5, 0, 2, 5, 9, 40):
+        found = fuzzy(y, SMALL_X[:10], treatment=dose, null_value=effect, **options)
+        levels = np.clip(1 - found.pvalue + np.array([-1e-4, 1e-4]), 0.5, 1 - 1e-6)
+        for level in levels:
+            assert holds(found.confidence_set(level), effect) == (found.pvalue > 1 - level)
+
+
 def test_an_effect_that_only_ties_keep_is_in_the_set():
     y, dose = SMALL["binary"]
     found = fuzzy(y, SMALL_X, treatment=dose, window=7, n_resamples=9999)
@@ -306,9 +318,13 @@ def test_fuzzy_rdrandinf():
 
     found, test = fuzzy(null_value=1.7, n_resamples=9999), theirs("ar", nulltau=1.7, reps=2000)
     assert_allclose(found.statistic, test["obs.stat"], rtol=1e-6)
-    assert_allclose(found.normal_pvalue, test["asy.pvalue"], rtol=1e-6)
     assert abs(found.pvalue - test["p.value"]) < margin(found.pvalue, 1666)
-    assert_allclose(found.estimate, theirs("tsls")["obs.stat"], rtol=1e-6)
+    assert_allclose(found.estimate, (wald := theirs("tsls"))["obs.stat"], rtol=1e-6)
+    # Their variances divide by a side's n, and ours by n - 1.
+    ours = np.abs([ndtri(found.normal_pvalue / 2), found.estimate / found.standard_error])
+    ratios = -ndtri(np.append(test["asy.pvalue"], wald["asy.pvalue"]) / 2) / ours
+    least, most = sorted(np.sqrt(n / (n - 1)) for n in found.n_effective)
+    assert np.all((least <= ratios) & (ratios <= most))
 
 
 @pytest.mark.parametrize("dose", [TAKEN, WEAK], ids=["strong", "weak"])
