@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo site test lint exported notebooks pytest slow browser export same wheels figures
+.PHONY: demo site test lint exported notebooks pytest slow browser printing export same wheels figures
 
 demo: .venv/reports.installed
 	$(BIN)/prepivot report rd_examples --out build/demo
@@ -35,7 +35,7 @@ pytest: .venv/dev.installed
 
 # The simulations, installs, restarts of studies, the site and a run of every report would take
 # `make test` past ten minutes.
-slow: .venv/dev.installed browser
+slow: .venv/dev.installed browser printing
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
 
 # The site is tested in Chromium or Chrome. On a fresh CI machine, where we are root, it is installed.
@@ -43,6 +43,13 @@ browser: .venv/dev.installed
 	@$(BIN)/python -m tests.manual.browser 2>/dev/null || [ "$$(id -u)" != 0 ] \
 		|| (apt-get update -qq && apt-get install -y -qq --no-install-recommends chromium)
 	@$(BIN)/python -m tests.manual.browser
+
+# Tables are compiled by pdfLaTeX, and read back by Poppler's pdftotext. They are installed likewise.
+HAS_TEX := (command -v pdftotext && command -v pdflatex && kpsewhich booktabs.sty) >/dev/null
+printing:
+	@$(HAS_TEX) || [ "$$(id -u)" != 0 ] || (apt-get update -qq && apt-get install -y -qq \
+		--no-install-recommends texlive-latex-base texlive-latex-recommended poppler-utils)
+	@$(HAS_TEX) || (echo "The tests of tables need pdflatex with booktabs, and pdftotext." && false)
 
 export: .venv/dev.installed
 	$(BIN)/nbdev-export

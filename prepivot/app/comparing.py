@@ -169,7 +169,8 @@ def beside(result: RDResult, honest: RDResult) -> Summary:
     show, level = format_for(result.corrected), f"{100 * result.confidence_level:g}% interval"
     rows = [["", "Centre", level, "p-value", "Bandwidth"]]
     for each in (result, honest):
-        name, interval = each.interval_name, interval_text(*each.confidence_interval, show)
+        pieces = each.confidence_set() if each is honest else [each.confidence_interval]
+        name, interval = each.interval_name, " and ".join(interval_text(*p, show) for p in pieces)
         cells = [show(each.corrected_estimate), interval, pvalue_text(each.pvalue)]
         rows.append([name[0].upper() + name[1:], *cells, bandwidth_text(each)])
     notes = [*curvature_notes(honest), breakdown_text(result, "Widened in the same way, the first")]

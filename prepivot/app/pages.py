@@ -16,7 +16,7 @@ from ..core.errors import require
 _STYLE = """
 body { font: 16px/1.55 system-ui, -apple-system, "Segoe UI", sans-serif; color: #1d2329;
        max-width: 58rem; margin: 2.5rem auto; padding: 0 1.2rem; }
-h1 { font-size: 1.9rem; line-height: 1.2; border-bottom: 3px solid #0072B2; padding-bottom: .5rem; }
+h1 { font-size: 1.6rem; line-height: 1.2; border-bottom: 3px solid #0072B2; padding-bottom: .5rem; }
 h2 { font-size: 1.3rem; margin-top: 2.4rem; color: #005a8c; }
 h3 { font-size: 1.05rem; margin-top: 1.6rem; }
 blockquote { margin: 0; color: #55606b; font-size: 1.1rem; }
@@ -41,6 +41,9 @@ th:first-child, td:first-child { overflow-wrap: anywhere; min-width: 9em; }
 @media print {
   body { max-width: none; margin: 0; padding: 0; font-size: 10pt; }
   .output_subarea { overflow: visible; }
+  h1 { font-size: 15pt; }
+  h2 { font-size: 13pt; }
+  h3, blockquote { font-size: 11pt; }
   table { font-size: 7.5pt; }
   th, td { padding: .15rem .3rem; }
   pre { font-size: 7pt; }

@@ -99,7 +99,7 @@ def _execute(name: str, parameters: Mapping[str, Any], folder: Path, progress: b
                 dict(parameters),
                 kernel_name="python3",
                 kernel_manager_class=_own_kernel(interruption, folder),
-                extra_arguments=["--log-level=ERROR"],
+                extra_arguments=["--log-level=CRITICAL"],
                 progress_bar=False,
                 stderr_file=sys.stderr if progress else None,
             )

@@ -99,7 +99,11 @@ def _where(some: Sequence[TableEntry], entries: Sequence[TableEntry]) -> str:
     for field in ("column", "panel"):
         names = list(dict.fromkeys(getattr(entry, field) for entry in some))
         if sum(getattr(entry, field) in names for entry in entries) == len(some):
-            return "; ".join(names)
+            others = list(
+                dict.fromkeys(getattr(e, field) for e in entries if getattr(e, field) not in names)
+            )
+            is_most = len(names) > 2 * len(others)
+            return "all but " + "; ".join(others) if is_most else "; ".join(names)
     return "; ".join(f"{entry.panel}, {entry.column}" for entry in some)
 
 # %% ../../nbs/core/journal_layout.ipynb #ca0a966c
@@ -139,7 +143,9 @@ def _varies(entries: Iterable[TableEntry], name: str, within: str) -> bool:
     found: dict[str, set[str]] = {}
     for entry in entries:
         if cell := entry.cells.get(name):
-            found.setdefault(getattr(entry, within), set()).add(cell.detail or cell.text)
+            found.setdefault(getattr(entry, within), set()).add(
+                cell.text if cell.detail is None else cell.detail
+            )
     return any(len(texts) > 1 for texts in found.values())
 
 # %% ../../nbs/core/journal_layout.ipynb #8640442e
@@ -183,8 +189,8 @@ def _list(entries: Sequence[TableEntry], names: Sequence[str], levels: Sequence[
         own, joint = joint, []
     field = "panel" if len({entry.panel for entry in entries}) > 1 else "column"
     rows = [_row(getattr(e, field), [e.cells.get(name) for name in own], levels) for e in entries]
-    place = "pvalue" if "pvalue" in own else own[0]
     for j, cell in enumerate(_first_cell(entries, name) for name in joint):
+        place = "pvalue" if "pvalue" in own and cell.label.endswith("p-value") else own[0]
         row = _row(cell.label, [cell if name == place else None for name in own], levels)
         rows.append(row._replace(is_ruled=j == 0))
     return Sheet([_label(entries, name) for name in own], rows)
@@ -218,7 +224,7 @@ def journal_sheet(
     notes = notes_of([_with_specification(entry, names) for entry in entries])
     if levels:
         ordered = enumerate(sorted(levels, reverse=True), start=1)
-        notes.insert(0, ", ".join(f"{'*' * k} p < {level:g}" for k, level in ordered) + ".")
+        notes.insert(0, ", ".join(f"{'*' * k} p<{level:g}" for k, level in ordered) + ".")
     if not as_list and any(_first_cell(entries, name).follows for name in names):
         notes.insert(0, "Standard errors are in parentheses.")
     return replace(sheet, notes=notes)

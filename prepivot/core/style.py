@@ -26,11 +26,14 @@ def plain(text: str) -> str:
 
 # %% ../../nbs/core/style.ipynb #365e9915
 _LETTERS_TO_AN_INCH = 14  # of Matplotlib's default font, at 10 points
+_LEFT_BY_MARGINS = 0.7  # of the room, once long labels have widened the margins; by judgement
 
 # %% ../../nbs/core/style.ipynb #8803e038
 def wrapped(text: str, inches: float) -> str:
-    """Text in lines of about that length."""
-    room, lines = max(int(_LETTERS_TO_AN_INCH * inches), 12), [""]
+    """Text that fits that length, in several lines if need be."""
+    if len(text) <= _LETTERS_TO_AN_INCH * inches:
+        return text
+    room, lines = max(int(_LEFT_BY_MARGINS * _LETTERS_TO_AN_INCH * inches), 12), [""]
     for word in re.findall(rf"[^ _]{{1,{room}}}[ _]*|[ _]+", text):
         if len((lines[-1] + word).rstrip().rpartition("\n")[2]) > room and lines[-1]:
             lines.append("")

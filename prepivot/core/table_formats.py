@@ -7,6 +7,7 @@ __all__ = ['FORMATS', 'Row', 'Sheet', 'as_latex', 'as_markdown', 'as_html', 'Pap
 
 # %% ../../nbs/core/table_formats.ipynb #c530c579
 import html
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -67,13 +68,28 @@ def _escape(text: str) -> str:
     text = re.sub(r"(?<=\[)-inf(?=,)", r"$-\\infty$", text)
     return re.sub(r"(?<=, )inf(?=\])", r"$\\infty$", text)
 
-# %% ../../nbs/core/table_formats.ipynb #a6b6b768
-# Widths are in ems. A digit of Computer Modern is half of one, and a letter a little less.
-_CHARACTER, _USUAL_GAP, _NARROW_GAP = 0.48, 1.2, 0.6
-_PAGE = 39.0  # a line of 6.5 inches, in type of 12 points
-_SMALLER = {"": 1.0, r"\footnotesize": 0.85, r"\scriptsize": 0.72}  # their widths, as shares of it
-_NARROWEST_NOTES = 20.0  # by judgement, as are the next two, which count characters
-_LONGEST_LABEL, _SHORTEST_HEADING = 28, 10
+# %% ../../nbs/core/table_formats.ipynb #81d99455
+# In ems of Computer Modern, where a digit, and about the average letter, is half of one.
+_WIDTHS = dict.fromkeys(".,:;[]il'", 0.28) | dict.fromkeys(" ()_frstj", 0.37)
+_WIDTHS |= dict.fromkeys("-<>=%mw", 0.78) | {"*": 0.42}
+_PAGE = 38.5  # A4 within margins of an inch, in type of 12 points
+_NARROWEST_NOTES = 20.0  # by judgement
+_SHORTEST_HEADING = 9  # characters; by judgement
+
+# %% ../../nbs/core/table_formats.ipynb #bb8f73e3
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(each, 0.72 if each.isupper() else 0.5) for each in text)
+
+# %% ../../nbs/core/table_formats.ipynb #4b62b887
+class _Fit(NamedTuple):
+    size: str = ""
+    share: float = 1.0  # the width of that type, over the usual one's
+    gap: float = 1.1  # between columns; this is about LaTeX's own
+    label: float = 14.0  # the widest that the labels may be
+
+
+_SMALL, _SMALLEST = _Fit(r"\footnotesize", 0.85, 0.7), _Fit(r"\scriptsize", 0.75, 0.7)
+_FITS = [_Fit(), _Fit(gap=0.7), _SMALL, _SMALLEST, _SMALLEST._replace(label=9.5, gap=0.5)]
 
 # %% ../../nbs/core/table_formats.ipynb #d14d8665
 def _stacked(heading: str, cells: Iterable[str]) -> list[str]:
@@ -91,61 +107,66 @@ def _paragraph(text: str) -> str:
     """Text that may also break after an underscore, as a column's name must."""
     return _escape(text).replace(r"\_", r"\_\allowbreak{}")
 
-# %% ../../nbs/core/table_formats.ipynb #0478758d
-def _latex_row(row: Row, n_columns: int, wraps: bool, width: float) -> str:
-    if not row.cells:
-        heading = rf"\textit{{{_paragraph(row.label)}}}"
-        return rf"\multicolumn{{{n_columns}}}{{p{{{width:.1f}em}}}}{{{heading}}} \\"
+# %% ../../nbs/core/table_formats.ipynb #4c87b96e
+def _stack(lines: Sequence[str], aligned: str = "b") -> str:
+    """Several lines in one cell. The last stands level with its row, or with "t" the first."""
+    text = r"\\{}".join(map(_escape, lines))
+    return (
+        rf"\begin{{tabular}}[{aligned}]{{@{{}}c@{{}}}}{text}\end{{tabular}}" if lines[1:] else text
+    )
+
+# %% ../../nbs/core/table_formats.ipynb #96a049be
+def _pieces(cell: str, fits_page: bool) -> list[str]:
+    """The lines of a cell. A set of two pieces takes two."""
+    return re.split(r"(?<=\]) (?=and \[)", cell) if fits_page else [cell]
+
+# %% ../../nbs/core/table_formats.ipynb #122303ee
+def _latex_row(row: Row, wraps: bool, fits_page: bool, has_room: bool) -> str:
     label = rf"\raggedright {_paragraph(row.label)}" if wraps else _escape(row.label)
     if label.startswith(("[", "*")):  # the line break before it would take these as its options
         label = "{}" + label
-    # Stars take no width, so that a number stays centred above its standard error.
-    stars = [rf"\rlap{{$^{{{each}}}$}}" if each else "" for each in row.stars]
-    cells = map(str.__add__, map(_escape, row.cells), stars or [""] * len(row.cells))
+    cells = [_stack(_pieces(cell, fits_page), "t") for cell in row.cells]
+    for j, stars in enumerate(row.stars):
+        # Given room, stars take no width, so that a number stays centred above its standard error.
+        if stars:
+            cells[j] += rf"\rlap{{$^{{{stars}}}$}}" if has_room else f"$^{{{stars}}}$"
     return " & ".join([label, *cells]) + r" \\"
 
-# %% ../../nbs/core/table_formats.ipynb #f45ad607
+# %% ../../nbs/core/table_formats.ipynb #0d6ed558
 def as_latex(sheet: Sheet, booktabs: bool, fits_page: bool) -> str:
     """One `tabular`. Unless it `fits_page`, only its notes wrap."""
-    _, *body = sheet.grid()
-    labels, *columns = zip(*(line for line, r in zip(body, sheet.rows) if r.cells))  # noqa: B905
+    body = [line for line, row in zip(sheet.grid()[1:], sheet.rows, strict=True) if row.cells]
+    labels, *columns = zip(*body, strict=True)
     headings = [[heading] for heading in sheet.header]
-    label_size, gap, size = max(map(len, labels)), _USUAL_GAP, ""
-    if wraps := fits_page and label_size > _LONGEST_LABEL:
-        label_size = _LONGEST_LABEL
     if fits_page:
         headings = list(map(_stacked, sheet.header, columns))
-    sizes = [max(map(len, [*own, *cells])) for own, cells in zip(headings, columns, strict=True)]
-    letters = _CHARACTER * (label_size + sum(sizes))
-    if fits_page and letters + gap * (len(sizes) + 1) > _PAGE:
-        gap = _NARROW_GAP
-        room = _PAGE / (letters + gap * len(sizes))
-        size = next((name for name, share in _SMALLER.items() if share <= room), r"\scriptsize")
-    width = min(max(letters + gap * len(sizes), _NARROWEST_NOTES), _PAGE / _SMALLER[size])
+    of_labels, of_cells = max(map(_width, labels)), 0.0
+    for heading, cells in zip(headings, columns, strict=True):
+        pieces = [piece for cell in cells for piece in _pieces(cell, fits_page)]
+        of_cells += max(map(_width, [*heading, *pieces]))
+    for fit in _FITS if fits_page else [_Fit(label=math.inf)]:
+        width = min(of_labels, fit.label) + of_cells + fit.gap * len(columns)
+        if fit.share * (width + _Fit().gap) <= _PAGE:
+            break
+    width = min(max(width, _NARROWEST_NOTES), _PAGE / fit.share - 2 * _Fit().gap)
+    across = rf"\multicolumn{{{len(columns) + 1}}}{{p{{{width:.1f}em}}}}"
 
-    first = f"p{{{_CHARACTER * label_size:.1f}em}}" if wraps else "l"
-    others = "c" if gap == _USUAL_GAP else rf"@{{\hspace{{{gap}em}}}}c"
-    top, middle, bottom = (
-        (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
-    )
-    header = [
-        r"\shortstack{" + r"\\{}".join(map(_escape, lines)) + "}"
-        if len(lines) > 1
-        else _escape(lines[0])
-        for lines in headings
-    ]
-    lines = [rf"\begin{{tabular}}{{{first}{others * len(sizes)}}}", top]
-    lines += [" & ".join(["", *header]) + r" \\", middle]
+    wraps, has_room = of_labels > fit.label, fit.gap == _Fit().gap
+    first = f"p{{{fit.label}em}}" if wraps else "l"
+    others = "c" if has_room else rf"@{{\hspace{{{fit.gap}em}}}}c"
+    rules = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else (r"\hline",) * 3
+    lines = [rf"\begin{{tabular}}{{{first}{others * len(columns)}}}", rules[0]]
+    lines += [" & ".join(["", *map(_stack, headings)]) + r" \\", rules[1]]
     for row in sheet.rows:
-        lines += [middle] * row.is_ruled + [_latex_row(row, len(sizes) + 1, wraps, width)]
-    lines.append(bottom)
+        line = rf"{across}{{\textit{{{_paragraph(row.label)}}}}} \\"
+        lines += [rules[1]] * row.is_ruled
+        lines.append(_latex_row(row, wraps, fits_page, has_room) if row.cells else line)
+    lines.append(rules[2])
     if sheet.notes:
-        text = _paragraph(" ".join(sheet.notes))
-        span = rf"\multicolumn{{{len(sizes) + 1}}}{{p{{{width:.1f}em}}}}"
-        small = size or r"\footnotesize"
-        lines.append(rf"{span}{{{small}\raggedright {text}\par}} \\")
+        text, size = _paragraph(" ".join(sheet.notes)), fit.size or _SMALL.size
+        lines.append(rf"{across}{{{size}\raggedright {text}\par}} \\")
     tabular = "\n".join([*lines, r"\end{tabular}"])
-    return f"{{{size}\n{tabular}}}" if size else tabular
+    return f"{{{fit.size}\n{tabular}}}" if fit.size else tabular
 
 # %% ../../nbs/core/table_formats.ipynb #b4d0d6df
 def as_markdown(sheet: Sheet) -> str:

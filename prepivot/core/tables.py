@@ -70,6 +70,9 @@ def _full_columns(result: Result) -> list[dict[str, str]]:
         for row in result.tidy().to_dict("records")
     ]
 
+# %% ../../nbs/core/tables.ipynb #704414f6
+_ALSO_SHOWN = ("Anderson", "First stage", "Bandwidth", "Window", "Observations,")  # their starts
+
 # %% ../../nbs/core/tables.ipynb #bd8badd1
 def _entry_of_row(row: dict[Any, Any], column: Mapping[str, str], result: Result) -> TableEntry:
     cells: dict[str, Cell] = {}
@@ -86,8 +89,8 @@ def _entry_of_row(row: dict[Any, Any], column: Mapping[str, str], result: Result
     names, summary = list(cells), result.summary()
     if not is_estimate:
         names = ["pvalue" if label == "p-value" else label for label in column]
-    elif "Anderson-Rubin set" in column:
-        names += [label for label in column if label.startswith(("Anderson", "First stage"))]
+    else:
+        names += [label for label in column if label.startswith(_ALSO_SHOWN)]
     if is_estimate and isinstance(n := getattr(result, "n", None), int):
         cells["n"] = Cell("Observations", f"{n:,}", role="joint")
     notes = [f"{summary.title}."]

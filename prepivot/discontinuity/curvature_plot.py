@@ -74,6 +74,8 @@ def plot_against_curvature(result: RDEstimate, ax: "Axes | None", up_to: Any) ->
     if marked is not None and marked <= curvatures[-1]:
         ax.axvline(marked, color="black", linestyle=":", linewidth=1, label=source)
     ax.set(xlim=(0, curvatures[-1]), ylim=(low, high))
+    ax.locator_params("x", nbins=5)
+    ax.xaxis.set_major_formatter("{x:g}")  # a common factor would be printed over a long label
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8, frameon=False, loc="upper left")
     return ax

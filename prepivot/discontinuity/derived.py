@@ -45,13 +45,13 @@ def draw_intervals(
             ax.hlines([height] * len(pieces), *np.transpose(pieces), color=BLUE, linewidth=2)
         else:
             ax.axhline(height, color=BLUE, linestyle=":")
-    ax.set_yticks(range(len(names)), [plain(wrapped(name, 2.2)) for name in names])
+    ax.set_yticks(range(len(names)), [plain(wrapped(name, 2.8)) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
 
 # %% ../../nbs/discontinuity/implementation/derived.ipynb #ef137866
 def axes_for_lines(ax: "Axes | None", names: Sequence[str]) -> "Axes":
     """`ax`, or new axes that are tall enough for these names."""
-    lines = len(names) * max(len(wrapped(name, 2.2).splitlines()) for name in names)
+    lines = len(names) * max(len(wrapped(name, 2.8).splitlines()) for name in names)
     return ax or new_panels(1, 1, width=6.4, height=min(max(1.5 + 0.22 * lines, 2.2), 30))[1][0]
 
 # %% ../../nbs/discontinuity/implementation/derived.ipynb #778c4812

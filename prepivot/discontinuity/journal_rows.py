@@ -187,4 +187,5 @@ def entry_of(result: RDEstimate) -> TableEntry:
         sides = " by ".join(f"{left:,} / {right:,}" for left, right in counts)
         cells["n_clusters"] = Cell("Clusters below / above", sides)
     cells |= specification_of(result)
-    return TableEntry(cells, IN_COLUMN, IN_LINE, notes=notes, warnings=result.warnings)
+    in_line = [name for name in IN_LINE if name != "interval" or pieces is None]  # for its width
+    return TableEntry(cells, IN_COLUMN, in_line, notes=notes, warnings=result.warnings)

@@ -119,6 +119,6 @@ def joint_test(several: JointEstimates, freedom: Sequence[float], tested: Flags)
     if not (rows := np.flatnonzero(tested & ~is_certain)).size:
         return JointTest(1.0, "none of them varies within its bandwidth")
     if len(rows) == 1:
-        return JointTest(inferences[rows[0]].pvalue, "the test of the only one")
+        return JointTest(inferences[rows[0]].pvalue, "there is only one to test")
     restrictions = np.eye(len(inferences))[rows]
     return replace(several, overlaps=np.outer(roots, roots)).wald_test(restrictions)

@@ -78,7 +78,7 @@ class OutcomesResult(SubsetsResult):
 
     def _adjustment_note(self) -> str:
         name = "Holm's" if self._first.settings.bounds_bias else "Romano and Wolf's"
-        note = f"Adjusted p-values are {name}, for {len(self.results):,} tests."
+        note = f"Adjusted p-values are {name}, for a family of {len(self.results):,}."
         if any(result._is_weak for result in self.results.values()):
             note += " A first stage is weak, so they and the joint test are of the reduced forms."
         return note

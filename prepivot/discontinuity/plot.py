@@ -349,6 +349,7 @@ def plot_jump(result: RDEstimate, ax: "Axes | None", options: PlotOptions) -> "A
 
 # %% ../../nbs/discontinuity/implementation/plot.ipynb #11f4438b
 _MOST_PANELS = 36  # by judgement: more cannot be read on a page
+_SHORT_NAME = 24  # characters: the longest name of a variable that heads each panel
 
 # %% ../../nbs/discontinuity/implementation/plot.ipynb #5feb0379
 def plot_panels(
@@ -366,7 +367,11 @@ def plot_panels(
     figure, panels = new_panels(math.ceil(count / columns), columns, **size, sharey=bool(by))
     for ax, (name, result) in zip(panels, results.items(), strict=False):
         plot_jump(result, ax, options)
-        heading = plain(wrapped(f"{by}: {name}", 3.0)) if by else ""
+        heading = (
+            plain(wrapped(f"{by}: {name}" if len(by) <= _SHORT_NAME else name, 2.8)) if by else ""
+        )
+        if by and not ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            ax.set_ylabel("")
         ax.set_title(f"{heading}\n{ax.get_title('left')}".strip(), loc="left", fontsize=9)
         if (legend := ax.get_legend()) is not None:
             legend.remove()

@@ -6,6 +6,7 @@
 __all__ = ['Line', 'SubsetsResult', 'shared_fields']
 
 # %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #8c66b8d5
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
@@ -49,6 +50,9 @@ class Line(NamedTuple):
     name: str
     inference: Inference
     result: RDResult | None
+
+# %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #ce12df8d
+_SHORT_NAME = 16  # characters; by judgement
 
 # %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #cdfb39bf
 @documented()
@@ -221,7 +225,6 @@ class SubsetsResult(Result):
     def _entries(self) -> list[TableEntry]:
         """A column for each line. Two groups have a third, for their difference."""
         entries, lines = [], self._lines()
-        labels = dict(zip(self._names, self.results, strict=True))
         if len(lines) == 2:
             lines.append(Line("Difference", self.contrast(*reversed(self.results)), None))
         for name, found, result in lines:
@@ -239,8 +242,8 @@ class SubsetsResult(Result):
             if isinstance(found, DerivedEstimate) and found.term != name:
                 notes.append(f"{found.term}.")
             warnings = [*entry.warnings, *self._own_warnings]
-            if name == str(label := labels.get(name)) and not isinstance(label, str):
-                name = f"{self.by} = {name}"  # a bare number or truth value would say nothing
+            if re.fullmatch(r"True|False|-?[\d.,]+", name):
+                name = f"{self.by} = {name}" if len(self.by) <= _SHORT_NAME else name
             entries.append(replace(entry, cells=cells, column=name, notes=notes, warnings=warnings))
         entries[0].cells["joint"] = pvalue_cell("Equal effects, p-value", self.pvalue, "joint")
         return entries

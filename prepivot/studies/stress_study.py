@@ -6,7 +6,7 @@
 __all__ = ['METHODS', 'ALL_METHODS', 'Trial', 'kinds_for', 'stress_outcomes']
 
 # %% ../../nbs/studies/stress_study.ipynb #db7c2b3a
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,9 +17,12 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..derivatives.average_derivative import average_derivative
 from ..derivatives.single_index import single_index
+from ..discontinuity.compliers import rd_compliers
 from ..discontinuity.cutoffs import rd_cutoffs
 from ..discontinuity.diagnostics import rd_diagnostics
+from ..discontinuity.difference import rd_difference
 from ..discontinuity.groups import rd_groups
+from ..discontinuity.outcomes import rd_balance, rd_outcomes
 from ..discontinuity.power import rd_power
 from ..discontinuity.randomization import rd_randomization
 from ..discontinuity.rd import rd
@@ -170,6 +173,54 @@ def _cutoffs(trial: Trial) -> bool:
     y = trial.outcome((1 + 1.5 * trial.effect) * above, noisier=above)
     found = rd_cutoffs(y, trial.x, cutoffs, clusters=trial.data.clusters, progress=False)
     return _misses(found.average, 1)
+
+# %% ../../nbs/studies/stress_study.ipynb #5395ccab
+def _three_outcomes(trial: Trial, effects: Sequence[float]) -> tuple[Floats, dict[str, Any]]:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    table = np.column_stack([trial.outcome(each * trial.effect * above, above) for each in effects])
+    return table, {"cutoff": data.cutoff, "clusters": data.clusters, "progress": False}
+
+# %% ../../nbs/studies/stress_study.ipynb #05b12fbd
+def _outcomes(trial: Trial) -> bool:
+    table, options = _three_outcomes(trial, [1.8, 0, 0])
+    return min(rd_outcomes(table, trial.x, **options).adjusted_pvalues.values()) <= 0.05
+
+# %% ../../nbs/studies/stress_study.ipynb #c9294fd0
+def _balance(trial: Trial) -> bool:
+    table, options = _three_outcomes(trial, [1.2, 1.2, 1.2])
+    return _rejects(rd_balance(table, trial.x, **options))
+
+# %% ../../nbs/studies/stress_study.ipynb #a71ea883
+def _difference(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    y = [trial.outcome(jump * above, above) for jump in (0.5, 1.5 + 2.2 * trial.effect)]
+    clusters = None if data.clusters is None else np.tile(data.clusters, 2)
+    found = rd_difference(
+        np.concatenate(y),
+        np.tile(trial.x, 2),
+        np.repeat([False, True], data.n),
+        unit=np.tile(np.arange(data.n), 2),
+        cutoff=data.cutoff,
+        clusters=clusters,
+    )
+    return _misses(found, 1)
+
+# %% ../../nbs/studies/stress_study.ipynb #a44003f6
+def _compliers(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15)
+    y = trial.outcome(treated + 1.5 * trial.effect, noisier=above)
+    found = rd_compliers(y, trial.x, treatment=treated, cutoff=data.cutoff, clusters=data.clusters)
+    return _misses(found.untreated_mean, _curve(np.array(data.cutoff)).item())
+
+# %% ../../nbs/studies/stress_study.ipynb #eeb6e391
+def _fuzzy_randomization(trial: Trial) -> bool:
+    data, distance = trial.data, trial.true_x - trial.data.cutoff
+    curve, above = distance - np.clip(distance, -0.5, 0.5), distance >= 0
+    treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15)
+    y = data.observed(curve + 0.7 * trial.effect * treated, above)
+    options = trial.options | {"cutoff": data.cutoff, "window": 0.5, "treatment": treated}
+    return _rejects(rd_randomization(y, trial.x, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #adf2fcba
 def _randomization(trial: Trial) -> bool:
@@ -354,6 +405,13 @@ METHODS: dict[str, Callable[[Trial], bool]] = {
 _LATER_METHODS: dict[str, dict[str, Callable[[Trial], bool]]] = {  # by the row that they follow
     "rd": {"rd, serial": partial(_rd, fuzzy=False, serial=True)},
     "rd_diagnostics": {"rd_diagnostics, verdict": _verdict},
+    "rd_cutoffs": {
+        "rd_outcomes": _outcomes,
+        "rd_balance": _balance,
+        "rd_difference": _difference,
+        "rd_compliers": _compliers,
+    },
+    "rd_randomization": {"rd_randomization, fuzzy": _fuzzy_randomization},
     "local_regression, honest": {"local_regression, band": _band, "compare_curves": _two_curves},
     "average_derivative": {"single_index": _index},
     "monotonicity_test, spread": {"convexity_test": _convexity},

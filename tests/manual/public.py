@@ -63,6 +63,12 @@ CALLS = {
     "rd": partial(pp.rd, Y, X),
     "rd_groups": partial(pp.rd_groups, Y, X, _HALF),
     "rd_cutoffs": partial(pp.rd_cutoffs, Y, X + _HALF, _HALF),
+    "rd_outcomes": partial(pp.rd_outcomes, {"y": Y, "w": _W}, X),
+    "rd_balance": partial(pp.rd_balance, {"w": _W, "half": _HALF}, X),
+    "rd_difference": partial(pp.rd_difference, Y, X, _HALF),
+    "rd_compliers": partial(
+        pp.rd_compliers, Y, X, treatment=_W + 2 * (X > 0) > 1, characteristics=_W
+    ),
     "rd_diagnostics": partial(pp.rd_diagnostics, Y, X, rng=0),
     "rd_power": lambda **options: pp.rd_power(pp.rd(Y, X), **options),
     "rd_randomization": partial(pp.rd_randomization, Y, X, window=0.1, **_FEW),
