@@ -48,6 +48,7 @@ _MODULES = {
     "intervals.regression_result": ["RegressionResult"],
     "intervals.simultaneous": ["JointTest"],
     "permutation.density": ["density_test"],
+    "permutation.density_results": ["BinomialResult", "CJMResult"],
     "permutation.general": ["permutation_test"],
     "permutation.local": [
         "compare_means",
@@ -112,6 +113,8 @@ if TYPE_CHECKING:
     from .intervals.regression_result import RegressionResult as RegressionResult
     from .intervals.simultaneous import JointTest as JointTest
     from .permutation.density import density_test as density_test
+    from .permutation.density_results import BinomialResult as BinomialResult
+    from .permutation.density_results import CJMResult as CJMResult
     from .permutation.general import permutation_test as permutation_test
     from .permutation.local import compare_means as compare_means
     from .permutation.local import compare_quantiles as compare_quantiles

@@ -6,30 +6,31 @@
 __all__ = ['can_cluster', 'density_test']
 
 # %% ../../nbs/permutation/implementation/density.ipynb #d0ca773a
-from typing import Annotated, Literal, Unpack
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from ..core.axis import check_cutoff, read_along, warn_if_rounded_below
-from ..core.compiling import Floats, Integers
+from ..core.axis import Axis, check_cutoff, read_along, warn_if_rounded_below
+from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError
 from ..core.front_door import Default, front_door
 from ..core.inputs import Columns, label_of
-from ..core.kernels import KernelName, get_kernel
+from ..core.kernels import Kernel, KernelName, get_kernel
 from ..core.options import MAX_DEGREE, check_choice, check_flag, check_integer, check_number
 from ..core.results import keeps_warnings
-from ..core.types import Distance, Integer, Place, Table, Variable
+from ..core.types import Distance, Distances, Integer, Place, Seed, Table, Variable
+from .binomial import binomial_test
+from .cjm import cjm_test
 from .clusters import describe_clusters
-from prepivot.permutation.density_checks import (
-    as_continuous,
-    check_for_holes,
-    density_bandwidth,
-    examine_window,
-)
+from .density_checks import density_bandwidth, examine_window
 from .density_jump import DensityProblem
-from .heaps import without_heaps
+from .density_results import BinomialResult, CJMResult
+from .density_sample import Running
+from .engine import Options
 from .lattice import find_lattice
 from prepivot.permutation.options import (
     LOCAL_ARGUMENTS,
@@ -38,13 +39,13 @@ from prepivot.permutation.options import (
     RepairOptions,
     check_options,
 )
-from .result import DensityPicture, PermutationResult, histogram_near, run_test
+from .result import PermutationResult, run_test
 from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, AssignmentOptions, check_assignment
 from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
 from ..smoothing.ties import join_near_ties
 
-# %% ../../nbs/permutation/implementation/density.ipynb #496e54dc
+# %% ../../nbs/permutation/implementation/density.ipynb #36730e2d
 def can_cluster(x: Floats, clusters: Floats) -> bool:
     """Whether every observation has a cluster, and those are not the values of a discrete x."""
     if np.isnan(clusters).any():
@@ -53,7 +54,7 @@ def can_cluster(x: Floats, clusters: Floats) -> bool:
     is_one_a_value = len(values) == n_pairs == len(np.unique(clusters)) < len(x)
     return not (is_one_a_value and find_lattice(values).step)
 
-# %% ../../nbs/permutation/implementation/density.ipynb #524a88da
+# %% ../../nbs/permutation/implementation/density.ipynb #c1f08ce4
 def _one_row_a_unit(columns: Columns) -> tuple[Columns, list[str]]:
     """The columns without clusters, if each of those has one value of x; and a note on that."""
     if (clusters := columns.get("clusters")) is None:
@@ -68,25 +69,165 @@ def _one_row_a_unit(columns: Columns) -> tuple[Columns, list[str]]:
     units = Columns({"x": own}, {}, columns.n_dropped, columns.locate(first))
     return units, [f"Each of the {len(own):,} clusters has one value of x, and counts once."]
 
-# %% ../../nbs/permutation/implementation/density.ipynb #c8aed28d
-def _kept_clusters(columns: Columns, everyone: Floats, kept: Floats, outward: Integers) -> Integers:
-    """The cluster of each of the `kept` values, in the order `outward` and numbered in it."""
-    clusters = columns["clusters"][np.lexsort((columns["clusters"], columns["x"]))]
-    first, size = everyone.searchsorted(kept), everyone.searchsorted(kept, "right")
-    start, stop = kept.searchsorted(kept), kept.searchsorted(kept, "right")
-    # What is left of a heap is spread evenly over its observations.
-    rows = first + (np.arange(len(kept)) - start) * (size - first) // (stop - start)
-    return np.asarray(pd.factorize(clusters[rows][outward])[0])
+# %% ../../nbs/permutation/implementation/density.ipynb #ff3ffb44
+def _read_sample(
+    x: Any, data: Any, cutoff: Any, clusters: Any, assignment: AssignmentOptions
+) -> Running:
+    """Read and check the variables of a density test."""
+    columns, axis, point = read_along(data, {"x": x}, {}, "cutoff", cutoff, clusters=clusters)
+    columns, notes = _one_row_a_unit(columns)
+    ties_left = check_assignment(assignment).ties_left
+    check_cutoff(columns["x"], point, axis, ties_left)
+    if ties_left and (columns["x"] == point).any():  # the sides part half way to the next value
+        point = (point + float(columns["x"][columns["x"] > point].min())) / 2
+    values = np.sort(columns["x"] - point)
+    if axis.origin is None:
+        warn_if_rounded_below(values, point)
+    values = join_near_ties(values)
+    check_cutoff(values, 0.0)
+    return Running(values, columns, axis, point, label_of("x", x), notes)
 
 # %% ../../nbs/permutation/implementation/density.ipynb #d2e645cd
 _CONTINUUM = 1e5  # by judgement: with more cells in a bandwidth, x is treated as continuous
 
-# %% ../../nbs/permutation/implementation/density.ipynb #fcdbe627
+# %% ../../nbs/permutation/implementation/density.ipynb #41217c3b
+def _permutation_test(
+    running: Running, h: float | None, kernel: Kernel, degree: int, repairs: bool, options: Options
+) -> PermutationResult:
+    values, lattice = running.repaired(repairs)
+    (positions, step), axis = lattice, running.axis
+    if h is None:
+        low, high = near_range(sorted_sample(values, values), at=0.0)
+        warn_of_far_values(running.columns, running.cutoff, (low, high), axis)
+        h = density_bandwidth(positions[(low <= values) & (values <= high)], step, kernel, degree)
+    dispersion = examine_window(lattice, h, degree, repairs)
+    near = positions[np.abs(positions) < h - step / 1000]
+    notes = (
+        [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] if step else []
+    )
+    step = step if h < _CONTINUUM * step else 0.0
+
+    outward, halving = np.argsort(np.abs(positions), kind="stable"), [options.seed, 1]
+    clusters = running.clusters_of(values)
+    units = None if clusters is None else np.asarray(pd.factorize(clusters[outward])[0])
+    count = len(values) if units is None else int(units.max()) + 1
+    first = np.random.default_rng(halving).permutation(count) < count // 2
+    problem = DensityProblem(
+        positions[outward],
+        first if units is None else first[units],
+        h,
+        kernel,
+        degree,
+        step,
+        dispersion,
+        units,
+    )
+    if units is not None:
+        notes.append(
+            describe_clusters(problem, units[: len(near)], positions[outward][: len(near)] >= 0)
+        )
+    return run_test(
+        problem,
+        options,
+        title=f"Permutation test: {running.describe(problem.densities)}",
+        parameter="density ratio",
+        bandwidth=h,
+        n_effective=(int(np.sum(near < 0)), int(np.sum(near >= 0))),
+        n_dropped=running.columns.n_dropped,
+        notes=(*notes, *running.notes),
+        _picture=running.picture(2 * h, problem.densities),
+        n=len(values),
+    )
+
+# %% ../../nbs/permutation/implementation/density.ipynb #2f04fdd7
+_OF_PERMUTING = ("n_resamples", "studentize", "two_sided")
+_UNUSED = {
+    "permutation": (),
+    "cjm": _OF_PERMUTING,
+    "binomial": (*_OF_PERMUTING, "kernel", "degree"),
+}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# %% ../../nbs/permutation/implementation/density.ipynb #efaa0432
+def _refuses_unused(function: _Function) -> _Function:
+    @functools.wraps(function)
+    def checking(*arguments: Any, **options: Any) -> Any:
+        method = check_choice("method", options.get("method", "permutation"), _UNUSED)
+        if unused := [name for name in _UNUSED[method] if name in options]:
+            raise InputError(
+                f"method={method!r} does not use {' or '.join(unused)}. Leave "
+                f"{'them' if unused[1:] else 'it'} out, or use method='permutation'."
+            )
+        return function(*arguments, **options)
+
+    return cast(_Function, checking)
+
+# %% ../../nbs/permutation/implementation/density.ipynb #002f01a9
+def _read_bandwidth(bandwidth: Any, axis: Axis, method: str) -> tuple[float, float]:
+    """The half-widths on the left and on the right."""
+    is_several = np.iterable(bandwidth)
+    listed = list(bandwidth) if is_several else [bandwidth] * 2
+    if is_several and (method != "cjm" or len(listed) != 2):
+        raise InputError(
+            "bandwidth must be a number, or with method='cjm' a (left, right) pair, not "
+            f"{bandwidth!r}."
+        )
+    left, right = (check_number("bandwidth", axis.distance(each), above=0) for each in listed)
+    return left, right
+
+# %% ../../nbs/permutation/implementation/density.ipynb #75209568
+class _SharedOptions(AssignmentOptions, RepairOptions, total=False):
+    """The keywords that every method takes. The defaults are those of `_DensityOptions`."""
+
+    null_value: float
+    alternative: Literal["two-sided", "less", "greater"]
+    rng: Seed | None
+    progress: bool
+
+# %% ../../nbs/permutation/implementation/density.ipynb #ff6b3900
 class _DensityOptions(AssignmentOptions, PermutationOptions, RepairOptions, total=False):
     null_value: Annotated[float, Default(1.0)]
 
-# %% ../../nbs/permutation/implementation/density.ipynb #f2c66e91
+# %% ../../nbs/permutation/implementation/density.ipynb #4f4fb070
+@overload
+def density_test(
+    x: Variable,
+    *,
+    data: Table | None = ...,
+    cutoff: Place = ...,
+    method: Literal["permutation"] = ...,
+    bandwidth: Literal["mse"] | Distance = ...,
+    kernel: KernelName = ...,
+    degree: Integer = ...,
+    clusters: Variable | None = ...,
+    **options: Unpack[_DensityOptions],
+) -> PermutationResult: ...
+@overload
+def density_test(
+    x: Variable,
+    *,
+    data: Table | None = ...,
+    cutoff: Place = ...,
+    method: Literal["cjm"],
+    bandwidth: Literal["mse"] | Distances = ...,
+    kernel: KernelName = ...,
+    degree: Integer = ...,
+    clusters: Variable | None = ...,
+    **options: Unpack[_SharedOptions],
+) -> CJMResult: ...
+@overload
+def density_test(
+    x: Variable,
+    *,
+    data: Table | None = ...,
+    cutoff: Place = ...,
+    method: Literal["binomial"],
+    bandwidth: Literal["mse"] | Distance = ...,
+    clusters: Variable | None = ...,
+    **options: Unpack[_SharedOptions],
+) -> BinomialResult: ...
 @documented(ASSIGNMENT_ARGUMENTS, PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)
+@_refuses_unused
 @front_door
 @keeps_warnings
 def density_test(
@@ -94,30 +235,44 @@ def density_test(
     *,
     data: Table | None = None,
     cutoff: Place = 0.0,
-    bandwidth: Literal["mse"] | Distance = "mse",
+    method: Literal["permutation", "cjm", "binomial"] = "permutation",
+    bandwidth: Literal["mse"] | Distances = "mse",
     kernel: KernelName = "triangular",
     degree: Integer = 2,
     clusters: Variable | None = None,
     **options: Unpack[_DensityOptions],
-) -> PermutationResult:
+) -> PermutationResult | CJMResult | BinomialResult:
     """Test that the density of x is continuous at a cutoff.
+
+    Every method takes `rng`, `progress` and `repairs`. Any other option that a method does not use
+    is refused.
 
     Parameters
     ----------
     x : array-like or column name
         The running variable. It may be discrete, such as whole months or rounded scores, and may
         hold dates or times.
+    method : {"permutation", "cjm", "binomial"}
+        "permutation" is the test of Bertanha and Chung. "cjm" is the local polynomial test of
+        Cattaneo, Jansson and Ma, and gives the numbers of rddensity's default test. "binomial" is
+        the exact test that an observation in a narrow window is as likely on either side. Only the
+        first takes `n_resamples`, `studentize` and `two_sided`, and the last takes no `kernel` or
+        `degree`.
     treated : {"above", "below"}
         The side that is assigned to treatment. It serves only to say what `at_cutoff` means.
-    bandwidth : "mse" or float
-        The half-width of the window, in the units of x. "mse" is a plug-in rule.
+    bandwidth : "mse", float or (float, float)
+        The half-width of the window, in the units of x. Only "cjm" takes a (left, right) pair.
+        "mse" is the method's own rule. For the first two it is a plug-in rule. For "binomial" it
+        is the narrowest window that holds k^(2/3) observations, and at least 20. Here k is the
+        number on the side that has fewer, or less where the density at the cutoff is low.
     degree : int
         The degree of the boundary kernel, from 0 to 6. A higher one has less bias and more
-        variance.
+        variance. For "cjm" it is the degree of the fit to the distribution function, from 1 to 6,
+        and the robust statistic uses one more.
     clusters : array-like or column name
         Labels for observations that share shocks. If each cluster has one value of x, as a unit
-        of a panel has, it counts once. Otherwise whole clusters are permuted. By default the
-        observations are independent.
+        of a panel has, it counts once. Otherwise whole clusters are permuted, or under the other
+        methods the variance is that of their totals. By default the observations are independent.
     studentize : bool
         Divide the jump by its standard error. It is the default so that `statistic` reads like
         that of the other tests. The p-value for no jump does not depend on it.
@@ -127,87 +282,39 @@ def density_test(
         Apply our additions to the paper's test, when the data call for them: heaps from rounding
         are removed, a discrete x is tested by its counts, and the test is widened if those are
         overdispersed. With False the test is the paper's, for a continuous x, and it warns if one
-        was called for.
+        was called for. "binomial" has the first two repairs. "cjm" has none, and only warns.
 
     Returns
     -------
     PermutationResult
         Its `estimate` is the jump in the density, right less left. Its `confidence_set()` is for
         the ratio, right over left. `plot()` draws the distribution of x.
+    CJMResult
+        With `method="cjm"`. Its plot adds the fitted densities and their intervals.
+    BinomialResult
+        With `method="binomial"`. It also has `windows()`, the test in nested windows.
 
     Examples
     --------
     >>> pp.density_test("margin", data=pp.datasets.load("lee2008"), rng=0).pvalue > 0.05
     True
+    >>> senate = pp.datasets.load("senate")
+    >>> round(pp.density_test("margin", data=senate, method="cjm").pvalue, 4)
+    0.3814
+    >>> pp.density_test("margin", data=senate, method="binomial", bandwidth=1).n_effective
+    (18, 28)
     """
-    checked = check_options(**options)
+    checked, repairs = check_options(**options), check_flag("repairs", options["repairs"])
     if checked.null_value <= 0:
         raise InputError("null_value is the ratio of the densities, so 1, not 0, means no jump.")
-    shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
-    columns, axis, point = read_along(data, {"x": x}, {}, "cutoff", cutoff, clusters=clusters)
-    columns, of_clusters = _one_row_a_unit(columns)
-    ties_left = check_assignment(options).ties_left
-    check_cutoff(columns["x"], point, axis, ties_left)
-    if ties_left and (columns["x"] == point).any():  # the sides part half way to the next value
-        point = (point + float(columns["x"][columns["x"] > point].min())) / 2
-    values = np.sort(columns["x"] - point)
-    if axis.origin is None:
-        warn_if_rounded_below(values, point)
-    everyone = join_near_ties(values)
-    check_cutoff(everyone, 0.0)
-    repairs = check_flag("repairs", options["repairs"])
-    values = without_heaps(everyone) if repairs else everyone
-    lattice = find_lattice(values)
-    check_for_holes(lattice, values)
-    positions, step = lattice = lattice if repairs else as_continuous(values, lattice)
-    if isinstance(bandwidth, str) and check_choice("bandwidth", bandwidth, ["mse"]):
-        low, high = near_range(sorted_sample(values, values), at=0.0)
-        warn_of_far_values(columns, point, (low, high), axis)
-        bandwidth = density_bandwidth(
-            positions[(low <= values) & (values <= high)], step, shape, degree
-        )
-    h = check_number("bandwidth", axis.distance(bandwidth), above=0)
-    dispersion = examine_window(lattice, h, degree, repairs)
-    near = positions[np.abs(positions) < h - step / 1000]
-    notes = (
-        [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] if step else []
-    )
-    step = step if h < _CONTINUUM * step else 0.0
-
-    outward, halving = np.argsort(np.abs(positions), kind="stable"), [checked.seed, 1]
-    units = (
-        _kept_clusters(columns, everyone, values, outward) if "clusters" in columns.values else None
-    )
-    count = len(values) if units is None else int(units.max()) + 1
-    first = np.random.default_rng(halving).permutation(count) < count // 2
-    problem = DensityProblem(
-        positions[outward],
-        first if units is None else first[units],
-        h,
-        shape,
-        degree,
-        step,
-        dispersion,
-        units,
-    )
-    if units is not None:
-        of_clusters = [
-            describe_clusters(problem, units[: len(near)], positions[outward][: len(near)] >= 0)
-        ]
-    left, right = problem.densities
-    counts, edges = histogram_near(everyone, 2 * h)
-    picture = DensityPicture(
-        counts, edges, len(everyone), (left, right), point, axis, label_of("x", x)
-    )
-    return run_test(
-        problem,
-        checked,
-        title=f"Permutation test: the jump in the density of {label_of('x', x)} at "
-        f"{axis.show(point)}, from {left:.4g} to {right:.4g}",
-        parameter="density ratio",
-        bandwidth=h,
-        n_effective=(int(np.sum(near < 0)), int(np.sum(near >= 0))),
-        n_dropped=columns.n_dropped,
-        notes=(*notes, *of_clusters),
-        _picture=picture,
-    )
+    shape = get_kernel(kernel)
+    degree = check_integer("degree", degree, 1 if method == "cjm" else 0, MAX_DEGREE)
+    running = _read_sample(x, data, cutoff, clusters, options)
+    is_rule = isinstance(bandwidth, str) and check_choice("bandwidth", bandwidth, ["mse"])
+    widths = None if is_rule else _read_bandwidth(bandwidth, running.axis, method)
+    if method == "cjm":
+        return cjm_test(running, widths, shape, degree, checked)
+    h = None if widths is None else widths[0]
+    if method == "binomial":
+        return binomial_test(running, h, repairs, checked)
+    return _permutation_test(running, h, shape, degree, repairs, checked)

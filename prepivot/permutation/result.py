@@ -6,7 +6,7 @@
 __all__ = ['histogram_near', 'DensityPicture', 'PermutationResult', 'run_test']
 
 # %% ../../nbs/permutation/implementation/result.ipynb #f8bc66b9
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -138,6 +138,8 @@ class PermutationResult(Result):
         What the hypothesis is about, such as "jump" or "density ratio".
     notes : tuple of str
         What was done about ties, mass points, clusters and the like.
+    n : int or None
+        For a density test, the number of observations that were used. Otherwise None.
     """
 
     estimate: float
@@ -160,6 +162,7 @@ class PermutationResult(Result):
     _picture: DensityPicture | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    n: int | None = field(default=None, kw_only=True)
 
     def test_function(self, alpha: float = 0.05, *, randomized: bool = True) -> float:
         """The probability with which the test rejects.
