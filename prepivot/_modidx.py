@@ -2570,6 +2570,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'prepivot/permutation/cjm.py'),
                                           'prepivot.permutation.cjm._select': ( 'permutation/implementation/cjm.html#_select',
                                                                                 'prepivot/permutation/cjm.py'),
+                                          'prepivot.permutation.cjm._unseen_heap': ( 'permutation/implementation/cjm.html#_unseen_heap',
+                                                                                     'prepivot/permutation/cjm.py'),
                                           'prepivot.permutation.cjm._warn_of_ties': ( 'permutation/implementation/cjm.html#_warn_of_ties',
                                                                                       'prepivot/permutation/cjm.py'),
                                           'prepivot.permutation.cjm.cjm_test': ( 'permutation/implementation/cjm.html#cjm_test',

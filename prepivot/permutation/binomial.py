@@ -150,6 +150,7 @@ def binomial_test(
         notes.append(note_clusters(clusters[inside], positions[inside] >= 0))
         notes.append(f"The design effect is {effect:.2f}, and the test is not exact.")
     densities = left / (len(x) * h), right / (len(x) * h)
+    nearest = max(-x[x < 0][-1], x[x >= 0][0])  # so that the plot shows both sides
     return BinomialResult(
         estimate=densities[1] - densities[0],
         standard_error=math.sqrt((left + right) * effect) / (len(x) * h),
@@ -162,7 +163,7 @@ def binomial_test(
         n_dropped=running.columns.n_dropped,
         title=f"Binomial test: {running.describe(densities)}",
         notes=tuple(notes),
-        _picture=running.picture(max(5 * h, 2 * np.abs(x).min()), densities),
+        _picture=running.picture(max(5 * h, 2 * nearest), densities),
         share=right / (left + right),
         bandwidth=h,
         design_effect=effect,

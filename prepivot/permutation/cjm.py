@@ -40,7 +40,7 @@ from prepivot.permutation.density_fits import (
 from .density_results import CJMResult
 from .density_sample import Running, note_clusters
 from .engine import Options
-from .lattice import find_lattice
+from .lattice import Lattice, find_lattice
 from ..smoothing.far_values import near_range, warn_of_far_values
 from ..smoothing.sample import sorted_sample
 
@@ -116,7 +116,18 @@ def _for_each(limits: Floats) -> Floats:
 # gamma and bimodal samples of 3,000 and 30,000, the size held up to about 2.5, but the factor is
 # itself noisy.
 _WIDENED = 1.5
+_HEAP_ERRORS = 4  # by judgement: the standard errors by which a cell must stand out
 _USE_DEFAULT = "Use method='permutation', which"
+
+# %% ../../nbs/permutation/implementation/cjm.ipynb #1088385e
+def _unseen_heap(lattice: Lattice, h: float) -> int:
+    """The count at the cutoff; for cells, the first one's excess over the line of the next two."""
+    positions, step = lattice
+    if not step:
+        return heap_at_cutoff(positions[np.abs(positions) < h])
+    first, second, third = np.histogram(positions, step * np.arange(4))[0]
+    excess = int(first - max(2 * second - third, 0))
+    return excess if excess > _HEAP_ERRORS * math.sqrt(first + 4 * second + third) else 0
 
 # %% ../../nbs/permutation/implementation/cjm.ipynb #ef656f70
 def _warn_of_ties(
@@ -139,9 +150,9 @@ def _warn_of_ties(
         )
     elif (found := excess_dispersion(lattice, clusters, widths.max())) > 1:
         warn_of_dispersion(found)
-    elif heap := heap_at_cutoff(lattice.positions[np.abs(lattice.positions) < widths.max()]):
+    elif heap := _unseen_heap(lattice, widths.max()):
         warn(
-            f"{heap:,} observations are heaped exactly at the cutoff, where this test does not see "
+            f"{heap:,} observations are heaped at the cutoff, where this test does not see "
             f"them. {_USE_DEFAULT} counts them as sorting."
         )
     if any(find_holes(lattice)):

@@ -51,8 +51,8 @@ def can_cluster(x: Floats, clusters: Floats) -> bool:
     if np.isnan(clusters).any():
         return False
     values, n_pairs = np.unique(x), len(np.unique(x + 1j * clusters))
-    is_one_a_value = len(values) == n_pairs == len(np.unique(clusters)) < len(x)
-    return not (is_one_a_value and find_lattice(values).step)
+    is_one_a_value = 1 < len(values) == n_pairs == len(np.unique(clusters)) < len(x)
+    return not (is_one_a_value and find_lattice(x - values[len(values) // 2]).step)
 
 # %% ../../nbs/permutation/implementation/density.ipynb #c1f08ce4
 def _one_row_a_unit(columns: Columns) -> tuple[Columns, list[str]]:

@@ -135,3 +135,50 @@ def test_schools_that_share_shocks(kind):
 
     assert np.mean([rejects(0) for _ in range(runs)]) < 0.05 + margin(0.05, runs)
     assert np.mean([rejects(1.2) for _ in range(40)]) > 0.7
+
+
+def sites(rng):
+    site = np.repeat(np.arange(300), 10)
+    return rng.normal(0.3, 1, 300)[site] + 0.05 * rng.normal(size=3000), site
+
+
+SMOOTH = {
+    "normal": lambda rng: (rng.normal(-1, 1, 3000), None),
+    "skewed": lambda rng: (rng.gamma(2, size=1500) - 3, None),
+    "two modes": lambda rng: (rng.normal(rng.choice([-1.2, 0.8], 2000), 0.55), None),
+    "finely rounded": lambda rng: (rng.normal(0.5, 1, 4000).round(2), None),
+    "clustered": sites,
+}
+
+
+@pytest.mark.parametrize("method", ["cjm", "binomial"])
+@pytest.mark.parametrize("kind", SMOOTH)
+def test_the_other_density_tests_keep_their_size_and_seldom_warn(method, kind):
+    rng = np.random.default_rng(0)
+    samples = (SMOOTH[kind](rng) for _ in range(600))
+    found = [pp.density_test(x, method=method, clusters=clusters) for x, clusters in samples]
+    rate = np.mean([each.pvalue <= 0.05 for each in found])
+    assert rate < 0.05 + margin(0.05, 600)
+    assert method == "binomial" or rate > 0.05 - margin(0.05, 600)  # a count is discrete
+    assert np.mean([bool(each.warnings) for each in found]) < 0.05
+
+
+@pytest.mark.parametrize("method", ["cjm", "binomial"])
+@pytest.mark.parametrize("kind", RUNNING)
+def test_on_tied_values_they_keep_their_size_or_warn(method, kind):
+    rng = np.random.default_rng(0)
+    found = [pp.density_test(RUNNING[kind](rng), method=method) for _ in range(200)]
+    unwarned = np.mean([each.pvalue <= 0.05 and not each.warnings for each in found])
+    assert unwarned < 0.05 + margin(0.05, 200)
+
+
+@pytest.mark.parametrize("method", ["cjm", "binomial"])
+def test_their_power_and_coverage(method):
+    rng = np.random.default_rng(0)
+    samples = (rng.normal(0.3, 1, 5000) for _ in range(400))
+    found = [
+        pp.density_test(x[(x >= 0) | (rng.random(5000) < 0.5)], method=method) for x in samples
+    ]
+    assert np.mean([each.pvalue <= 0.05 for each in found]) > 0.8
+    covered = [any(low <= 2 <= high for low, high in each.confidence_set()) for each in found]
+    assert abs(np.mean(covered) - 0.95) < margin(0.95, 400)
