@@ -70,7 +70,7 @@ def _warn_of_slope(lattice: Lattice, h: float, count: float) -> None:
     if h > extent * EDGE or not width:
         warn(
             "The window reaches the end of the data on one side, so its two sides need not be "
-            "equally likely. Give a narrower bandwidth."
+            "equally likely. Give a narrower bandwidth, if the values of x allow one."
         )
         return
     within = [_count(positions, start + j * width) if start or j else (0, 0) for j in range(3)]
