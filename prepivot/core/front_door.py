@@ -88,7 +88,7 @@ _NAMES: dict[str, tuple[str | None, str]] = {
     ),
     "treatment": (None, "rd takes it, for a fuzzy design."),
     "weights": (None, "rd, local_regression, the comparisons of groups and the slopes take them."),
-    "method": (None, "rd, local_regression and compare_curves take it."),
+    "method": (None, "rd, local_regression, compare_curves and density_test take it."),
     "support": (None, "rd takes it; here, filter the table."),
     "q": (None, "It is always one more than the degree: leave it out."),
     "subset": (None, "Filter the table instead."),

@@ -156,7 +156,7 @@ class Columns:
 
     def with_given(self, name: str, column: Floats) -> "Columns":
         """The same with one more column, which has a value for each of the user's rows."""
-        values = self.values | {name: column[self.locate(slice(None))]}
+        values = self.values | {name: column.take(self.locate(slice(None)), mode="clip")}
         everyone = self.everyone and self.everyone.with_given(name, column)
         return replace(self, values=values, everyone=everyone)
 

@@ -18,7 +18,7 @@ from ..core.options import MAX_RESAMPLES, check_integer
 from ..core.progress import track
 from ..core.streams import as_generator
 from ..core.types import Distances, Integer, Numbers, Place, Places, Table, Variable
-from .checks import Checks, check_places, run_check
+from .checks import OTHER_DENSITY_TESTS, Checks, check_places, run_check
 from .diagnostics_result import Diagnostics
 from .falsification import adjusted_pvalues
 from prepivot.discontinuity.options import (
@@ -113,6 +113,7 @@ def rd_diagnostics(
     results = {outcome.row["check"]: outcome.result for outcome in outcomes}
     distances = checks.everyone["x"][np.isfinite(checks.everyone["x"])] - checks.cutoff
     counts, bars = histogram_near(distances, 2 * max(main.bandwidth))
+    names = {"permutation": "density"} | OTHER_DENSITY_TESTS
     columns = ["check", "setting", "value", *_NUMBERS, "note", "n", "difference_pvalue"]
     table = pd.DataFrame([outcome.row for outcome in outcomes], columns=columns)
     return Diagnostics(
@@ -125,5 +126,8 @@ def rd_diagnostics(
         _scans=checks.scans,
         _n_running=len(distances),
         joint_balance=results.get("joint balance"),
+        density_tests={
+            key: results[name] for key, name in names.items() if results[name] is not None
+        },
         balance=checks.balanced,
     )

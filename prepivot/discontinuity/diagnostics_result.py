@@ -66,7 +66,7 @@ class Diagnostics(Findings, Result):
             was not computed. `n` is the number of observations that it had. For a bandwidth or a
             donut, `difference_pvalue` tests that it agrees with the main estimate.
             `adjusted_pvalue` is that, or any other check's `pvalue`, allowing for the number of
-            checks; the permutation test has none.
+            checks; the permutation test has none, nor have the CJM and binomial density tests.
         """
         terms = (self.table["check"] + " " + self.table["setting"]).str.strip()
         return pd.concat([terms.rename("term"), self.table], axis=1)

@@ -36,7 +36,7 @@ from prepivot.discontinuity.journal_rows import (
     specification_of,
     window_cells,
 )
-from .jump import estimate_jumps
+from .jump import Jumps, estimate_jumps
 from .multiple_testing import UNIT, units_of
 from prepivot.discontinuity.options import (
     Plan,
@@ -272,6 +272,15 @@ def _common_plan(periods: dict[str, Variables], plan: Plan) -> tuple[Plan, Chose
             choices.append(choose_bandwidths(plan.request, *prepare(_sharp(variables), plan)))
     return plan, smaller(*choices), f"{rule}, the smaller of the periods'" if rule else "given"
 
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #951c48e2
+def _widen_resampled(jumps: Jumps) -> None:
+    left, right = jumps.limits
+    below = left.fit.window.start - left.correction.rows.start
+    above = right.correction.rows.stop - right.fit.window.stop
+    for scored, _ in filter(None, (jumps.outcome, jumps.treatment)):
+        if scored.resampled and len(scored.resampled[0]) < len(scored.scores[0]):
+            scored.resampled = [np.pad(scored.resampled[0], (below, above))]
+
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #ead4bd12
 def _period(fitted: Fitted, chosen: Chosen) -> Period:
     result, effect, kept = fitted
@@ -280,6 +289,8 @@ def _period(fitted: Fitted, chosen: Chosen) -> Period:
         fuzzy = design.with_outcome(columns["y"], columns["treatment"])
         with collect_warnings():  # the period's own fit has given them
             jumps = estimate_jumps(fuzzy, chosen.used, result.settings)
+    if jumps.joint is None and not result.settings.serial:
+        _widen_resampled(jumps)
     return Period(jumps, units_of(jumps, design, columns[UNIT]))
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #ad291494

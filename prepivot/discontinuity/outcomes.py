@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 
-from ..core.compiling import Floats, Integers
+from ..core.compiling import Floats
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
 from ..core.frames import as_table
@@ -34,6 +34,7 @@ from ..core.types import ManyVariables, Place, Table, Variable
 from prepivot.discontinuity.multiple_testing import (
     UNIT,
     aligned,
+    by_unit,
     correlation_between,
     joint_test,
     step_down,
@@ -139,7 +140,7 @@ class _Line(NamedTuple):
     result: RDResult
     scored: Scored
     of_reduced_form: Scored
-    units: Integers
+    first: int  # the unit of the first score, if they are by observation
     freedom: float  # effective, whatever quantiles the result has
     used: Floats  # the units of all its observations
 
@@ -161,8 +162,18 @@ def _fit(
         clusters = [part.clusterings[0] for part in parts if part.clusterings]
         weights = np.concatenate([part.weights for part in parts])
         freedom = effective_degrees(weights, np.concatenate(clusters) if clusters else None)
-    units = units_of(jumps, result._design, used)
-    return _Line(result, effect.scored, jumps.outcome.scored, units, freedom, used)
+    scored, of_reduced_form = (
+        replace(s, resampled=[]) for s in (effect.scored, jumps.outcome.scored)
+    )
+    first = 0
+    if not (plan.settings.clustered or plan.settings.serial):
+        units = units_of(jumps, result._design, used)
+        first, count = units.item(0), units.item(-1) + 1 - units.item(0)
+        if count > len(units):  # some in between are missing, or in a donut's hole
+            scored, of_reduced_form = (
+                by_unit(s, units, first, count) for s in (scored, of_reduced_form)
+            )
+    return _Line(result, scored, of_reduced_form, first, freedom, used)
 
 # %% ../../nbs/discontinuity/implementation/outcomes.ipynb #95558c96
 _WORTH_THREADS = 20_000  # observations; with fewer, threads mostly wait for Python's lock
@@ -203,7 +214,8 @@ def _jointly(
     lines: Sequence[_Line], inferences: Sequence[Inference], scores: Sequence[Scored]
 ) -> JointEstimates:
     settings, count = lines[0].result.settings, len(lines)
-    correlation = correlation_between(aligned(scores, [line.units for line in lines], settings))
+    scores = aligned(scores, [], settings) if settings.serial else scores
+    correlation = correlation_between(scores, [line.first for line in lines])
     freedom = [each.degrees_of_freedom for each in inferences]
     overlaps = 1 / np.sqrt(np.outer(freedom, freedom))
     level = settings.confidence_level

@@ -79,6 +79,27 @@ def _joint_balance(row: pd.Series, alpha: float) -> str:
     jumps = "do" if row["pvalue"] < alpha else "do not"
     return f"Taken together, the covariates {jumps} jump significantly at the cutoff {pvalue}."
 
+# %% ../../nbs/discontinuity/implementation/verdict.ipynb #8c9a18b7
+def _densities(table: pd.DataFrame, alpha: float) -> list[str]:
+    names = {"density": "our permutation test", "CJM density": "Cattaneo, Jansson and Ma's"}
+    names |= {"binomial density": "the binomial test"}
+    if len(rows := table[table["check"].isin(list(names))]) < 2:
+        return []
+    found = [
+        f"{pvalue_text(pvalue)} by {names[check]}{' (see its note)' * bool(note)}"
+        for check, pvalue, note in rows[["check", "pvalue", "note"]].to_numpy()
+    ]
+    text = f"A jump in the density has the p-value {', '.join(found[:-1])} and {found[-1]}."
+    if (rows["pvalue"] < alpha).nunique() == 2:
+        text += (
+            " They part because they weight the observations differently, at bandwidths of their "
+            "own. The binomial test counts only the nearest, and ours weights those most. "
+            "Cattaneo, Jansson and Ma's gives them little weight, so it can miss sorting right "
+            "beside the cutoff. With heaps, repeated units or a coarse running variable, it and "
+            "the binomial test reject too often. Report all three, with the histogram."
+        )
+    return [text]
+
 # %% ../../nbs/discontinuity/implementation/verdict.ipynb #fdbbe6e2
 def _is_undeclared_series(main: RDResult) -> bool:
     is_time = main._axis.origin is not None or is_evenly_spaced(main._design.sample)
@@ -99,6 +120,7 @@ def verdict_of(checks: pd.DataFrame, main: RDResult) -> list[str]:
     found += _findings(table, main)
     for _, row in table[table["check"] == "joint balance"].iterrows():
         found.append(_joint_balance(row, 1 - main.confidence_level))
+    found += _densities(table, 1 - main.confidence_level)
     if main.n_dropped:
         found.append(
             f"The main estimate drops {main.n_dropped:,} of "

@@ -51,12 +51,15 @@ class Column(NamedTuple):
         scores[within(other.units, both)] -= other.scores
         return Column(scores, both.start)
 
+# %% ../../nbs/intervals/06_simultaneous_inference.ipynb #687b997c
+_CACHED = 1 << 16  # numbers in a block: half a megabyte, which stays in the processor's cache
+
 # %% ../../nbs/intervals/06_simultaneous_inference.ipynb #7cc68627
 def cross_products(columns: Sequence[Column]) -> Floats:
     """Equation (1)."""
     count = len(columns)
     products = np.zeros((count, count))
-    for part in batches(max(column.units.stop for column in columns), count):
+    for part in batches(max(column.units.stop for column in columns), min(count, 64), _CACHED):
         block = np.zeros((count, part.stop - part.start))
         for line, column in zip(block, columns, strict=True):
             shared = slice(max(column.first, part.start), min(column.units.stop, part.stop))

@@ -46,17 +46,10 @@ def _untangle(x: Floats, order: Integers) -> bool:
 # %% ../../nbs/smoothing/implementation/sample.ipynb #604798b5
 _ESTIMATE_PACE = 5e-6  # the seconds for each observation of an uncompiled RD estimate
 
-# %% ../../nbs/smoothing/implementation/sample.ipynb #33210be8
-def _is_sorted(x: Floats) -> bool:
-    glance = x[:: len(x) // 16 + 1]  # which nearly always settles it, if they are not
-    return bool((glance[:-1] <= glance[1:]).all() and (x[:-1] <= x[1:]).all())
-
 # %% ../../nbs/smoothing/implementation/sample.ipynb #ebdc252a
 def sort_from(x: Floats, origin: float) -> tuple[Floats, Integers]:
     """The sorted values of x - origin, and the position that each came from."""
     FITS.foresee(len(x) * _ESTIMATE_PACE)
-    if x.item(0) <= x.item(len(x) // 2) <= x.item(-1) and _is_sorted(x):
-        return x - origin, np.arange(len(x))
     mask = (1 << len(x).bit_length()) - 1
     order = (x - origin).view(np.int64)
     _pack(order, mask)
@@ -207,6 +200,11 @@ def resolution_of(ordered: Floats, origin: float) -> float:
     tenth = len(ordered) // 10  # rounding matters where the data are, not at a far outlier
     return float(2**-51 * (abs(origin) + max(abs(ordered[tenth]), abs(ordered[-1 - tenth]))))
 
+# %% ../../nbs/smoothing/implementation/sample.ipynb #626e8f90
+def _is_sorted(x: Floats) -> bool:
+    glance = x[:: len(x) // 8 + 1].tolist()  # which nearly always settles it, if they are not
+    return glance == sorted(glance) and bool((x[:-1] <= x[1:]).all())
+
 # %% ../../nbs/smoothing/implementation/sample.ipynb #9907fd22
 def sorted_sample(
     y: Floats,
@@ -220,10 +218,17 @@ def sorted_sample(
     factors: Sequence[Factor] = (),
 ) -> Sample:
     """Sort the observations by x, and measure x from `origin`."""
-    ordered, order = sort_from(x, origin)
-    outcome = y.take(order, mode="clip")
-    y_origin = float(outcome[len(x) // 2])
-    outcome -= y_origin
+    order: Integers | slice
+    if _is_sorted(x):
+        FITS.foresee(len(x) * _ESTIMATE_PACE)
+        ordered, order, y_origin = x - origin, slice(None), y.item(len(x) // 2)
+        outcome = y - y_origin
+        weights, treatment = (None if v is None else v.copy() for v in (weights, treatment))
+    else:
+        ordered, order = sort_from(x, origin)
+        outcome = y.take(order, mode="clip")
+        y_origin = float(outcome[len(x) // 2])
+        outcome -= y_origin
     return Sample(
         ordered,
         outcome,
@@ -233,7 +238,7 @@ def sorted_sample(
         tuple([codes[order].astype(np.int64) for codes in clusterings]),
         None if treatment is None else treatment[order],
         np.array([line[order] for line in covariates], dtype=float) if len(covariates) else None,
-        tuple([Factor(codes[order], n_levels) for codes, n_levels in factors]),
+        tuple([Factor(np.array(codes[order]), n_levels) for codes, n_levels in factors]),
     )
 
 # %% ../../nbs/smoothing/implementation/sample.ipynb #23c0c04b

@@ -246,11 +246,13 @@ def _rd_permutation(trial: Trial, quantile: float | None) -> bool:
         rd_permutation_test(y, trial.x, cutoff=cutoff, quantile=quantile, **trial.options)
     )
 
-# %% ../../nbs/studies/stress_study.ipynb #5a723d9c
-def _density(trial: Trial) -> bool:
-    x = trial.x - trial.data.cutoff
+# %% ../../nbs/studies/stress_study.ipynb #1d6d98a3
+def _density(trial: Trial, method: Any = "permutation") -> bool:
+    x, options = trial.x - trial.data.cutoff, trial.options
     moves = (x > -0.5) & (trial.data.rng.random(len(x)) < 0.5 * trial.effect)
-    return _rejects(density_test(np.where(moves, np.abs(x), x), **trial.options))
+    if method != "permutation":
+        del options["n_resamples"]
+    return _rejects(density_test(np.where(moves, np.abs(x), x), method=method, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #221421f7
 def _compare(trial: Trial, test: Callable[..., Any]) -> bool:
@@ -413,6 +415,10 @@ _LATER_METHODS: dict[str, dict[str, Callable[[Trial], bool]]] = {  # by the row 
     },
     "rd_randomization": {"rd_randomization, fuzzy": _fuzzy_randomization},
     "local_regression, honest": {"local_regression, band": _band, "compare_curves": _two_curves},
+    "density_test": {
+        f"density_test, {method}": partial(_density, method=method)
+        for method in ("cjm", "binomial")
+    },
     "average_derivative": {"single_index": _index},
     "monotonicity_test, spread": {"convexity_test": _convexity},
     "dominance_test": {

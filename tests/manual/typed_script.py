@@ -75,6 +75,18 @@ pp.rd_groups(y, x, "sex", method="honset")  # wrong
 pp.rd_groups(y, x, "sex", cluster="school")  # wrong
 assert_type(pp.rd_cutoffs(y, x, [41, 81], clusters="school"), pp.CutoffsResult)
 pp.rd_cutoffs(y, x, "mark", bandwith=3)  # wrong
+assert_type(pp.rd_outcomes(["a", "b"], "x", data=frame, clusters="school"), pp.OutcomesResult)
+pp.rd_outcomes({"Grade": "a"}, "x", data=frame).plot_panels(columns=2, plain=True)
+pp.rd_outcomes(matrix, x, method="honset")  # wrong
+assert_type(pp.rd_balance(matrix, x, bandwidth=3).adjusted_pvalues, dict[str, float])
+pp.rd_balance(matrix, x, cluster="school")  # wrong
+assert_type(pp.rd_difference(y, x, x > 0, unit="town", data=frame), pp.DifferenceResult)
+pp.rd_difference(y, x)  # wrong
+assert_type(pp.rd_compliers(y, x, treatment=x > 0).treated_mean, pp.DerivedEstimate)
+pp.rd_compliers(y, x, treatment=x > 0, characteristic="age")  # wrong
+result.plot(span=None, polynomial=4, bands=True)
+result.plot(spacing="uneven")  # wrong
+assert_type(pp.rd_randomization(y, x, treatment=x > 0, window=1), pp.RandomizationResult)
 assert_type(pp.rd_diagnostics(y, x, placebos=[-1, 1], donuts=(0.1,), rng=0), pp.Diagnostics)
 pp.rd_diagnostics(y, x, n_permutations=99, multiples=np.array([1, 2]))
 pp.rd_diagnostics(y, x, placebo=[1])  # wrong
@@ -104,6 +116,9 @@ pp.rd_permutation_test(y, x, quantile=0.5, bandwidth="ik", treated="below", repa
 pp.rd_permutation_test(y, x, treated="left")  # wrong
 pp.density_test("x", data=frame, cutoff=3, null_value=1.1, bandwidth=2)
 pp.density_test(x, bandwidth="ik")  # wrong
+assert_type(pp.density_test(x, method="cjm", bandwidth=(1, 2)), pp.CJMResult)
+pp.density_test(x, method="binomial").windows()
+pp.density_test(x, method="cjm", n_resamples=9)  # wrong
 pp.compare_means(y, x, "sex", at=30, kernel="uniform", clusters="firm")
 pp.compare_means(y, x, "sex")  # wrong
 pp.compare_quantiles(y, x, "sex", at=30, quantile=0.9, alternative="less")
@@ -147,7 +162,8 @@ assert_type(region, pp.ConfidenceRegion)
 pp.confidence_region(lambda b: 0.5, [0, 1], level=0.9)  # wrong
 
 # The rest.
-assert_type(pp.table({"ours": result, "test": test}, format="latex"), str)
+assert_type(pp.table({"ours": result, "test": test}, format="latex"), pp.PaperTable)
+pp.table({"A": {"one": result}, "B": [result]}, stars=True, digits=2, rows=["estimate"]).upper()
 pp.table([result, result], format="tex")  # wrong
 pp.read_table(Path("study.csv"), columns=["y", "x"], decimal=",", missing=[-99, "n/a"])
 pp.read_table("study.csv", sep=";")  # wrong
