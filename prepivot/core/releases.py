@@ -124,7 +124,7 @@ _INTO_LECTURES = (
     Move("discontinuity.comparisons", "discontinuity.several_effects"),
     Move("discontinuity.comparisons", "intervals.simultaneous", ("JointTest", "independent")),
     Move("discontinuity.design", "discontinuity.jump", ("Discontinuity", "split_at")),
-    Move("discontinuity.joint_balance", "discontinuity.falsification", ("joint_balance",)),
+    Move("discontinuity.joint_balance", "discontinuity.multiple_testing", ("joint_test",)),
     Move("discontinuity.length", "discontinuity.bandwidths", ("length_rule",)),
     Move(
         "discontinuity.rd",
@@ -132,7 +132,7 @@ _INTO_LECTURES = (
         ("Plan", "settings_of", "generator_of", "variables_of", "plan_of"),
     ),
     Move("discontinuity.second_jump", "discontinuity.falsification", ("Scan", "scan_for_jump")),
-    Move("discontinuity.sensitivity", "discontinuity.plot", ("plot_against_curvature",)),
+    Move("discontinuity.sensitivity", "discontinuity.curvature_plot", ("plot_against_curvature",)),
     Move("discontinuity.subsets", "discontinuity.several_effects", ("compare", "equality_test")),
     Move("inequalities.cells", "inequalities.grid", ("choose_discrete", "Cells")),
     Move("inequalities.help", "inequalities.options", ("SMOOTHING_ARGUMENTS", "TEST_ARGUMENTS")),

@@ -251,7 +251,7 @@ def table(
     |  | ll | rbc |
     |:--|--:|--:|
     | Estimate | 6.35\\*\\*\\* | 6.35\\*\\*\\* |
-    | 95% interval | [2.90, 8.30] | [3.36, 8.46] |
+    | 95% interval | [2.90, 8.30] | [3.30, 8.53] |
     >>> file = pp.table(fits, layout="journal").save("main.tex")
     """
     check_choice("format", format, FORMATS)

@@ -219,8 +219,8 @@ def _fuzzy_randomization(trial: Trial) -> bool:
     curve, above = distance - np.clip(distance, -0.5, 0.5), distance >= 0
     treated = data.rng.random(data.n) < np.where(above, 0.85, 0.15)
     y = data.observed(curve + 0.7 * trial.effect * treated, above)
-    options = trial.options | {"cutoff": data.cutoff, "window": 0.5, "treatment": treated}
-    return _rejects(rd_randomization(y, trial.x, **options))
+    options: dict[str, Any] = {"cutoff": data.cutoff, "window": 0.5, "treatment": treated}
+    return _rejects(rd_randomization(y, trial.x, **options, **trial.options))
 
 # %% ../../nbs/studies/stress_study.ipynb #adf2fcba
 def _randomization(trial: Trial) -> bool:

@@ -39,7 +39,8 @@ def family_outcomes(design: tuple[int, Any], rng: np.random.Generator) -> dict[s
     x, errors = rng.uniform(-1, 1, n), _correlated(n, rng)
     if kind == "along x":
         clusters = rng.integers(400, size=n)
-        x, errors = x[clusters], errors + 0.5 * _correlated(400, rng)[clusters]
+        x = x[clusters]
+        errors += 0.5 * _correlated(400, rng)[clusters]
     elif isinstance(kind, int):
         clusters = rng.integers(kind, size=n)
         errors += 0.5 * _correlated(kind, rng)[clusters] * (x >= 0)[:, None]

@@ -100,7 +100,7 @@ def test_honest_serial_and_resampled():
     assert by_thumb.results["before"].curvature == pytest.approx(max(thumbs))
     closed, drawn = panel(), panel(n_resamples=4999, rng=0)
     assert_allclose(drawn.confidence_interval, closed.confidence_interval, atol=0.015)
-    for options in ({}, {"n_resamples": 199, "rng": 0}):
+    for options in ({}, {"n_resamples": 999, "rng": 0}):
         series = panel(serial=True, bandwidth=0.5, **options)
         assert series.standard_error == pytest.approx(0.064, rel=0.15)
 

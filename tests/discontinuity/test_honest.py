@@ -265,9 +265,7 @@ def test_the_diagnostics_keep_the_curvature_for_y_alone():
     table = checks.tidy().set_index("term")
     assert table["pvalue"].notna().all() and checks.plot() is not None
     assert_allclose(table["pvalue"]["bandwidth x 1"], checks.main.pvalue)
-    assert_allclose(
-        table["pvalue"]["balance z"], honest(1e6 * Z, residuals="studentized", critical="t").pvalue
-    )
+    assert_allclose(table["pvalue"]["balance z"], honest(1e6 * Z).pvalue)
 
 
 @pytest.mark.parametrize(

@@ -102,10 +102,10 @@ def test_order_units_and_threads_change_nothing():
     other = table.sample(frac=1, random_state=0).assign(a=lambda t: 7 + 1e6 * t["a"])
     with pp.use_threads(1):
         again = pp.rd_outcomes(list("cba"), "x", data=pl.from_pandas(other).lazy())
-        drawn = pp.rd_outcomes(list("abc"), "x", data=table, n_resamples=99, rng=1)
+        drawn = pp.rd_outcomes(list("abc"), "x", data=table, n_resamples=499, rng=1)
     assert again.adjusted_pvalues == pytest.approx(found.adjusted_pvalues, abs=1e-4)
     assert again.pvalue == pytest.approx(found.pvalue)
-    assert repr(drawn) == repr(pp.rd_outcomes(list("abc"), "x", data=table, n_resamples=99, rng=1))
+    assert repr(drawn) == repr(pp.rd_outcomes(list("abc"), "x", data=table, n_resamples=499, rng=1))
     assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
     assert found.n == table[list("abc")].notna().any(axis=1).sum() == 30_000 - found.n_dropped
 
