@@ -48,7 +48,7 @@ def _size_of(ax: "Axes") -> tuple[float, float]:
     if (place := ax.get_subplotspec()) is None:
         return width * ax.get_position().width, height * ax.get_position().height
     rows, columns = place.get_gridspec().get_geometry()
-    return 0.9 * width * len(place.colspan) / columns, 0.8 * height * len(place.rowspan) / rows
+    return 0.9 * width * len(place.colspan) / columns, 0.72 * height * len(place.rowspan) / rows
 
 # %% ../../nbs/core/style.ipynb #3e9509c9
 def new_axes(

@@ -226,18 +226,19 @@ def _warn_if_a_panel(before: RDResult, after: RDResult) -> None:
             "long. If they are the same units, pass unit."
         )
 
-# %% ../../nbs/discontinuity/implementation/difference.ipynb #08436dc2
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #4dc539d1
 def _sample_note(periods: Sequence[Variables], plan: Plan) -> str:
     old, new = (each.columns for each in periods)
     if "unit" not in old.values:
         return "No unit is given, so the periods share only their clusters, if any."
-    both, first, second = np.intersect1d(old[UNIT], new[UNIT], return_indices=True)
+    both = np.intersect1d(old[UNIT], new[UNIT])
     if not len(both):
         warn("No unit is in both periods. If this is a panel, check that its labels agree.")
-    sides = [plan.assignment.is_right(x, plan.cutoff) for x in (old["x"][first], new["x"][second])]
-    note = f"{len(both):,} of {len(np.union1d(old[UNIT], new[UNIT])):,} units are in both periods"
-    movers = int(np.sum(sides[0] != sides[1]))
-    return note + (f", and {movers:,} of them change sides." if movers else ".")
+    units = np.append(old[UNIT], new[UNIT])
+    is_right = plan.assignment.is_right(np.append(old["x"], new["x"]), plan.cutoff)
+    note = f"{len(both):,} of {len(np.unique(units)):,} units are in both periods"
+    movers = len(np.intersect1d(units[is_right], units[~is_right]))
+    return note + (f", and {movers:,} are seen on both sides of the cutoff." if movers else ".")
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #e3200ae4
 def _sharp(variables: Variables) -> Variables:

@@ -46,7 +46,7 @@ def family_outcomes(design: tuple[int, Any], rng: np.random.Generator) -> dict[s
         errors += 0.5 * _correlated(kind, rng)[clusters] * (x >= 0)[:, None]
     y = np.sin(np.outer(x, np.linspace(0.5, 2, 10))) + (np.sign(x) * x**2 / 2)[:, None] + errors
     if kind == "binary":
-        y = 1.0 * (y > np.linspace(0, 1.4, 10))
+        y[:] = y > np.linspace(0, 1.4, 10)
     if kind == "missing":
         y[rng.random(y.shape) < 0.2] = np.nan
     with collect_warnings():

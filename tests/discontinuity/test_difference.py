@@ -77,7 +77,7 @@ def test_an_unbalanced_panel_whose_x_moves_against_dense_weights():
     table = pd.DataFrame(columns).assign(id=[f"unit {i % n}" for i in range(2 * n)]).iloc[order]
     found = pp.rd_difference("y", "x", "after", data=table, unit="id", bandwidth=0.5, method="ll")
     assert_allclose(numbers(found)[1:3], [corrected, np.linalg.norm(scores)])
-    assert found.n_dropped == np.isnan(ys[0]).sum() and "change sides" in repr(found)
+    assert found.n_dropped == np.isnan(ys[0]).sum() and "on both sides" in repr(found)
 
 
 def test_units_that_repeat_or_move_become_clusters():
