@@ -96,7 +96,7 @@ def _stacked(heading: str, cells: Iterable[str]) -> list[str]:
     """The lines of a heading, about as wide as the cells below it."""
     room = max(_SHORTEST_HEADING, *map(len, cells))
     lines = [""]
-    for word in re.findall(r"[^\s_]{1,18}[\s_]*|[\s_]+", heading):
+    for word in re.findall(r"(?:= )?[^\s_]{1,18}[\s_]*|[\s_]+", heading):
         if lines[-1] and len((lines[-1] + word).rstrip()) > room:
             lines.append("")
         lines[-1] += word

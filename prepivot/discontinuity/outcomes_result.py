@@ -140,6 +140,7 @@ class OutcomesResult(SubsetsResult):
                 "joint": joint,
             }
             notes = [*entry.notes, f"{self._adjustment_note()} Any stars are not adjusted."]
+            notes.append(f"Joint test: {self._test.description.partition(',')[0]}.")
             warnings = [*entry.warnings, *self._own_warnings]
             entries.append(replace(entry, cells=cells, panel=name, notes=notes, warnings=warnings))
         return entries
