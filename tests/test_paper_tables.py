@@ -69,7 +69,8 @@ def test_the_journal_layout_has_a_row_for_what_differs_and_a_note_for_the_rest()
         f"({one.standard_error:.2f})",
     ]
     assert rows["Control mean"] == [f"{one.mean_below:.2f}", f"{fits['two'].mean_above:.2f}"]
-    assert (rows["Covariates"], rows["Fixed effects"]) == (["No", "z"], ["No", "region"])
+    assert (rows["Covariates"], rows["Fixed effects"]) == (["No", "Yes"], ["No", "Yes"])
+    assert "For two: Treated side: below" not in table and "Fixed effects: region" in table
     assert rows["Polynomial degree"] == ["1", "2"] and "Kernel" not in rows
     assert "Kernel: triangular." in table and r"\toprule" in pp.table(fits, "latex", digits=2)
 
@@ -135,6 +136,37 @@ def test_the_diagnostics_are_a_narrow_list_with_a_scale_for_each_variable():
     printed = {row[0]: row[1] for row in checks.summary().rows}
     assert re.fullmatch(r"-?0\.\d{3,4}", printed["balance dummy"])
     assert re.fullmatch(r"[\d,]+(\.\d)?", printed["bandwidth x 1"])
+
+
+def test_every_setting_that_varies_is_shown_with_its_value():
+    changes = [{"donut": 0.02}, {"donut": 0.05, "confidence_level": 0.9}, {"support": (-0.8, None)}]
+    changes.append({"pilot_bandwidth": 0.7, "n_resamples": 999, "rng": 0})
+    rows = rows_of(pp.table([fit(**each) for each in changes], layout="journal"))
+    assert rows["Donut radius"] == ["0.02", "0.05", "No", "No"]
+    assert rows["Confidence level"] == ["95%", "90%", "95%", "95%"]
+    assert rows["Support"][2] == "-0.8 to open" and rows["Pilot bandwidth"][3] == "0.7"
+    assert rows["Bootstrap resamples"][3] == "999"
+
+
+def test_notes_are_about_the_rows_that_are_shown():
+    plain = pp.table(fit(), rows=["estimate", "conventional_standard_error"], notes="Source: us.")
+    assert "bias-corrected" not in plain and "\n\nSource: us." in plain
+    corrected = pp.table(fit(), rows=["corrected_estimate", "standard_error"])
+    assert "bias-corrected" in corrected and "Estimates are conventional" not in corrected
+
+
+def test_a_list_of_fuzzy_effects_shows_the_interval_that_its_stars_come_from():
+    for treatment, shown in (("d", "95% interval"), ("weak", "Anderson-Rubin set")):
+        with collect_warnings():
+            found = pp.rd_outcomes(["b", "c"], "x", data=DATA, treatment=treatment)
+        assert grid(pp.table(found))[0][2] == shown and shown in repr(found)
+    assert found.__maketables_coef_table__["p"]["b"] == found.results["b"].reduced_form.pvalue
+
+
+def test_one_effect_joins_the_panel_of_its_outcome_and_one_covariate_is_a_list():
+    lines = grid(pp.table({"one": fit(), "both": pp.rd_outcomes(["a", "c"], "x", data=DATA)}))[1]
+    assert lines[0][0] == "**Panel A: a**" and all(lines[1])
+    assert grid(pp.table(pp.rd_balance("z", "x", data=DATA)))[0][:2] == ["Mean below", "Mean above"]
 
 
 def test_rows_may_be_named_by_the_labels_of_either_layout():

@@ -108,7 +108,7 @@ READING_FLAGS = {
     ),
 }
 
-# %% ../../nbs/app/flags.ipynb #aced0d78
+# %% ../../nbs/app/flags.ipynb #12bbadb9
 _PHRASES = {
     "serial=True": "--serial",
     "repairs=False": "--no-repairs",
@@ -123,7 +123,12 @@ _PHRASES = {
     "Give a larger curvature": "Give a larger --curvature",
     "Give a support": "Give a --support",
     "set header_row": "set --header-row",
-    "Pass a comparison, such as data['year'] >= 2001": "Give its start: --after year=2001",
+    "Pass a comparison that is true in the later one": "Write --after COLUMN=VALUE, with the first "
+    "number or date of the later period, or its label",
+    "Use method='permutation'": "Read the permutation test of the density",
+    "use method='permutation'": "read the permutation test of the density",
+    "use method='binomial'": "read the binomial test",
+    "jump. Compare degree=": "jump. In Python, compare density_test at the degree ",
 }
 _ARGUMENT = re.compile(
     rf"(?<![\w-])({'|'.join([*DESIGN_FLAGS, *METHOD_FLAGS, *READING_FLAGS])})="

@@ -187,7 +187,8 @@ def _rd_options(given: argparse.Namespace) -> dict[str, Any]:
         options["outcomes"] = outcomes
     _check_one_question(options)
     if "=" in options.get("after", ""):
-        options["after"], _, options["after_from"] = options["after"].rpartition("=")
+        column, _, options["after_from"] = options["after"].rpartition("=")
+        options["after"] = column.rstrip(">=")  # as in year>=2001
     return options
 
 # %% ../../nbs/app/rd_command.ipynb #ec18f9a3

@@ -8,14 +8,17 @@ __all__ = ['result_to_report', 'verdict_on', 'advice_on']
 # %% ../../nbs/app/recommending.ipynb #c49a3a1c
 from ..core.results import interval_text
 from ..discontinuity.difference import DifferenceResult
-from ..discontinuity.doubts import FEW_MASS_POINTS
 from ..discontinuity.result import RDResult
+from ..intervals.doubts import has_few_values
 from ..intervals.inference import format_for
+from ..smoothing.fits import local_fit
 
 # %% ../../nbs/app/recommending.ipynb #3e6564fa
 def result_to_report(result: RDResult, honest: RDResult | str) -> RDResult:
     """The honest result if x is too coarse for the other. `honest` may say why there is none."""
-    is_coarse = any(FEW_MASS_POINTS in each for each in result.warnings)
+    sides = zip(result._design.sides, result.bandwidth, result.settings.kernels, strict=True)
+    fits = [local_fit(side, 0.0, h, kernel, result.settings.degree) for side, h, kernel in sides]
+    is_coarse = any(has_few_values(fit, is_selected=False) for fit in fits)
     return honest if is_coarse and isinstance(honest, RDResult) else result
 
 # %% ../../nbs/app/recommending.ipynb #53970ed6
@@ -52,22 +55,22 @@ def verdict_on(found: RDResult | DifferenceResult) -> str:
         f"{ends}, which {zero} zero."
     )
 
-# %% ../../nbs/app/recommending.ipynb #b7cf68c5
+# %% ../../nbs/app/recommending.ipynb #fb07c27b
 def advice_on(found: RDResult | DifferenceResult, instead_of: RDResult | None = None) -> str:
     """Why that is the interval to report. `instead_of` is the result that was asked for."""
     one = found.results["after"] if isinstance(found, DifferenceResult) else found
     sentences = ["Fitting near the cutoff leaves the conventional estimate somewhat biased."]
     if instead_of is not None and instead_of is not found:
         sentences.append(
-            f"{found.labels['x']} has too few values near the cutoff to measure that bias, so the "
-            f"{instead_of.interval_name} interval, which is shown further down, cannot be trusted."
+            f"{found.labels['x']} has few values near the cutoff, so the "
+            f"{instead_of.interval_name} interval, which is shown further down, leans on the "
+            "polynomial between them."
         )
     if one.settings.bounds_bias:
         sentences.append("Honest inference allows for the largest bias that a curvature permits.")
     elif one.settings.removes_bias:
-        sentences.append(
-            "It is still the best single guess. The corrected one has the bias removed."
-        )
+        sentences += [] if found._is_weak else ["It is still the best single guess."]
+        sentences.append("The corrected one has the bias removed.")
     else:
         sentences.append(
             "As you asked, nothing is done about that here, so the interval covers too seldom. For "
@@ -79,7 +82,11 @@ def advice_on(found: RDResult | DifferenceResult, instead_of: RDResult | None = 
             "over the first stage."
         )
     if _takes_the_set(found):
-        why = "The first stage is weak, so the" if found._is_weak else "The"
+        why = (
+            "The first stage is weak, so neither estimate can be trusted, and the"
+            if found._is_weak
+            else "The"
+        )
         sentences.append(f"{why} Anderson-Rubin set is the one to report.")
     elif one.settings.bounds_bias or one.settings.removes_bias:
         name = "honest" if one.settings.bounds_bias else "corrected"

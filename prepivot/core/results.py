@@ -180,6 +180,10 @@ class Result(ABC):
         centre = table.get("corrected_estimate", table["estimate"])
         found = {"b": table["estimate"], "se": table["standard_error"], "p": table["pvalue"]}
         found |= {"t": table.get("statistic", centre / found["se"]), "corrected": centre}
+        if len(entries := self._entries() or []) >= len(table):  # so that the stars are ours
+            cells = [entry.cells.get("estimate") for entry in entries[: len(table)]]
+            own = [cell.pvalue if cell else p for cell, p in zip(cells, found["p"], strict=True)]
+            found["p"] = pd.Series(own, table.index)
         if "low" in table:  # maketables names the ends of an interval by its level
             level = f"{100 * table.get('confidence_level', pd.Series([0.95])).iloc[0]:g}"
             found |= {f"ci{level}l": table["low"], f"ci{level}u": table["high"]}

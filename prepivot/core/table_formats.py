@@ -26,6 +26,7 @@ class Row(NamedTuple):
     cells: Sequence[str] = ()
     is_ruled: bool = False  # a line is drawn above it
     stars: Sequence[str] = ()  # for each cell, if any has some
+    spans: bool = False  # its first cell is about every column
 
 # %% ../../nbs/core/table_formats.ipynb #174e4889
 @dataclass(frozen=True)
@@ -130,6 +131,8 @@ def _latex_row(row: Row, wraps: bool, fits_page: bool, has_room: bool) -> str:
         # Given room, stars take no width, so that a number stays centred above its standard error.
         if stars:
             cells[j] += rf"\rlap{{$^{{{stars}}}$}}" if has_room else f"$^{{{stars}}}$"
+    if row.spans:
+        cells = [rf"\multicolumn{{{len(cells)}}}{{c}}{{{cells[0]}}}"]
     return " & ".join([label, *cells]) + r" \\"
 
 # %% ../../nbs/core/table_formats.ipynb #0d6ed558
@@ -191,10 +194,13 @@ def as_html(sheet: Sheet) -> str:
     def across(markup: str) -> str:
         return f'<tr><td colspan="{len(header)}" style="text-align:left">{markup}</td></tr>'
 
-    lines = [
-        html_row(line, "td") if row.cells else across(f"<b>{html.escape(row.label)}</b>")
-        for line, row in zip(body, sheet.rows, strict=True)
-    ]
+    def written(line: list[str], row: Row) -> str:
+        if row.spans:
+            spanning = f'<td colspan="{len(row.cells)}" style="text-align:center">'
+            return html_row(line[:2], "td").replace("<td>", spanning)
+        return html_row(line, "td") if row.cells else across(f"<b>{html.escape(row.label)}</b>")
+
+    lines = map(written, body, sheet.rows)
     notes = across(f"<small>{html.escape(' '.join(sheet.notes))}</small>")
     foot = f"<tfoot>{notes}</tfoot>" if sheet.notes else ""
     head = f"<thead>{html_row(header, 'th')}</thead>"
@@ -235,8 +241,8 @@ class PaperTable(str):
         path = Path(path).expanduser()
         if (source := self._sources.get(path.suffix.lower())) is None:
             raise InputError(
-                f"A table's file must end in .tex, .md or .html, unlike {path.name!r}. For a CSV "
-                "file of the numbers, use the result's tidy().to_csv()."
+                f"A table's file must end in .tex, .md or .html, unlike {path.name!r}. For CSV, "
+                "use the result's tidy().to_csv(), and for Word the package maketables."
             )
         write_atomically(path, source + "\n")
         return path

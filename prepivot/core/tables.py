@@ -16,12 +16,14 @@ import pandas as pd
 
 from .docstrings import documented
 from prepivot.core.entries import (
+    CONVENTIONAL,
     OF_THE_CORRECTED,
     Cell,
     TableEntry,
     estimate_rows,
     pvalue_cell,
     set_cell,
+    with_notes,
 )
 from .errors import InputError
 from .front_door import front_door
@@ -72,6 +74,12 @@ def _full_columns(result: Result) -> list[dict[str, str]]:
 
 # %% ../../nbs/core/tables.ipynb #704414f6
 _ALSO_SHOWN = ("Anderson", "First stage", "Bandwidth", "Window", "Observations,")  # their starts
+_AS_FOR_RD = {
+    "Bandwidth": "bandwidth",
+    "Anderson-Rubin set": "anderson_rubin",
+    "First stage": "first_stage",
+    "First stage, standard error": "first_stage_error",
+}
 
 # %% ../../nbs/core/tables.ipynb #bd8badd1
 def _entry_of_row(row: dict[Any, Any], column: Mapping[str, str], result: Result) -> TableEntry:
@@ -90,12 +98,14 @@ def _entry_of_row(row: dict[Any, Any], column: Mapping[str, str], result: Result
     if not is_estimate:
         names = ["pvalue" if label == "p-value" else label for label in column]
     else:
-        names += [label for label in column if label.startswith(_ALSO_SHOWN)]
+        for label in filter(lambda label: label.startswith(_ALSO_SHOWN), column):
+            names.append(_AS_FOR_RD.get(label, label))
+            cells[names[-1]] = Cell(label, column[label])
     if is_estimate and isinstance(n := getattr(result, "n", None), int):
         cells["n"] = Cell("Observations", f"{n:,}", role="joint")
     notes = [f"{summary.title}."]
     if row.get("corrected_estimate", row.get("estimate")) != row.get("estimate"):
-        notes.append(OF_THE_CORRECTED)
+        cells = with_notes(cells, CONVENTIONAL, OF_THE_CORRECTED)
     return TableEntry(cells, names, names, notes=notes, warnings=summary.warnings)
 
 # %% ../../nbs/core/tables.ipynb #d933bd5a
@@ -146,9 +156,9 @@ def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
     """Each entry at its place in the table, and whether they make a list."""
     found = [_entries_of(each.result) for each in placed]
     are_groups = all(entries[0].column for entries in found)
-    counts = Counter(each.panel for each in placed)
+    counts, has_panels = Counter(each.panel for each in placed), any(e[0].panel for e in found)
     arranged = []
-    for (panel, column, _, is_named), entries in zip(placed, found, strict=True):
+    for (panel, column, result, is_named), entries in zip(placed, found, strict=True):
         if are_groups and not panel and (is_named or len(placed) > 1):
             panel, column = column, ""  # the groups line up under each other
         elif entries[0].column and counts[panel] == 1 and not is_named:
@@ -158,12 +168,13 @@ def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
                 name: cell if cell.unit == UNIT_OF_X else cell._replace(unit=f"{panel} {cell.unit}")
                 for name, cell in entry.cells.items()
             }
-            own_panel = ": ".join(filter(None, [panel, entry.panel]))
+            outcome = getattr(result, "labels", {}).get("y", "") * has_panels  # to join its like
+            own_panel = ": ".join(filter(None, [panel, entry.panel or outcome]))
             own_column = " ".join(filter(None, [column, entry.column]))
             arranged.append(replace(entry, cells=cells, panel=own_panel, column=own_column))
     n_panels, n_columns = len({e.panel for e in arranged}), len({e.column for e in arranged})
     has_many_groups = len(placed) == n_panels == 1 and n_columns > _MOST_GROUPS_ACROSS
-    return arranged, has_many_groups or n_panels > n_columns == 1
+    return arranged, has_many_groups or (n_columns == 1 and (n_panels > 1 or has_panels))
 
 # %% ../../nbs/core/tables.ipynb #e7283c27
 def _full_sheet(placed: Sequence[_Placed], rows: Sequence[str] | None) -> Sheet:
@@ -184,11 +195,12 @@ def _full_sheet(placed: Sequence[_Placed], rows: Sequence[str] | None) -> Sheet:
 
 # %% ../../nbs/core/tables.ipynb #169adeaa
 def _star_levels(stars: Any) -> list[float]:
-    if isinstance(stars, (list, tuple)):
-        return [check_number("stars", level, above=0, below=1) for level in stars]
+    if isinstance(stars, (list, tuple, float)):
+        levels = [stars] if isinstance(stars, float) else stars
+        return [check_number("stars", level, above=0, below=1) for level in levels]
     return [0.1, 0.05, 0.01] if check_flag("stars", stars) else []
 
-# %% ../../nbs/core/tables.ipynb #5b515d94
+# %% ../../nbs/core/tables.ipynb #b8eabcee
 @documented()
 @front_door
 def table(
@@ -197,10 +209,10 @@ def table(
     *,
     layout: Literal["journal", "full"] | None = None,
     rows: Sequence[str] | None = None,
-    stars: bool | Sequence[float] = False,
+    stars: bool | float | Sequence[float] = False,
     digits: Integer | None = None,
     booktabs: bool | None = None,
-    notes: bool = True,
+    notes: bool | str = True,
 ) -> PaperTable:
     """Set results side by side, for a paper.
 
@@ -222,11 +234,13 @@ def table(
         The rows to show, in order; in a list, its columns. Give the labels that either layout
         prints, or for an RD these names: "estimate", "standard_error", "interval", "pvalue",
         "corrected_estimate", "conventional_standard_error", "conventional_interval",
-        "control_mean", "mean_below", "mean_above", "bandwidth", "n_effective", "n", "outcome",
-        "covariates", "fixed_effects", "clusters", "kernel", "degree" and "method". A fuzzy design
-        adds "anderson_rubin", "first_stage", "first_stage_error", "reduced_form" and
-        "reduced_form_error"; several outcomes add "adjusted_pvalue" and "simultaneous_interval".
-        By default, those that a paper usually has.
+        "control_mean", "mean_below", "mean_above", "bandwidth", "n_effective", "n_by_side", "n",
+        "n_clusters", "outcome", "fixed_effects", and those of most options, such as "covariates",
+        "kernel", "degree" and "donut". A fuzzy design adds "anderson_rubin", "first_stage" and
+        "reduced_form", and a difference "before" and "after"; the standard error of each of the
+        last four is its name with "_error". Several outcomes add "adjusted_pvalue" and
+        "simultaneous_interval". A wrong name gets the whole list. By default, the rows that a
+        paper usually has.
     stars : bool, or list of float
         Mark p-values below 0.1, 0.05 and 0.01, or below the levels that are listed.
     digits : int
@@ -235,8 +249,9 @@ def table(
     booktabs : bool
         Draw LaTeX's rules with the package booktabs, as the journal layout does by default. With
         False the LaTeX needs no package.
-    notes : bool
-        Print the notes under the table, and the results' warnings among them.
+    notes : bool or str
+        Print the notes under the table, and the results' warnings among them. A text of your
+        own, such as the source of the data, goes before them.
 
     Returns
     -------
@@ -270,7 +285,9 @@ def table(
         raise InputError("stars and digits are for layout='journal', which has the same rows.")
     else:
         sheet = _full_sheet(placed, rows)
-    if not check_flag("notes", notes):
+    if isinstance(notes, str):
+        sheet = replace(sheet, notes=[notes, *sheet.notes])
+    elif not check_flag("notes", notes):
         sheet = replace(sheet, notes=())
     booktabs = is_journal if booktabs is None else check_flag("booktabs", booktabs)
     return write_table(sheet, format, booktabs, fits_page=is_journal)

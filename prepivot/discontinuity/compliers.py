@@ -37,10 +37,12 @@ from prepivot.discontinuity.derived import (
     draw_intervals,
 )
 from prepivot.discontinuity.journal_rows import (
+    for_print,
     inference_cells,
     inference_notes,
     kind_of,
     specification_of,
+    weak_notes,
     window_cells,
 )
 from .jump import split_at
@@ -116,15 +118,27 @@ class CompliersResult(Result):
 
     def summary(self) -> Summary:
         main, level = self.effect, f"{100 * self.effect.confidence_level:g}% interval"
-        rows = [["", "Estimate", "Std. error", level, "Anderson-Rubin set", "Everyone"]]
+        corrects = main.settings.removes_bias
+        rows = [
+            [
+                "",
+                "Estimate",
+                *["Corrected"] * corrects,
+                "Std. error",
+                level,
+                "Anderson-Rubin set",
+                "Everyone",
+            ]
+        ]
         for line, overall in zip(self._lines(), self._overall(), strict=True):
             show = format_for(line if line.standard_error else self._shares[0])
             pieces = " and ".join(interval_text(*piece, show) for piece in line._pieces or ())
-            cells = [show(line.estimate), show(line.standard_error)]
+            cells = [show(line.estimate), *[show(line.corrected_estimate)] * corrects]
+            cells.append(show(line.standard_error))
             interval = interval_text(*line.confidence_interval, show)
             rows.append([line.term, *cells, interval, pieces, show(overall)])
         notes = [
-            *inference_notes(kind_of(main.settings)),
+            inference_notes(kind_of(main.settings))[1],
             f"Bandwidth ({main.bandwidth_rule or 'given'}), the effect's: {bandwidth_text(main)}, "
             f"holding {sum(main.n_effective):,} of {self.n:,} observations; {self.n_dropped:,} "
             "dropped.",
@@ -149,20 +163,22 @@ class CompliersResult(Result):
 
     def _entries(self) -> list[TableEntry]:
         main, entries = self.effect, []
-        names = ["estimate", "standard_error", "interval", *["anderson_rubin"] * main._is_weak]
+        names = ["estimate", *["corrected_estimate"] * main.settings.removes_bias]
+        names += ["standard_error", "interval", *["anderson_rubin"] * main._is_weak]
         window = window_cells(main.bandwidth, main.n_effective, main.n, main._axis.unit)
         shared = {k: window[k]._replace(role="joint") for k in ("bandwidth", "n_effective")}
-        notes = inference_notes(kind_of(main.settings))
+        notes, kind = weak_notes(main._is_weak), kind_of(main.settings)
+        warnings = for_print(self.warnings)
         units = ["share"] * len(self._shares) + ["y"] * 3 + list(self.characteristics)
         for line, overall, unit in zip(self._lines(), self._overall(), units, strict=True):
             pvalue = main._robust_pvalue if line.title == "" else math.nan  # only the effect's
-            cells = inference_cells(line, main.confidence_level, unit, line._pieces, pvalue)
+            cells = inference_cells(line, main.confidence_level, unit, line._pieces, pvalue, kind)
             if not math.isnan(overall):
                 cells["overall_mean"] = Cell("Everyone at the cutoff", "{}", (overall,), unit)
             cells |= shared | specification_of(main)
             listed = [*names, "overall_mean"]
             entries.append(
-                TableEntry(cells, names, listed, line.term, notes=notes, warnings=self.warnings)
+                TableEntry(cells, names, listed, line.term, notes=notes, warnings=warnings)
             )
         return entries
 
@@ -176,9 +192,10 @@ class CompliersResult(Result):
         """
         means, names = [self.untreated_mean, self.treated_mean], ["untreated", "treated"]
         level = f"{100 * self.effect.confidence_level:g}%"
+        mean = "corrected mean" if self.effect.settings.removes_bias else "mean"
         ax = new_axes(
             axes_for_lines(ax, names),
-            xlabel=f"mean {self.labels['y']}, and its {level} Anderson-Rubin set",
+            xlabel=f"{mean} {self.labels['y']}, and its {level} Anderson-Rubin set",
             title=f"The compliers, who are {self.shares['compliers']:.0%} of those at the cutoff",
         )
         centres, sets = [m.corrected_estimate for m in means], [m.confidence_set() for m in means]

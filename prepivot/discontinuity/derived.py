@@ -22,8 +22,8 @@ from .estimate import RDEstimate, set_columns
 from prepivot.discontinuity.journal_rows import (
     IN_COLUMN,
     IN_LINE,
+    for_print,
     inference_cells,
-    inference_notes,
     kind_of,
     specification_of,
 )
@@ -134,10 +134,10 @@ class DerivedEstimate(Result, Inference):
 
     def _entries(self) -> list[TableEntry]:
         unit, level = self.labels["y"], self.confidence_level
-        cells = inference_cells(self, level, unit, self._pieces, self.pvalue)
-        notes = [*inference_notes(self._kind), f"{self.title}."]
+        cells = inference_cells(self, level, unit, self._pieces, self.pvalue, self._kind)
+        notes, warnings = [f"{self.title}."], for_print(self.warnings)
         cells |= self._specification
-        return [TableEntry(cells, IN_COLUMN, IN_LINE, notes=notes, warnings=self.warnings)]
+        return [TableEntry(cells, IN_COLUMN, IN_LINE, notes=notes, warnings=warnings)]
 
     @draws_names
     def plot(self, ax: "Axes | None" = None) -> "Axes":

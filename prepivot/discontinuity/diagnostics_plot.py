@@ -37,10 +37,14 @@ def _legend_above_data(ax: "Axes") -> None:
     ax.set_ylim(low, high + 0.2 * (high - low))
     ax.legend(fontsize=8, frameon=False, loc="upper center", ncols=2, columnspacing=0.8)
 
+# %% ../../nbs/discontinuity/implementation/diagnostics_plot.ipynb #3922a41b
+def _estimate_name(checks: Findings) -> str:
+    return "corrected estimate" if checks.main.settings.removes_bias else "estimate"
+
 # %% ../../nbs/discontinuity/implementation/diagnostics_plot.ipynb #e03cceda
 def _draw_effects(checks: Findings, name: str, title: str, xlabel: str, ax: "Axes") -> None:
     rows = _rows(checks, name)
-    new_axes(ax, xlabel=xlabel, ylabel="corrected estimate", title=title)
+    new_axes(ax, xlabel=xlabel, ylabel=_estimate_name(checks), title=title)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axhline(checks.main.corrected_estimate, color=RED, linestyle=":", label="main estimate")
     _intervals(ax, rows["value"], rows, BLUE)
@@ -61,7 +65,7 @@ def _draw_placebos(checks: Findings, ax: "Axes") -> None:
     new_axes(
         ax,
         xlabel=axis.label(main.labels["x"]),
-        ylabel="corrected estimate",
+        ylabel=_estimate_name(checks),
         title="Placebo cutoffs",
     )
     for rows, color, label in _false_cutoffs(checks):

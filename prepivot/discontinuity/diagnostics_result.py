@@ -6,8 +6,9 @@
 __all__ = ['Diagnostics']
 
 # %% ../../nbs/discontinuity/implementation/diagnostics_result.ipynb #ba007555
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,8 @@ class Diagnostics(Findings, Result):
 
     def summary(self) -> Summary:
         level = f"{100 * self.main.confidence_level:g}% interval"
-        rows = [["Check", "Corrected estimate", level, "p-value", "N", "Notes"]]
+        label = "Corrected estimate" if self.main.settings.removes_bias else "Estimate"
+        rows = [["Check", label, level, "p-value", "N", "Notes"]]
         of_y = self.table["standard_error"][self.table["check"].isin(_OF_THE_OUTCOME)]
         centres = [self.main.estimate, self.main.corrected_estimate]
         show_y = common_format(centres, [self.main.standard_error, *(10 * of_y)])
@@ -125,6 +127,12 @@ class Diagnostics(Findings, Result):
                 TableEntry(cells, names, names, row["term"], notes=notes, warnings=self._unsaid())
             )
         return entries
+
+    def _without(self, check: str) -> "Diagnostics":
+        """The same, less the rows of one kind."""
+        kept = (self.table["check"] != check).to_numpy()
+        notes = list(itertools.compress(self._notes, kept))
+        return replace(self, table=self.table[kept].reset_index(drop=True), _notes=notes)
 
     def _unsaid(self) -> list[str]:
         """The main estimate's warnings, but for those that a footnote has."""

@@ -6,6 +6,7 @@
 __all__ = ['DifferenceResult', 'rd_difference']
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #f58f1e90
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,11 +17,11 @@ import pandas as pd
 
 from ..core.compiling import Floats
 from ..core.docstrings import INTERVAL_FIELDS, documented
-from ..core.entries import TableEntry
+from ..core.entries import Cell, TableEntry
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
 from ..core.fonts import draws_names
 from ..core.front_door import front_door
-from ..core.inputs import check_varies, label_of, present
+from ..core.inputs import Columns, check_varies, label_of, present
 from ..core.results import Summary, interval_text
 from ..core.style import BLUE, ORANGE, shorten_dates
 from ..core.types import Place, Table, Variable
@@ -31,9 +32,10 @@ from .effect import Effect, effect_of
 from .honest import allow_for_curvature
 from prepivot.discontinuity.journal_rows import (
     inference_cells,
-    inference_notes,
     part_cells,
     specification_of,
+    stage_cells,
+    weak_notes,
     window_cells,
 )
 from .jump import Jumps, estimate_jumps
@@ -62,13 +64,14 @@ from .tables import bandwidth_text, curvature_text, estimate_line, title_of
 from ..intervals.honest import unit_bias
 from ..intervals.inference import Inference, critical_value, format_for
 from ..intervals.variables import Variables, cluster_columns
+from ..smoothing.assignment import warn_of_attrition
 from ..smoothing.autocorrelation import is_evenly_spaced
 from ..smoothing.bandwidths import Pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/discontinuity/implementation/difference.ipynb #596a6cbb
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #8ad75cce
 @documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class DifferenceResult(DerivedEstimate):
@@ -86,6 +89,8 @@ class DifferenceResult(DerivedEstimate):
         The half-widths of the windows, which the periods share.
     n_effective : (left, right)
         The numbers of observations within the bandwidth, in both periods together.
+    n_units : int or None
+        The number of units of a panel. None if no `unit` was given.
     """
 
     results: dict[str, RDResult]
@@ -95,7 +100,9 @@ class DifferenceResult(DerivedEstimate):
     n_effective: tuple[int, int]
     n: int
     n_dropped: int
+    n_units: int | None
     _is_weak: bool
+    _stages: tuple[Inference, Inference] | None  # the conventional first stage and reduced form
 
     def _parts(self) -> dict[str, Inference]:
         parts = {f"Jump {name}": result.corrected for name, result in self.results.items()}
@@ -133,20 +140,21 @@ class DifferenceResult(DerivedEstimate):
         return super().tidy().assign(**row, **self._fields("n", "n_dropped"))
 
     def _entries(self) -> list[TableEntry]:
-        (entry,), unit = super()._entries(), self.labels["y"]
+        (entry,), unit, after = super()._entries(), self.labels["y"], self.results["after"]
         pvalue = self.reduced_form.pvalue if self._is_weak and self.reduced_form else self.pvalue
-        cells = entry.cells | inference_cells(
-            self, self.confidence_level, unit, self._pieces, pvalue
-        )
-        for label, part in self._parts().items():
-            name = label.removeprefix("Jump ").lower().replace(" ", "_")
-            cells |= part_cells(name, label, part, name if name == "first_stage" else unit)
-        days = self.results["after"]._axis.unit
-        cells |= window_cells(self.bandwidth, self.n_effective, self.n, days)
-        notes = inference_notes(self._kind, self._is_weak)
-        return [
-            replace(entry, cells=cells, notes=[*notes, "The effect is the change in the jump."])
-        ]
+        level = self.confidence_level
+        cells = entry.cells | inference_cells(self, level, unit, self._pieces, pvalue, self._kind)
+        for name, result in self.results.items():
+            cells |= part_cells(name, f"Jump {name}", result.corrected, unit)
+        if self._stages is not None:
+            cells |= stage_cells(*self._stages, unit)
+        note = "The control mean is that of the later period."
+        cells["control_mean"] = Cell("Control mean", "{}", (after.control_mean,), unit, note=note)
+        cells |= window_cells(self.bandwidth, self.n_effective, self.n, after._axis.unit)
+        if self.n_units is not None:
+            cells["n_units"] = Cell("Units in the panel", f"{self.n_units:,}")
+        notes = [*weak_notes(self._is_weak), "The effect is the change in the jump."]
+        return [replace(entry, cells=cells, notes=notes)]
 
     @documented(PLOT_ARGUMENTS)
     @draws_names
@@ -166,9 +174,14 @@ class DifferenceResult(DerivedEstimate):
         title = f"Effect {show(self.estimate)}, {level} "
         title += interval_text(*self.confidence_interval, show)
         ax, colours = axes_at_cutoff(ax, self.results["after"], options, title), (ORANGE, BLUE)
-        for result, colour in zip(self.results.values(), colours, strict=True):
-            draw_sides(ax, result, options, (colour, colour))
-        legend_below(ax, [Line2D([], [], color=c, marker="o") for c in colours], list(self.results))
+        keys = []  # the earlier period is hollow and dashed, so that grey print tells them apart
+        for (name, result), colour in zip(self.results.items(), colours, strict=True):
+            style: dict[str, Any] = (
+                {"linestyle": "--", "fillstyle": "none"} if name == "before" else {}
+            )
+            draw_sides(ax, result, options, (colour, colour), is_hollow=bool(style))
+            keys.append(Line2D([], [], color=colour, marker="o", **style))
+        legend_below(ax, keys, list(self.results))
         shorten_dates(ax)
         return ax
 
@@ -180,11 +193,17 @@ def _is_after(variables: Variables) -> Floats:
     if not all(label in (0, 1) for label in labels):
         raise InputError(
             f"after must be true or 1 in the later period, and false or 0 before it, but it holds "
-            f"{listed(list(map(repr, labels)))}. Pass a comparison, such as data['year'] >= 2001."
+            f"{listed(list(map(repr, labels)))}. Pass a comparison that is true in the later one."
         )
     if len(found := np.unique(columns["after"])) < 2:
         only = "after" if labels[int(found[0])] else "before"
-        raise InputError(f"Every complete observation is from {only}. Check the variable after.")
+        others = everyone.take(everyone["after"] != found[0])
+        lacking = [name for key, name in variables.names.items() if np.isnan(others[key]).all()]
+        cause = "Check the variable after."
+        if len(others["x"]) and lacking:
+            cause = f"The other period has no value of {lacking[0]}. Fill it in: a treatment that "
+            cause += "did not yet exist is 0, and x may be the unit's own from this period."
+        raise InputError(f"Every complete observation is from {only}. {cause}")
     rows = everyone.locate(slice(None))
     codes = np.full(rows.max() + 1, np.nan)
     codes[rows] = everyone["after"] if labels[1] else 1 - everyone["after"]
@@ -225,6 +244,18 @@ def _warn_if_a_panel(before: RDResult, after: RDResult) -> None:
             "periods are taken to be independent. That can make the interval several times too "
             "long. If they are the same units, pass unit."
         )
+
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #3f88ae1d
+def _warn_of_absent_units(fits: Mapping[str, Fitted], plan: Plan) -> None:
+    for (_, own), (name, other) in itertools.permutations(fits.items()):
+        if any("differential attrition" in doubt for doubt in other.result.warnings):
+            continue
+        columns, widths = own.variables.columns, own.result.bandwidth
+        units, firsts = np.unique(columns[UNIT], return_index=True)
+        is_seen = np.isin(units, other.variables.columns[UNIT])
+        seen = Columns({"x": columns["x"][firsts], "y": np.where(is_seen, 0.0, np.nan)}, {}, 0)
+        names, reach = {"y": f"an observation {name}"}, (2 * widths[0], 2 * widths[1])
+        warn_of_attrition(seen.complete(), plan.cutoff, plan.assignment, reach, names)
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #4dc539d1
 def _sample_note(periods: Sequence[Variables], plan: Plan) -> str:
@@ -306,6 +337,20 @@ def _difference(
         effect = allow_for_curvature(effect, settings, bias)
     warn_if_weak(effect)
     return effect
+
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #89f2afa7
+def _conventional_stages(
+    fits: Sequence[Fitted], chosen: Chosen, variables: Variables
+) -> tuple[Inference, Inference] | None:
+    """The first stage and the reduced form with no correction, as a table has them."""
+    if "treatment" not in variables.labels:
+        return None
+    settings = fits[0].result.settings.conventional()
+    plain = [each._replace(result=replace(each.result, settings=settings)) for each in fits]
+    with collect_warnings():  # the estimate itself has given them
+        found = _difference(plain, chosen, variables, None)
+    assert found.first_stage is not None and found.reduced_form is not None
+    return found.first_stage, found.reduced_form
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #91f50044
 def _read(
@@ -421,6 +466,8 @@ def rd_difference(
         effect = _difference(list(fits.values()), chosen, variables, rng)
         if unit is None and not (settings.clustered or settings.serial):
             _warn_if_a_panel(*results.values())
+        elif unit is not None:
+            _warn_of_absent_units(fits, plan)
         sample_note = _sample_note([fitted.variables for fitted in fits.values()], plan)
 
     old, new = results.values()
@@ -442,5 +489,7 @@ def rd_difference(
         n_effective=tuple(np.add(old.n_effective, new.n_effective).tolist()),
         n=old.n + new.n,
         n_dropped=n_dropped,
+        n_units=None if unit is None else len(np.unique(variables.columns[UNIT])),
         _is_weak=is_weak(effect),
+        _stages=_conventional_stages(list(fits.values()), chosen, variables),
     )

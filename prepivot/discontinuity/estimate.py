@@ -141,6 +141,7 @@ class RDEstimate:
     n_outside: int = 0
     pooled_variance: bool = False
     _factors: tuple[str, ...] = ()  # those of the covariates that are
+    _donut: float = 0.0  # its radius
 
     def _level(self, confidence_level: float | None) -> float:
         return self.confidence_level if confidence_level is None else check_level(confidence_level)

@@ -27,7 +27,7 @@ from prepivot.core.inputs import (
     look_up,
     split_columns,
 )
-from ..core.normal import normal_pvalue
+from ..core.normal import normal_pvalue, normal_quantile
 from ..core.streams import as_generator
 from ..core.threads import in_threads
 from ..core.types import ManyVariables, Place, Table, Variable
@@ -53,7 +53,6 @@ from prepivot.discontinuity.options import (
 from .outcomes_result import BalanceResult, OutcomesResult
 from .rd import fit_in_full, rd
 from .result import RDResult
-from .several_effects import has_noisy_errors
 from .subsets import MAX_SUBSETS, listed, warn_for_each
 from prepivot.intervals.inference import (
     Inference,
@@ -96,6 +95,11 @@ class Trait(NamedTuple):
 _MOST_LEVELS = 60  # a factor with more is not checked level by level
 _COMMON_LEVELS = 20  # the number of its levels that are
 
+# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #f22d1a22
+def _level_name(level: Any) -> str:
+    """Codes with gaps are stored as floats, but are still whole numbers."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
+
 # %% ../../nbs/discontinuity/implementation/outcomes.ipynb #bc4fa3d5
 def traits_of(label: str, column: Floats, levels: Sequence[Any] | None) -> list[Trait]:
     """A numeric variable as it is, or the indicators of a factor's `levels`."""
@@ -110,7 +114,7 @@ def traits_of(label: str, column: Floats, levels: Sequence[Any] | None) -> list[
         remark = f"These are the {len(chosen)} most common of {len(codes):,} levels of {label}."
     return [
         Trait(
-            f"{label} = {levels[int(code)]}",
+            f"{label} = {_level_name(levels[int(code)])}",
             np.where(np.isnan(column), np.nan, column == code),
             len(chosen) == len(codes) and code == codes[0],
             remark,
@@ -202,6 +206,15 @@ def _interval(line: _Line, level: float, takes_t: bool) -> Pair:
     margin = critical_value(level, freedom) * result.standard_error
     return result.corrected_estimate - margin, result.corrected_estimate + margin
 
+# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #2e14d177
+_NOTICEABLE = 0.15  # by judgement: an error rate of 5% would be 5.75%
+
+# %% ../../nbs/discontinuity/implementation/outcomes.ipynb #d7e0bb92
+def _needs_t(lines: Sequence[_Line]) -> bool:
+    z = normal_quantile((1 - lines[0].result.confidence_level) / 2 / len(lines))
+    excess = (z * z + 1) ** 2 / 4 / np.median([line.freedom for line in lines])
+    return len(lines) > 1 and bool(excess > _NOTICEABLE)
+
 # %% ../../nbs/discontinuity/implementation/outcomes.ipynb #38575ca7
 def _pvalue(found: Inference, freedom: float) -> float:
     if not found.standard_error:
@@ -237,7 +250,7 @@ def _joint_fields(
         tested = _jointly(found, reduced_forms, [line.of_reduced_form for line in found])
     takes_t = settings.takes_t_in_small_samples and not settings.bounds_bias
     pvalues = [each.pvalue for each in tested.inferences]
-    if takes_t := takes_t and has_noisy_errors(results):
+    if takes_t := takes_t and _needs_t(found):
         pvalues = list(map(_pvalue, tested.inferences, [line.freedom for line in found]))
     adjusted, z_sup = step_down(
         np.array(pvalues),

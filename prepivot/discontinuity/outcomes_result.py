@@ -96,8 +96,11 @@ class OutcomesResult(SubsetsResult):
             cells["Corrected"] = show(result.corrected_estimate)
         cells["Std. error"] = show(result.standard_error)
         level = f"{100 * result.confidence_level:g}% interval"
+        pieces = [result.confidence_interval]
+        if any(each._is_weak for each in self.results.values()):
+            level, pieces = "Anderson-Rubin set", result.confidence_set()
         return cells | {
-            level: interval_text(*result.confidence_interval, show),
+            level: " and ".join(interval_text(*piece, show) for piece in pieces),
             "p-value": pvalue_text(result._robust_pvalue),
             "Adjusted": pvalue_text(self.adjusted_pvalues[name]),
             "Bandwidth": bandwidth_text(result),

@@ -268,9 +268,13 @@ plain : bool
     is the global polynomial if there is one.
 """
 
-# %% ../../nbs/discontinuity/implementation/plot.ipynb #f1050bb5
+# %% ../../nbs/discontinuity/implementation/plot.ipynb #a33e9285
 def draw_sides(
-    ax: "Axes", result: RDEstimate, options: PlotOptions, colours: tuple[str, str]
+    ax: "Axes",
+    result: RDEstimate,
+    options: PlotOptions,
+    colours: tuple[str, str],
+    is_hollow: bool = False,
 ) -> list[float]:
     """Draw the bins and the fits, in those two colours. Return the local fits' two limits."""
     bands, plain, intervals = (check_flag(k, options[k]) for k in ("bands", "plain", "intervals"))
@@ -281,6 +285,8 @@ def draw_sides(
     if bands and settings.serial:
         warn("The bands ignore serial correlation, so they are too narrow. Leave them out.")
     limits, (of_dots, of_fits) = [], colours
+    dashes, fill = ("--", "none") if is_hollow else ("-", "full")
+    marks: dict[str, Any] = {"color": of_dots, "markersize": 3.5, "fillstyle": fill}
     for side, h, kernel, sign in zip(
         subject.sides, result.bandwidth, settings.kernels, (-1, 1), strict=True
     ):
@@ -288,14 +294,14 @@ def draw_sides(
         hidden = "_" * (sign < 0)  # from the legend, which needs each kind of thing once
         label = f"{hidden}means in bins{', with their intervals' * intervals}"
         places = axis.drawn(own["x"].to_numpy() + cutoff)
-        ax.plot(places, own["mean"].to_numpy(), "o", color=of_dots, markersize=3.5, label=label)
+        ax.plot(places, own["mean"].to_numpy(), "o", label=label, **marks)
         fit = local_fit(side, 0.0, h, kernel, settings.degree)
         limits.append(fit.coefficients.item(0) + side.y_origin)
         if degree is None or not plain:
             label = f"{hidden}fits within the bandwidth"
-            _draw_fit(ax, result, fit, sign, bands, color=of_fits, linewidth=2, label=label)
+            _draw_fit(ax, result, fit, sign, bands, color=of_fits, lw=2, ls=dashes, label=label)
         if degree is not None and len(own):
-            style = {"color": of_fits if plain else ORANGE, "linewidth": 1.5, "zorder": 1.9}
+            style = {"color": of_fits if plain else ORANGE, "lw": 1.5, "ls": dashes, "zorder": 1.9}
             label = f"{hidden}global polynomials of degree {degree}"
             _draw_fit(ax, result, _global_fit(side, own, degree), sign, bands, label=label, **style)
     if intervals:

@@ -119,6 +119,7 @@ def _report(
         else use.n_unmatched,
         labels=variables.labels,
         covariates=tuple(variables.covariates),
+        _donut=plan.donut,
         _factors=tuple(variables.factors),
         warnings=tuple(doubts),
         settings=settings,

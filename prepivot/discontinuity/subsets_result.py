@@ -20,6 +20,7 @@ from ..core.entries import TableEntry, pvalue_cell
 from ..core.errors import InputError, suggest
 from ..core.fonts import draws_names
 from ..core.front_door import front_door
+from ..core.journal_layout import ACROSS
 from ..core.results import Result, Summary, common_format, interval_text, pvalue_text
 from ..core.style import GREY, new_axes
 from prepivot.discontinuity.derived import (
@@ -30,7 +31,7 @@ from prepivot.discontinuity.derived import (
     draw_intervals,
     estimate_columns,
 )
-from .journal_rows import entry_of, inference_cells, inference_notes, kind_of
+from .journal_rows import entry_of, inference_cells, kind_of
 from .plot import PLOT_ARGUMENTS, PlotOptions, plot_panels
 from .result import RDResult
 from .several_effects import compare, equality_test
@@ -54,7 +55,7 @@ class Line(NamedTuple):
 # %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #ce12df8d
 _SHORT_NAME = 16  # characters; by judgement
 
-# %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #cdfb39bf
+# %% ../../nbs/discontinuity/implementation/subsets_result.ipynb #8bcb7e5d
 @documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class SubsetsResult(Result):
@@ -224,7 +225,7 @@ class SubsetsResult(Result):
 
     def _entries(self) -> list[TableEntry]:
         """A column for each line. Two groups have a third, for their difference."""
-        entries, lines = [], self._lines()
+        entries, lines, kind = [], self._lines(), kind_of(self._first.settings)
         if len(lines) == 2:
             lines.append(Line("Difference", self.contrast(*reversed(self.results)), None))
         for name, found, result in lines:
@@ -232,10 +233,8 @@ class SubsetsResult(Result):
             cells = {k: c for k, c in entry.cells.items() if result or c.role == "specification"}
             if result is None:
                 unit = self._first.labels["y"]
-                cells |= inference_cells(found, self._several.level, unit, None, found.pvalue)
-                entry = replace(
-                    entry, notes=inference_notes(kind_of(self._first.settings)), warnings=()
-                )
+                cells |= inference_cells(found, self._several.level, unit, None, found.pvalue, kind)
+                entry = replace(entry, notes=(), warnings=())
             if len({each.place for each in self.results.values()}) > 1:
                 del cells["cutoff"]  # it heads the column
             notes = [*entry.notes, f"Effects are by {self.by}."]
@@ -245,7 +244,7 @@ class SubsetsResult(Result):
             if re.fullmatch(r"True|False|-?[\d.,]+", name):
                 name = f"{self.by} = {name}" if len(self.by) <= _SHORT_NAME else name
             entries.append(replace(entry, cells=cells, column=name, notes=notes, warnings=warnings))
-        entries[0].cells["joint"] = pvalue_cell("Equal effects, p-value", self.pvalue, "joint")
+        entries[0].cells[ACROSS] = pvalue_cell("Equal effects, p-value", self.pvalue, "joint")
         return entries
 
     @documented(PLOT_ARGUMENTS)

@@ -32,7 +32,14 @@ def _agreement(rows: pd.DataFrame, main: RDResult, opening: str) -> str:
     else:
         share = {0: "none", len(rows): "all"}.get(count, str(count))
         zero = f"excludes zero in {share} of the {len(rows)}"
-    text = f"{opening} the corrected estimate is {' to '.join(ends)}, and its interval {zero}."
+    estimate = "corrected estimate" if main.settings.removes_bias else "estimate"
+    text = f"{opening} the {estimate} is {' to '.join(ends)}"
+    is_unreliable = main._is_weak and not main.settings.bounds_bias
+    text += (
+        "; with so weak a first stage, its intervals say little."
+        if is_unreliable
+        else f", and its interval {zero}."
+    )
     differs = rows["adjusted_pvalue"] < alpha
     is_wider = (rows["check"] == "bandwidth") & (rows["value"] > 1)
     if len(apart := rows[differs & ~is_wider]):
@@ -90,6 +97,7 @@ def _densities(table: pd.DataFrame, alpha: float) -> list[str]:
         for check, pvalue, note in rows[["check", "pvalue", "note"]].to_numpy()
     ]
     text = f"A jump in the density has the p-value {', '.join(found[:-1])} and {found[-1]}."
+    text += " Only ours is among the checks that are counted above."
     if (rows["pvalue"] < alpha).nunique() == 2:
         text += (
             " They part because they weight the observations differently, at bandwidths of their "

@@ -20,7 +20,7 @@ from ..core.docstrings import documented
 from ..core.fonts import draws_names
 from ..core.kernels import Kernel
 from ..core.normal import normal_cdf, normal_quantile
-from ..core.options import check_level
+from ..core.options import check_flag, check_level
 from ..core.results import Result, Summary, number, pvalue_text
 from ..core.style import GREY, RED
 from prepivot.permutation.density_fits import (
@@ -99,7 +99,7 @@ class _DensityTest:
 # %% ../../nbs/permutation/implementation/density_results.ipynb #0e39ec32
 _POINTS_A_SIDE = 21  # by judgement, for a smooth curve
 
-# %% ../../nbs/permutation/implementation/density_results.ipynb #cc9e932f
+# %% ../../nbs/permutation/implementation/density_results.ipynb #bffeb0d9
 @documented()
 @dataclass(frozen=True, repr=False, eq=False)
 class CJMResult(_DensityTest, Result):
@@ -177,8 +177,15 @@ class CJMResult(_DensityTest, Result):
         return np.transpose(rows)
 
     @draws_names
-    def plot(self, ax: "Axes | None" = None, *, confidence_level: float = 0.95) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, confidence_level: float = 0.95, plain: bool = False
+    ) -> "Axes":
         """A histogram of x, with the density fitted on each side and its pointwise intervals.
+
+        Parameters
+        ----------
+        plain : bool
+            For a paper: no title, legend or grid.
 
         Returns
         -------
@@ -186,7 +193,7 @@ class CJMResult(_DensityTest, Result):
         """
         critical, picture = normal_quantile(0.5 + check_level(confidence_level) / 2), self._picture
         title = f"Local polynomial density test, p-value {pvalue_text(self.pvalue)}"
-        ax = picture.draw(ax, title)
+        ax = picture.draw(ax, "" if check_flag("plain", plain) else title)
         for is_right, colour, label in [(False, RED, "fit below"), (True, "black", "fit above")]:
             at, density, error = self._curve(is_right)
             at, high = picture.axis.drawn(at + picture.cutoff), density + critical * error
@@ -195,7 +202,10 @@ class CJMResult(_DensityTest, Result):
             )
             ax.fill_between(at, density - critical * error, high, color=colour, alpha=0.2, lw=0)
             ax.set_ylim(0, max(ax.get_ylim()[1], 1.15 * np.nanmax(high)))
-        ax.legend(fontsize=8, frameon=False, loc="upper center", ncols=2, columnspacing=0.8)
+        if plain:
+            ax.grid(False)
+        else:
+            ax.legend(fontsize=8, frameon=False, loc="upper center", ncols=2, columnspacing=0.8)
         return ax
 
 # %% ../../nbs/permutation/implementation/density_results.ipynb #9572d455

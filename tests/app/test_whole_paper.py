@@ -51,7 +51,9 @@ def test_the_file_may_follow_the_outcome(run, capsys):
     assert capsys.readouterr().out == run("--y a --x x").out
 
 
-@pytest.mark.parametrize("after", ["later", "year=2002", "period=post", "day=2002-01-01"])
+@pytest.mark.parametrize(
+    "after", ["later", "year=2002", "year>=2002", "period=post", "day=2002-01-01"]
+)
 def test_each_way_to_name_the_later_period(run, after):
     found = json.loads(run(f"--y a --x x --after {after} --json").out)
     ours = pp.rd_difference("a", "x", "later", data=TABLE)
@@ -64,7 +66,7 @@ def test_each_way_to_name_the_later_period(run, after):
     [
         ("--y a b --x x --group region", "several --y or --group, but not both"),
         ("--y a --x x --unit id", "--unit goes with --after"),
-        ("--y a --x x --after year", "--after year=2001"),
+        ("--y a --x x --after year", "--after COLUMN=VALUE"),
         ("--y a --x x --after year=late", "year holds numbers"),
         ("--y a --x x --after period=Post", "Did you mean 'post'"),
         ("--y a --x x --save study.csv", "is a file"),
@@ -90,6 +92,8 @@ def test_the_verdict_and_the_advice_name_one_interval():
     assert result_to_report(coarse, honest) is honest and "honest" in verdict_on(honest)
     for advice in (advice_on(weak), advice_on(honest, coarse), advice_on(pp.rd(A, X))):
         assert advice.count("to report") == 1
+    unwarned = pp.rd("food", "elig_year", data=pp.datasets.load("retirement"), treatment="retired")
+    assert unwarned.warnings == () and result_to_report(unwarned, honest) is honest
     plain = pp.rd(A, X, method="conventional")
     assert "corrected" not in verdict_on(plain) + advice_on(plain)
     assert result_to_report(plain, honest) is plain

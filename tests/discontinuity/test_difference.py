@@ -49,6 +49,8 @@ def test_a_treatment_that_nobody_had_before():
     assert_allclose(numbers(found), numbers(change))
     assert_allclose(found.confidence_set(), change.confidence_set())
     assert_allclose(numbers(found.first_stage), numbers(change.first_stage))
+    rows = {"rows": ["first_stage", "first_stage_error"], "digits": 6, "notes": False}
+    assert pp.table(found, **rows) == pp.table(change, **rows)
     with pytest.warns(pp.InferenceWarning, match="first stage is weak"):
         weak = panel(treatment=np.append(D, D + (E3 > 2)))
     assert np.isinf(weak.confidence_set()).any() and "Anderson-Rubin" in pp.table(weak)
@@ -126,6 +128,7 @@ def test_a_panel_without_its_units_is_noticed():
         ({"treatment": np.zeros(2 * N)}, "treatment is constant"),
         ({"treatment": twice(D)}, "treatment has no jump"),
         ({"treatment": twice(D), "method": "honest"}, "neither serial=True nor"),
+        ({"treatment": np.append(np.full(N, np.nan), D)}, "has no value of treatment"),
         ({"unit": UNIT[:-1]}, "same length"),
     ],
 )
@@ -133,6 +136,12 @@ def test_bad_input_is_named(changes, message):
     call = {"y": np.append(A, B), "x": BOTH_X, "after": AFTER, "unit": UNIT}
     with pytest.raises(pp.InputError, match=message), collect_warnings():
         pp.rd_difference(**call | changes)
+
+
+def test_units_that_drop_out_on_one_side_are_noticed():
+    kept = ~np.append(np.zeros(N, bool), (X >= 0) & (B < 0.5))
+    with pytest.warns(pp.InferenceWarning, match="attrition.* lack an observation after"):
+        pp.rd_difference(np.append(A, B)[kept], BOTH_X[kept], AFTER[kept], unit=UNIT[kept])
 
 
 def test_a_constant_change_has_no_variance_and_says_so():
