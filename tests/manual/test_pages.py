@@ -103,3 +103,9 @@ def test_each_report_is_listed_and_committed(name):
 
 def test_the_citation_has_the_version():
     assert f"version: {pp.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_the_worked_paper_is_a_page_of_code():
+    cells = json.loads((ROOT / "nbs" / "guide" / "rd_paper.ipynb").read_text("utf-8"))["cells"]
+    lines = next(cell["source"] for cell in cells if cell["cell_type"] == "code")
+    assert len(lines) <= 30 and "".join(lines).count("savefig") == 2
