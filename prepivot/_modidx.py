@@ -458,6 +458,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'prepivot/core/results.py'),
                                        'prepivot.core.results.Result._fields': ( 'core/results.html#result._fields',
                                                                                  'prepivot/core/results.py'),
+                                       'prepivot.core.results.Result._outcome_name': ( 'core/results.html#result._outcome_name',
+                                                                                       'prepivot/core/results.py'),
                                        'prepivot.core.results.Result._repr_html_': ( 'core/results.html#result._repr_html_',
                                                                                      'prepivot/core/results.py'),
                                        'prepivot.core.results.Result.plot': ('core/results.html#result.plot', 'prepivot/core/results.py'),

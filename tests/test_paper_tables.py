@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 import prepivot as pp
 from prepivot.core.errors import collect_warnings
 from tests.discontinuity.reference import E2, E3, A, B, C, D, N, V, X
+from tests.manual.public import CALLS
 
 DATA = pd.DataFrame({"a": A, "b": 1000 * B, "c": C, "x": X, "d": D, "z": E2, "weak": E3 > 0})
 DATA["region"] = np.array(["east", "north", "west"])[np.arange(N) % 3]
@@ -220,3 +221,14 @@ def test_maketables_sets_results_beside_a_regression_in_word(tmp_path):
     assert found.__maketables_coef_table__["ci95l"].item() == found.confidence_interval[0]
     assert found.__maketables_stat__("bandwidth_left") == 0.5
     assert found.__maketables_stat__("r2") is None
+
+
+@pytest.mark.parametrize("name", sorted(set(CALLS) - {"table", "run_report"}))
+def test_every_result_has_a_journal_table_and_answers_maketables(name):
+    with collect_warnings():
+        result = CALLS[name]()
+    assert len(grid(pp.table({"it": result, "rd": fit()}, stars=True))[1]) > 3
+    assert isinstance(result.__maketables_depvar__, str)
+    assert result.__maketables_stat__("r2") is None
+    if hasattr(result, "__maketables_coef_table__"):
+        assert_allclose(result.__maketables_coef_table__["b"], result.tidy()["estimate"])

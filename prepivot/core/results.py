@@ -197,7 +197,12 @@ class Result(ABC):
 
     @property
     def __maketables_depvar__(self) -> str:
-        return str(getattr(self, "labels", {}).get("y", ""))
+        return self._outcome_name
+
+    @property
+    def _outcome_name(self) -> str:
+        labels = getattr(self, "labels", None)  # in some results, those are of something else
+        return labels.get("y", "") if isinstance(labels, dict) else ""
 
     def _fields(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}

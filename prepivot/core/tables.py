@@ -168,7 +168,7 @@ def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
                 name: cell if cell.unit == UNIT_OF_X else cell._replace(unit=f"{panel} {cell.unit}")
                 for name, cell in entry.cells.items()
             }
-            outcome = getattr(result, "labels", {}).get("y", "") * has_panels  # to join its like
+            outcome = result._outcome_name * has_panels  # to join its like
             own_panel = ": ".join(filter(None, [panel, entry.panel or outcome]))
             own_column = " ".join(filter(None, [column, entry.column]))
             arranged.append(replace(entry, cells=cells, panel=own_panel, column=own_column))

@@ -75,7 +75,10 @@ def test_every_notebook_is_a_page_with_its_figures(site):
     notebooks += ROOT.glob("nbs/*/implementation/*.ipynb")
     for path in notebooks:
         built = (site / path.relative_to(ROOT)).with_suffix(".html").read_text(encoding="utf-8")
-        assert built.count("<img ") == path.read_text(encoding="utf-8").count('"image/png":'), path
+        pictures = re.findall(
+            r'"image/png": [^{]', path.read_text(encoding="utf-8")
+        )  # not alt text
+        assert built.count("<img ") == len(pictures), path
     assert len(notebooks) > 200
 
 
