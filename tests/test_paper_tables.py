@@ -170,6 +170,15 @@ def test_one_effect_joins_the_panel_of_its_outcome_and_one_covariate_is_a_list()
     assert grid(pp.table(pp.rd_balance("z", "x", data=DATA)))[0][:2] == ["Mean below", "Mean above"]
 
 
+def test_columns_with_one_name_do_not_hide_each_other():
+    groups = pp.rd_groups(A, X, np.where(V < 0.5, "Difference", "Same"))
+    expected = [*groups.results.values(), groups.contrast("Same", "Difference")]
+    assert rows_of(pp.table(groups, digits=4))["Estimate"] == [
+        f"{e.estimate:.4f}" for e in expected
+    ]
+    assert grid(pp.table({1: fit(), "1": fit("c")}, digits=2))[0] == ["1", "1 (2)"]
+
+
 def test_rows_may_be_named_by_the_labels_of_either_layout():
     wanted = ["Corrected estimate", "Range used", "pvalue", "Obs. in bandwidth"]
     assert list(rows_of(pp.table(fit(), rows=wanted))) == [*wanted[:2], "p-value", wanted[3]]

@@ -157,7 +157,7 @@ def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
     found = [_entries_of(each.result) for each in placed]
     are_groups = all(entries[0].column for entries in found)
     counts, has_panels = Counter(each.panel for each in placed), any(e[0].panel for e in found)
-    arranged = []
+    arranged, taken = [], Counter[tuple[str, str]]()
     for (panel, column, result, is_named), entries in zip(placed, found, strict=True):
         if are_groups and not panel and (is_named or len(placed) > 1):
             panel, column = column, ""  # the groups line up under each other
@@ -171,6 +171,9 @@ def _arranged(placed: Sequence[_Placed]) -> tuple[list[TableEntry], bool]:
             outcome = result._outcome_name * has_panels  # to join its like
             own_panel = ": ".join(filter(None, [panel, entry.panel or outcome]))
             own_column = " ".join(filter(None, [column, entry.column]))
+            taken[own_panel, own_column] += 1
+            if (count := taken[own_panel, own_column]) > 1:  # or it would hide its namesake
+                own_column += f" ({count})"
             arranged.append(replace(entry, cells=cells, panel=own_panel, column=own_column))
     n_panels, n_columns = len({e.panel for e in arranged}), len({e.column for e in arranged})
     has_many_groups = len(placed) == n_panels == 1 and n_columns > _MOST_GROUPS_ACROSS
