@@ -485,6 +485,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'prepivot/core/results.py'),
                                        'prepivot.core.results.number': ('core/results.html#number', 'prepivot/core/results.py'),
                                        'prepivot.core.results.pvalue_text': ('core/results.html#pvalue_text', 'prepivot/core/results.py'),
+                                       'prepivot.core.results.set_text': ('core/results.html#set_text', 'prepivot/core/results.py'),
                                        'prepivot.core.results.text_table': ('core/results.html#text_table', 'prepivot/core/results.py')},
             'prepivot.core.streams': { 'prepivot.core.streams._tally': ('core/streams.html#_tally', 'prepivot/core/streams.py'),
                                        'prepivot.core.streams.as_generator': ('core/streams.html#as_generator', 'prepivot/core/streams.py'),

@@ -105,8 +105,8 @@ class Output:
         self.note(latex, "pre")
         self.file(f"{name}.tex", latex + "\n")
 
-    def figure(self, figure: Any, name: str, alt: str = "", show: bool = True) -> None:
-        """Show a figure here, and write it. `alt` describes it to those who cannot see it."""
+    def figure(self, figure: Any, name: str, show: bool = True) -> None:
+        """Show a figure here, and write it."""
 
         def rendered(**options: Any) -> bytes:
             buffer = io.BytesIO()
@@ -118,7 +118,7 @@ class Output:
         fit_fonts(figure)
         picture = rendered(format="png", dpi=110)
         if show:
-            about = {"image/png": {"alt": alt or description_of(figure) or name}}
+            about = {"image/png": {"alt": description_of(figure) or name}}
             self._display({"image/png": picture, "text/plain": name}, metadata=about, raw=True)
         if self._for_print:
             picture = rendered(format="png", dpi=300)

@@ -6,7 +6,7 @@
 __all__ = ['result_to_report', 'verdict_on', 'advice_on']
 
 # %% ../../nbs/app/recommending.ipynb #c49a3a1c
-from ..core.results import interval_text
+from ..core.results import set_text
 from ..discontinuity.difference import DifferenceResult
 from ..discontinuity.result import RDResult
 from ..intervals.doubts import has_few_values
@@ -47,7 +47,7 @@ def verdict_on(found: RDResult | DifferenceResult) -> str:
     if one.settings.bounds_bias:
         name = f"honest {name}"
     corrected = f", or {show(found.corrected_estimate)} corrected for bias"
-    ends = " and ".join(interval_text(low, high, show) for low, high in pieces)
+    ends = set_text(pieces, show)
     zero = "includes" if any(low <= 0 <= high for low, high in pieces) else "excludes"
     return (
         f"{_subject(found)} an estimated {show(found.estimate)}"

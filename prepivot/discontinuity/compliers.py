@@ -21,7 +21,7 @@ from ..core.fonts import draws_names
 from ..core.frames import as_table
 from ..core.front_door import front_door
 from ..core.inputs import look_up
-from ..core.results import Result, Summary, interval_text
+from ..core.results import Result, Summary, interval_text, set_text
 from ..core.style import new_axes
 from ..core.types import ManyVariables, Place, Table, Variable
 from prepivot.discontinuity.complier_means import (
@@ -132,7 +132,7 @@ class CompliersResult(Result):
         ]
         for line, overall in zip(self._lines(), self._overall(), strict=True):
             show = format_for(line if line.standard_error else self._shares[0])
-            pieces = " and ".join(interval_text(*piece, show) for piece in line._pieces or ())
+            pieces = set_text(line._pieces or (), show)
             cells = [show(line.estimate), *[show(line.corrected_estimate)] * corrects]
             cells.append(show(line.standard_error))
             interval = interval_text(*line.confidence_interval, show)

@@ -16,7 +16,7 @@ import pandas as pd
 from ..core.docstrings import INTERVAL_FIELDS, documented
 from ..core.entries import Cell, TableEntry
 from ..core.fonts import draws_names
-from ..core.results import Result, Summary, interval_text
+from ..core.results import Result, Summary, set_text
 from ..core.style import BLUE, GREY, new_axes, new_panels, plain, wrapped
 from .estimate import RDEstimate, set_columns
 from prepivot.discontinuity.journal_rows import (
@@ -109,7 +109,7 @@ class DerivedEstimate(Result, Inference):
             rows[1:] = [["Conventional", show(self.estimate), "", "", ""]]
             rows.append(estimate_line("Corrected for bias", self, show))
         if self._pieces is not None:
-            pieces = " and ".join(interval_text(*piece, show) for piece in self._pieces)
+            pieces = set_text(self._pieces, show)
             rows.append(["Anderson-Rubin set", "", "", pieces, ""])
         notes = list(self.notes)
         if self.max_bias is not None:

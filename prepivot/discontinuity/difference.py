@@ -27,7 +27,7 @@ from ..core.style import BLUE, ORANGE, shorten_dates
 from ..core.types import Place, Table, Variable
 from .bandwidths import Chosen, choose_bandwidths
 from .derived import DerivedEstimate, derived_fields
-from .doubts import is_weak, warn_if_weak
+from .doubts import ATTRITION_WIDTH, is_weak, warn_if_weak
 from .effect import Effect, effect_of
 from .honest import allow_for_curvature
 from prepivot.discontinuity.journal_rows import (
@@ -254,7 +254,8 @@ def _warn_of_absent_units(fits: Mapping[str, Fitted], plan: Plan) -> None:
         units, firsts = np.unique(columns[UNIT], return_index=True)
         is_seen = np.isin(units, other.variables.columns[UNIT])
         seen = Columns({"x": columns["x"][firsts], "y": np.where(is_seen, 0.0, np.nan)}, {}, 0)
-        names, reach = {"y": f"an observation {name}"}, (2 * widths[0], 2 * widths[1])
+        names = {"y": f"an observation {name}"}
+        reach = (ATTRITION_WIDTH * widths[0], ATTRITION_WIDTH * widths[1])
         warn_of_attrition(seen.complete(), plan.cutoff, plan.assignment, reach, names)
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #4dc539d1

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..core.compiling import Floats, Integers
 from ..core.errors import InputError
+from .doubts import STRONG_F
 from .experiment import Sides
 from ..intervals.inference import Inference, symmetric_inference
 from ..permutation.engine import Differences, Lines, Options, Pieces, standardise
@@ -100,9 +101,6 @@ def _steps(effects: Floats, ranks: Floats, uniform: float) -> PValues:
     edges = np.concatenate([[-np.inf], cuts.repeat(2), [np.inf]])
     return PValues(edges, np.clip(counts / len(parts), 0, 1))
 
-# %% ../../nbs/discontinuity/implementation/randomization_fuzzy.ipynb #5bda4b10
-_STRONG = 10.0  # the customary rule of thumb for a first-stage F statistic, as in rd
-
 # %% ../../nbs/discontinuity/implementation/randomization_fuzzy.ipynb #07c42019
 @dataclass(frozen=True, eq=False)
 class FuzzyWindow:
@@ -143,7 +141,7 @@ class FuzzyWindow:
 
     @property
     def is_weak(self) -> bool:
-        return self.f_statistic < _STRONG
+        return self.f_statistic < STRONG_F
 
     @property
     def is_reversed(self) -> bool:

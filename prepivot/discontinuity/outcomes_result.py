@@ -16,7 +16,7 @@ import pandas as pd
 from ..core.docstrings import documented
 from ..core.entries import TableEntry, pvalue_cell, set_cell
 from ..core.fonts import draws_names
-from ..core.results import Summary, interval_text, number, pvalue_text
+from ..core.results import Summary, number, pvalue_text, set_text
 from ..core.style import BLUE, GREY, new_axes
 from .derived import axes_for_lines, draw_intervals
 from .journal_rows import entry_of
@@ -100,7 +100,7 @@ class OutcomesResult(SubsetsResult):
         if any(each._is_weak for each in self.results.values()):
             level, pieces = "Anderson-Rubin set", result.confidence_set()
         return cells | {
-            level: " and ".join(interval_text(*piece, show) for piece in pieces),
+            level: set_text(pieces, show),
             "p-value": pvalue_text(result._robust_pvalue),
             "Adjusted": pvalue_text(self.adjusted_pvalues[name]),
             "Bandwidth": bandwidth_text(result),

@@ -279,8 +279,9 @@ def draw_sides(
     """Draw the bins and the fits, in those two colours. Return the local fits' two limits."""
     bands, plain, intervals = (check_flag(k, options[k]) for k in ("bands", "plain", "intervals"))
     settings, axis, cutoff = result.settings, result._axis, result._design.cutoff
-    subject, degree = _subject(result, bool(options["first_stage"])), options["polynomial"]
-    dots = bin_sides(result, subject.sides, options["span"], options["bins"], options["spacing"])
+    is_first_stage, degree = bool(options["first_stage"]), options["polynomial"]
+    subject = _subject(result, is_first_stage)
+    dots = bins_of(result, options["span"], options["bins"], options["spacing"], is_first_stage)
     degree = None if degree is None else check_integer("polynomial", degree, 0, MAX_DEGREE)
     if bands and settings.serial:
         warn("The bands ignore serial correlation, so they are too narrow. Leave them out.")

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.results import Summary, interval_text, number, pvalue_text
+from ..core.results import Summary, interval_text, number, pvalue_text, set_text
 from .estimate import RDEstimate
 from .journal_rows import specification_of
 from ..intervals.honest import curvature_in_words
@@ -117,7 +117,7 @@ def _mean_text(result: RDEstimate, mean: float) -> str:
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #fc03102c
 def _set_text(result: RDEstimate) -> str:
     show = format_for(result.corrected)
-    return " and ".join(interval_text(low, high, show) for low, high in result.confidence_set())
+    return set_text(result.confidence_set(), show)
 
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #fbaed93a
 def curvature_text(result: RDEstimate) -> str:
