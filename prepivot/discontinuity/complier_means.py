@@ -18,6 +18,7 @@ from ..core.errors import collect_warnings
 from .effect import Effect, estimate_effect
 from .honest import allow_for_curvature, curvature_by_thumb
 from .jump import Discontinuity
+from .learning import adjusted_like
 from .result import RDResult
 from ..intervals.honest import allow_for_bias
 from ..intervals.inference import Inference, critical_value, symmetric_inference
@@ -37,6 +38,8 @@ def _at_bandwidth_of(
 ) -> Effect:
     """The effect in a design with another outcome, by the main one's settings."""
     settings = main.settings
+    if design.sample.x is main._design.sample.x:  # the same observations, so a learner has served
+        design = adjusted_like(main._design, design, main.bandwidth)
     effect = estimate_effect(design, main._chosen.used, settings, rng)
     if not settings.bounds_bias:
         return effect
@@ -74,7 +77,7 @@ def complier_mean(
 # %% ../../nbs/discontinuity/09_compliers.ipynb #0345a6b5
 def type_shares(main: RDResult, rng: np.random.Generator | None = None) -> dict[str, Inference]:
     """Equations (1) and (5)."""
-    design, D = main._design, main._design.sample.treatment
+    design, D = main._observed, main._observed.sample.treatment
     assert main.first_stage is not None and D is not None
     sign = math.copysign(1, main.first_stage.estimate)  # -1 if the other side has more treatment
     T = design.assignment.is_right(design.sample.x) == (sign * design.assignment.sign > 0)

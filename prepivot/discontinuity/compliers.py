@@ -207,8 +207,10 @@ def _characteristic(
     trait: Trait, fitted: Fitted, shares: Mapping[str, Inference], rng: np.random.Generator | None
 ) -> tuple[DerivedEstimate, float]:
     """Its mean among compliers, and among everyone."""
-    main, _, variables = fitted
+    main, variables = fitted.result, fitted.variables
     own = variables.with_outcome(trait.name, trait.values)
+    if main.learner is not None:  # it has learned the outcome, and not this
+        own = replace(own, covariates={})
     design = split_at(own, main._design.cutoff, main._design.assignment)
     found, pieces = complier_mean(main, design, centred_treatment(design, shares), rng)
     alone = replace(main, _design=design, labels=own.labels)
@@ -284,7 +286,7 @@ def rd_compliers(
             columns = named_columns("characteristics", given, data)
             traits = read_traits("characteristics", columns, look_up("x", x, data), factors=True)
         fitted = fit_in_full(variables, plan_of(settings, cutoff, options, variables.axis), rng)
-        main, design = fitted.result, fitted.result._design
+        main, design = fitted.result, fitted.result._observed
         D = design.sample.treatment
         assert main.first_stage is not None and D is not None
         if main.first_stage.confidence_interval[1] < 0:

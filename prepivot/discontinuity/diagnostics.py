@@ -6,6 +6,7 @@
 __all__ = ['rd_diagnostics']
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #5dcea10c
+from dataclasses import replace
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -23,12 +24,12 @@ from .diagnostics_result import Diagnostics
 from .falsification import adjusted_pvalues
 from prepivot.discontinuity.options import (
     RDOptions,
-    plan_of,
     settings_of,
+    unadjusted,
     variables_of,
     with_tables,
 )
-from .rd import rd
+from .rd import rd, read_and_fit
 from ..permutation.result import histogram_near
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #015462f2
@@ -86,24 +87,25 @@ def rd_diagnostics(
     >>> checks = pp.rd_diagnostics("voteshare", "margin", data=pp.datasets.load("lee2008"), rng=0)
     >>> table, panels = checks.tidy(), checks.plot()
     """
-    options["rng"] = rng = as_generator(options["rng"])
+    rng = as_generator(options["rng"])
     n_test_resamples = check_integer("n_test_resamples", n_test_resamples, 2, MAX_RESAMPLES)
     data, shared = with_tables(data, options, y, x)
-    main = rd(y, x, data=data, cutoff=cutoff, **shared)
+    main, _, _, trained = read_and_fit(y, x, data, cutoff, shared, rng)
 
     radii = None
     if donuts is not None:
         radii = check_places("donuts", main._axis.distance(list(np.ravel(np.asarray(donuts)))))
     with collect_warnings():  # the main estimate has given them
         variables = variables_of(y, x, data, cutoff, shared, radii=radii or ())
-    plan = plan_of(main.settings, cutoff, shared, main._axis)
+    learned = trained.learned and replace(trained.learned, is_of_a_part=True)
+    plan = replace(trained, settings=main.settings, learned=learned)
     checks = Checks(main, variables, plan, rng)
     listed = [
         *checks.bandwidths(multiples),
         *checks.donuts(radii),
         *checks.placebos(placebos),
         *checks.second_jumps(),
-        *checks.balance(settings_of(shared | {"covariates": None, "curvature": None})),
+        *checks.balance(settings_of(unadjusted(shared) | {"curvature": None})),
         *checks.attrition(),
         *checks.tests(n_test_resamples),
     ]

@@ -39,6 +39,7 @@ from prepivot.discontinuity.journal_rows import (
     window_cells,
 )
 from .jump import Jumps, estimate_jumps
+from .learning import LearnerUse, assess, learn
 from .multiple_testing import UNIT, units_of
 from prepivot.discontinuity.options import (
     Plan,
@@ -57,7 +58,7 @@ from prepivot.discontinuity.plot import (
     draw_sides,
     legend_below,
 )
-from .rd import Fitted, fit_in_full, prepare, rd
+from .rd import Fitted, fit_in_full, prepare, rd, training_widths
 from .result import RDResult
 from .subsets import divide, listed, warn_for_each
 from .tables import bandwidth_text, curvature_text, estimate_line, title_of
@@ -91,6 +92,8 @@ class DifferenceResult(DerivedEstimate):
         The numbers of observations within the bandwidth, in both periods together.
     n_units : int or None
         The number of units of a panel. None if no `unit` was given.
+    variance_saved : float or None
+        With a learner, the share of the difference's variance that it saves. Otherwise None.
     """
 
     results: dict[str, RDResult]
@@ -103,6 +106,7 @@ class DifferenceResult(DerivedEstimate):
     n_units: int | None
     _is_weak: bool
     _stages: tuple[Inference, Inference] | None  # the conventional first stage and reduced form
+    variance_saved: float | None = None
 
     def _parts(self) -> dict[str, Inference]:
         parts = {f"Jump {name}": result.corrected for name, result in self.results.items()}
@@ -153,6 +157,8 @@ class DifferenceResult(DerivedEstimate):
         cells |= window_cells(self.bandwidth, self.n_effective, self.n, after._axis.unit)
         if self.n_units is not None:
             cells["n_units"] = Cell("Units in the panel", f"{self.n_units:,}")
+        if self.variance_saved is not None:
+            cells["variance_saved"] = Cell("Variance saved", f"{self.variance_saved:z.0%}")
         notes = [*weak_notes(self._is_weak), "The effect is the change in the jump."]
         return [replace(entry, cells=cells, notes=notes)]
 
@@ -305,6 +311,35 @@ def _common_plan(periods: dict[str, Variables], plan: Plan) -> tuple[Plan, Chose
             choices.append(choose_bandwidths(plan.request, *prepare(_sharp(variables), plan)))
     return plan, smaller(*choices), f"{rule}, the smaller of the periods'" if rule else "given"
 
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #a6e5b0ee
+def _as_changes(before: Variables, after: Variables) -> Variables | None:
+    """The later period less each unit's earlier mean; None unless most units have one."""
+    names = [name for name in ("y", "treatment") if name in after.labels]
+    earlier = pd.DataFrame({name: before.columns[name] for name in names})
+    means = earlier.groupby(before.columns[UNIT]).mean().reindex(after.columns[UNIT])
+    if means["y"].isna().mean() >= 0.5:
+        return None
+    for name in names:
+        after = after.with_column(name, after.columns[name] - means[name].to_numpy())
+    return after
+
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #735daefe
+def _with_learner_trained(periods: dict[str, Variables], plan: Plan) -> Plan:
+    if plan.learning is None:
+        return plan
+    bare = {name: replace(own, covariates={}) for name, own in periods.items()}
+    widths = training_widths(plan.learning, lambda: _common_plan(bare, plan)[1])
+    changes, found = _as_changes(*periods.values()), []
+    for name, own in ({"after": changes} if changes else periods).items():
+        with _saying_when(name):
+            found.append(learn(own, plan.cut, widths, plan.learning, plan.settings))
+    size = max(len(each.predictions["y"]) for each in found)
+    predictions = {  # the periods have no row in common
+        name: np.sum([np.pad(v := f.predictions[name], (0, size - len(v))) for f in found], axis=0)
+        for name in found[0].predictions
+    }
+    return replace(plan, learned=replace(found[-1], predictions=predictions, is_of_a_part=True))
+
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #951c48e2
 def _widen_resampled(jumps: Jumps) -> None:
     left, right = jumps.limits
@@ -316,10 +351,11 @@ def _widen_resampled(jumps: Jumps) -> None:
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #ead4bd12
 def _period(fitted: Fitted, chosen: Chosen) -> Period:
-    result, effect, kept = fitted
+    result, effect, kept, _ = fitted
     design, jumps, columns = result._design, effect.jumps, kept.columns
     if "treatment" in columns.values:
-        fuzzy = design.with_outcome(columns["y"], columns["treatment"])
+        y, D = (columns[k] - columns.values.get(f"predicted {k}", 0.0) for k in ("y", "treatment"))
+        fuzzy = replace(design.with_outcome(y, D), observed=design.observed)
         with collect_warnings():  # the period's own fit has given them
             jumps = estimate_jumps(fuzzy, chosen.used, result.settings)
     if jumps.joint is None and not result.settings.serial:
@@ -352,6 +388,21 @@ def _conventional_stages(
         found = _difference(plain, chosen, variables, None)
     assert found.first_stage is not None and found.reduced_form is not None
     return found.first_stage, found.reduced_form
+
+# %% ../../nbs/discontinuity/implementation/difference.ipynb #ea90a88c
+def _assess_learner(
+    periods: Mapping[str, Variables], plan: Plan, chosen: Chosen, variables: Variables, error: float
+) -> LearnerUse | None:
+    if plan.learned is None:
+        return None
+
+    def refit(is_linear: bool) -> float:
+        other = plan.linearly() if is_linear else plan
+        samples = [own if is_linear else replace(own, covariates={}) for own in periods.values()]
+        fits = [fit_in_full(_sharp(own), other, None, chosen) for own in samples]
+        return _difference(fits, chosen, variables, None).inference.standard_error
+
+    return assess(replace(plan.learned, is_of_a_part=False), error, refit, variables.axis.unit)
 
 # %% ../../nbs/discontinuity/implementation/difference.ipynb #91f50044
 def _read(
@@ -457,7 +508,7 @@ def rd_difference(
         names = ["before", "after"]
         rows = divide(variables, "after", _is_after(variables), names.__getitem__)
         periods = {names[code]: own for code, own in rows}
-        plan, chosen, how = _common_plan(periods, plan)
+        plan, chosen, how = _common_plan(periods, _with_learner_trained(periods, plan))
         fits = {}
         for name, own in periods.items():
             with _saying_when(name), collect_warnings():  # its result keeps them
@@ -465,6 +516,7 @@ def rd_difference(
         results = {name: fitted.result for name, fitted in fits.items()}
         warn_for_each("period", results.items())
         effect = _difference(list(fits.values()), chosen, variables, rng)
+        use = _assess_learner(periods, plan, chosen, variables, effect.inference.standard_error)
         if unit is None and not (settings.clustered or settings.serial):
             _warn_if_a_panel(*results.values())
         elif unit is not None:
@@ -480,7 +532,7 @@ def rd_difference(
         **derived_fields(effect.inference, named),
         term="effect",
         title=f"Difference in discontinuities: {change}, after less before{per}",
-        notes=(sample_note, *_notes(results, how, n_dropped)),
+        notes=(sample_note, *_notes(results, how, n_dropped), *(use.notes if use else ())),
         warnings=tuple(doubts),
         _pieces=tuple(effect.anderson_rubin.solve(z)) if effect.anderson_rubin else None,
         results=results,
@@ -493,4 +545,5 @@ def rd_difference(
         n_units=None if unit is None else len(np.unique(variables.columns[UNIT])),
         _is_weak=is_weak(effect),
         _stages=_conventional_stages(list(fits.values()), chosen, variables),
+        variance_saved=use.variance_saved if use else None,
     )

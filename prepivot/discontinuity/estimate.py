@@ -24,6 +24,7 @@ from .bandwidths import Chosen, Request, choose_bandwidths
 from .effect import AndersonRubin, Effect, estimate_effect
 from .honest import BiasAware, curvature_by_thumb
 from .jump import Discontinuity
+from .learning import LearnerUse
 from ..intervals.honest import unit_bias
 from ..intervals.inference import Inference, critical_value
 from ..intervals.methods import METHODS
@@ -94,6 +95,11 @@ class RDEstimate:
         given.
     n_outside : int
         The number of observations beyond it. They are not among `n` or `n_dropped`.
+    learner : str or None
+        The name of the learner that adjusted for the covariates, if one did.
+    variance_saved : float or None
+        With a learner, the share of the unadjusted estimate's variance that it saves, at the same
+        bandwidth. It is negative if the learner adds variance. Otherwise None.
     """
 
     estimate: float
@@ -142,6 +148,14 @@ class RDEstimate:
     pooled_variance: bool = False
     _factors: tuple[str, ...] = ()  # those of the covariates that are
     _donut: float = 0.0  # its radius
+    learner: str | None = None
+    variance_saved: float | None = None
+    _learning: LearnerUse | None = None
+
+    @property
+    def _observed(self) -> Discontinuity:
+        """The design, before any learner's predictions were subtracted."""
+        return self._design.observed or self._design
 
     def _level(self, confidence_level: float | None) -> float:
         return self.confidence_level if confidence_level is None else check_level(confidence_level)
@@ -287,7 +301,7 @@ class RDEstimate:
         return self._rdrobust_fit[0]
 
     def _limit(self, side: int) -> float:
-        sample, kernel = self._design.sides[side], self.settings.kernels[side]
+        sample, kernel = self._observed.sides[side], self.settings.kernels[side]
         fit = local_fit(sample, 0.0, self.bandwidth[side], kernel, self.settings.degree)
         return float(fit.coefficients[0] + sample.y_origin)
 
@@ -345,7 +359,8 @@ class RDEstimate:
             that is from `anderson_rubin_gap_low` to `anderson_rubin_gap_high`.
 
             Where they apply, there are also `clusters_left`, `clusters_right`,
-            `degrees_of_freedom`, `max_bias`, `curvature` and `treatment_curvature`.
+            `degrees_of_freedom`, `max_bias`, `curvature`, `treatment_curvature` and
+            `variance_saved`.
         """
         row: dict[str, Any] = {"term": "effect", "estimate": self.estimate}
         row["corrected_estimate"] = self.corrected_estimate
@@ -385,4 +400,6 @@ class RDEstimate:
         if (plain_first := self.conventional_first_stage) is not None:
             row["conventional_first_stage_error"] = plain_first.standard_error
             row |= set_columns(self.confidence_set())
+        if self.variance_saved is not None:
+            row["variance_saved"] = self.variance_saved
         return pd.DataFrame([row])

@@ -145,6 +145,7 @@ def specification_of(result: RDEstimate) -> dict[str, Cell]:
         "derivative": specification("Change", order, order if settings.derivative else ""),
         "covariates": _names_cell("Covariates", (c for c in result.covariates if c not in factors)),
         "fixed_effects": _names_cell("Fixed effects", factors),
+        "learner": _if_used("Learner", result.learner or ""),
         "clusters": _if_used("Clustered by", ", ".join(result.cluster_counts)),
         "weights": _yes_or_no("Sampling weights", bool(result._design.sample.weights.size)),
         "serial": _yes_or_no("Serial correlation", settings.serial),
@@ -178,7 +179,7 @@ def window_cells(
 IN_COLUMN = ["estimate", "standard_error", "interval", "anderson_rubin", "max_bias", "curvature"]
 IN_COLUMN += ["adjusted_pvalue", "before", "before_error", "after", "after_error", "first_stage"]
 IN_COLUMN += ["first_stage_error", "control_mean", "bandwidth", "n_effective", "n_units"]
-IN_COLUMN += ["n_clusters"]
+IN_COLUMN += ["n_clusters", "variance_saved"]
 IN_LINE = ["estimate", "standard_error", "interval", "anderson_rubin", "pvalue"]
 IN_LINE += ["adjusted_pvalue", "control_mean", "bandwidth", "n_effective"]
 
@@ -214,6 +215,8 @@ def entry_of(result: RDEstimate) -> TableEntry:
     if counts := result.cluster_counts.values():
         sides = " by ".join(f"{left:,} / {right:,}" for left, right in counts)
         cells["n_clusters"] = Cell("Clusters below / above", sides)
+    if result.variance_saved is not None:
+        cells["variance_saved"] = Cell("Variance saved", f"{result.variance_saved:z.0%}")
     cells |= specification_of(result)
     left_out = "interval" if result._is_weak else "anderson_rubin"  # a line has room for one
     in_line, notes = [name for name in IN_LINE if name != left_out], weak_notes(result._is_weak)

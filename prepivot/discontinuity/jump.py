@@ -37,6 +37,7 @@ class Discontinuity:
     cutoff: float
     assignment: Assignment = Assignment()
     n_donut: int = 0  # observations near the cutoff that were left out
+    observed: "Discontinuity | None" = None  # as it was, if a learner's predictions were subtracted
 
     def problem(self, settings: Settings) -> CutoffProblem:
         """What a plug-in rule needs to know of this design."""
@@ -60,14 +61,16 @@ class Discontinuity:
         """The design of another outcome and treatment, which are in the order of the sample."""
         origin = y.item(len(y) // 2)
         sample = replace(self.sample, y=y - origin, y_origin=origin, treatment=treatment)
-        return replace(self, sample=sample, sides=sample.split(0.0, self.assignment.ties_left))
+        sides = sample.split(0.0, self.assignment.ties_left)
+        return replace(self, sample=sample, sides=sides, observed=None)
 
     def between(self, low: float, high: float) -> "Discontinuity":
         """The design of the observations from `low` to `high`, measured from the cutoff."""
         if low <= self.sample.x.item(0) and self.sample.x.item(-1) <= high:
             return self
         whole, left, right = (each[each.between(low, high)] for each in (self.sample, *self.sides))
-        return replace(self, sample=whole, sides=(left, right))
+        observed = self.observed and self.observed.between(low, high)
+        return replace(self, sample=whole, sides=(left, right), observed=observed)
 
 # %% ../../nbs/discontinuity/01_sharp_design.ipynb #05a586cf
 def split_at(
@@ -151,6 +154,9 @@ def estimate_jumps(design: Discontinuity, bandwidths: BothSides, settings: Setti
     """The jumps (2) and their corrections (5), as the treated side less the other."""
     estimate = _jointly if needs_joint_model(design.sample, settings) else _apart
     jumps = estimate(_parts(design, bandwidths, settings), _treatment_as_outcome(design), settings)
+    if design.observed is not None:  # whether an event is rare is seen in the observed outcome
+        pairs = zip(jumps.limits, design.observed.sides, strict=True)
+        jumps = jumps._replace(limits=[replace(v, fit=replace(v.fit, sample=s)) for v, s in pairs])
     return jumps._replace(
         outcome=jumps.outcome.settled(settings, jumps.limits),
         treatment=jumps.treatment and jumps.treatment.settled(settings),

@@ -155,7 +155,7 @@ def _fit(
     trait, rng = task
     try:
         with collect_warnings():  # the result keeps them
-            result, effect, kept = fit_in_full(
+            result, effect, kept, _ = fit_in_full(
                 shared.with_outcome(trait.name, trait.values), plan, rng
             )
     except InputError as error:
@@ -192,7 +192,8 @@ def _fit_all(
     tasks = zip(
         traits, [None] * len(traits) if rng is None else rng.spawn(len(traits)), strict=True
     )
-    work, is_large = partial(_fit, shared, quiet), count >= _WORTH_THREADS
+    work = partial(_fit, shared, quiet)
+    is_large = count >= _WORTH_THREADS and plan.learning is None  # a learner has its own threads
     lines = in_threads(work, tasks, len(traits), "outcomes", progress, is_thread_safe=is_large)
     return {trait.name: line for trait, line in zip(traits, lines, strict=True)}
 

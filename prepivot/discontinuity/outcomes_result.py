@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/discontinuity/implementation/outcomes_result.ipynb #6a43f597
 def _spread(result: RDResult) -> float:
     """The standard deviation of the outcome within the bandwidth."""
-    sample, (left, right) = result._design.sample, result.bandwidth
+    sample, (left, right) = result._observed.sample, result.bandwidth
     return float(sample.y[sample.between(-left, right)].std()) or 1.0
 
 # %% ../../nbs/discontinuity/implementation/outcomes_result.ipynb #3f752045

@@ -92,7 +92,7 @@ def _test_of(result: RDResult) -> _Test:
 # %% ../../nbs/discontinuity/implementation/power.ipynb #5b8a520a
 def _half_a_deviation(result: RDResult) -> float:
     untreated = 0 if result.treated == "above" else 1
-    side, bandwidth = result._design.sides[untreated], result.bandwidth[untreated]
+    side, bandwidth = result._observed.sides[untreated], result.bandwidth[untreated]
     nearby = side.y[side.between(-bandwidth, bandwidth)]
     is_rounding = np.ptp(nearby) <= 1e-14 * (np.abs(nearby).max() + abs(side.y_origin))
     return 0.0 if is_rounding else float(nearby.std() / 2)

@@ -161,6 +161,11 @@ class SubsetsResult(Result):
             notes.append(f"The support leaves out {first.n_outside:,} observations.")
         if first.covariates:
             notes.append(f"Covariates: {', '.join(first.covariates)}.")
+        if first.learner is not None:
+            saved = ", ".join(f"{each.variance_saved:z.0%}" for each in self.results.values())
+            notes.append(
+                f"Learner: {first.learner}, cross-fitted for each. Variance saved: {saved}."
+            )
         if n_donut := self._total(result.n_donut for result in self.results.values()):
             notes.append(f"The donut leaves out {n_donut:,} observations.")
         if first.treated == "below":

@@ -89,6 +89,8 @@ def _notes(result: RDEstimate) -> list[str]:
 def design_notes(result: RDEstimate) -> list[str]:
     """Sentences on the covariates, the clusters, and the observations that are left out."""
     design = [f"Covariates: {', '.join(result.covariates)}."] if result.covariates else []
+    if result._learning is not None:
+        design += result._learning.notes
     if result.n_set_aside:
         design.append(
             f"The correction leaves out {result.n_set_aside:,} observations beyond the bandwidth, "
@@ -152,6 +154,8 @@ def breakdown_text(result: RDEstimate, subject: str) -> str:
 def _comparison_notes(result: RDEstimate) -> list[str]:
     _, theirs = result._rdrobust_fit
     notes = ["rdrobust does not allow for serial correlation."] if result.settings.serial else []
+    if result.learner is not None:
+        notes.append("rdrobust is given the outcome less the learner's predictions.")
     if (text := _widths_text(theirs.mains, result)) != bandwidth_text(result):
         notes.append(f"rdrobust selects its own bandwidth, {text}.")
     return [" ".join(notes)] if notes else []
@@ -182,7 +186,8 @@ def summarise(result: RDEstimate) -> Summary:
     return Summary(title_of(result), rows, notes, warnings=result.warnings)
 
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #bd6fc24f
-_IF_NOT_DEFAULT = {"covariates": "", "fixed_effects": "", "kernel": "triangular", "degree": "1"}
+_IF_NOT_DEFAULT = dict.fromkeys(["covariates", "fixed_effects", "learner"], "")
+_IF_NOT_DEFAULT |= {"kernel": "triangular", "degree": "1"}
 
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #5df78be0
 def paper_column(result: RDEstimate) -> dict[str, str]:
@@ -212,6 +217,8 @@ def paper_column(result: RDEstimate) -> dict[str, str]:
     for name, cell in specification_of(result).items():
         if name in _IF_NOT_DEFAULT and cell.detail and cell.detail != _IF_NOT_DEFAULT[name]:
             cells[cell.label] = cell.detail
+    if result.variance_saved is not None:
+        cells["Variance saved"] = f"{result.variance_saved:z.0%}"
     if result.settings.serial:
         cells["Standard errors"] = "autoregressive HAC"
     for name, pair in (
