@@ -20,6 +20,7 @@ _MODULES = {
     "derivatives.result": ["AverageDerivative", "SingleIndex"],
     "derivatives.single_index": ["single_index"],
     "derivatives.tables": ["Estimates", "WaldTest"],
+    "discontinuity.bounds": ["BoundsResult", "rd_bounds"],
     "discontinuity.compliers": ["CompliersResult", "rd_compliers"],
     "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
     "discontinuity.derived": ["DerivedEstimate"],
@@ -30,6 +31,8 @@ _MODULES = {
     "discontinuity.outcomes": ["rd_balance", "rd_outcomes"],
     "discontinuity.outcomes_result": ["BalanceResult", "OutcomesResult"],
     "discontinuity.power": ["PowerResult", "rd_power"],
+    "discontinuity.quantiles": ["rd_quantiles"],
+    "discontinuity.quantiles_result": ["DistributionResult", "QuantilesResult"],
     "discontinuity.randomization": ["RandomizationResult", "rd_randomization"],
     "discontinuity.rd": ["rd"],
     "discontinuity.result": ["RDResult"],
@@ -85,6 +88,8 @@ if TYPE_CHECKING:
     from .derivatives.single_index import single_index as single_index
     from .derivatives.tables import Estimates as Estimates
     from .derivatives.tables import WaldTest as WaldTest
+    from .discontinuity.bounds import BoundsResult as BoundsResult
+    from .discontinuity.bounds import rd_bounds as rd_bounds
     from .discontinuity.compliers import CompliersResult as CompliersResult
     from .discontinuity.compliers import rd_compliers as rd_compliers
     from .discontinuity.cutoffs import CutoffsResult as CutoffsResult
@@ -102,6 +107,9 @@ if TYPE_CHECKING:
     from .discontinuity.outcomes_result import OutcomesResult as OutcomesResult
     from .discontinuity.power import PowerResult as PowerResult
     from .discontinuity.power import rd_power as rd_power
+    from .discontinuity.quantiles import rd_quantiles as rd_quantiles
+    from .discontinuity.quantiles_result import DistributionResult as DistributionResult
+    from .discontinuity.quantiles_result import QuantilesResult as QuantilesResult
     from .discontinuity.randomization import RandomizationResult as RandomizationResult
     from .discontinuity.randomization import rd_randomization as rd_randomization
     from .discontinuity.rd import rd as rd

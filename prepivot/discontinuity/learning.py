@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Annotated, Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..core.errors import InputError, collect_warnings, warn
 from ..core.front_door import Default
 from ..core.options import check_integer
 from ..core.results import number, pvalue_text
-from ..core.streams import as_generator
+from ..core.streams import as_generator, seed_of
 from ..core.types import Distances, Integer, Variable
 from .bandwidths import as_pair
 from .cross_fitting import Calibration, Task, calibrate, cross_fit, deal
@@ -100,19 +100,16 @@ class Learning(NamedTuple):
     seed: int
     bandwidth: Pair | None
 
-# %% ../../nbs/discontinuity/implementation/learning.ipynb #467b45d9
+# %% ../../nbs/discontinuity/implementation/learning.ipynb #0687402a
 def learning_of(options: Mapping[str, Any], axis: Axis) -> Learning | None:
     """What is to be trained, if anything."""
     if options.get("learner") is None:
         return None
-    rng, width = options["rng"], options["training_bandwidth"]
-    seed = (
-        rng or 0 if rng is None or isinstance(rng, Integral) else as_generator(rng).integers(2**31)
-    )
+    width = options["training_bandwidth"]
     return Learning(
         options["learner"],
         None if given_folds(options) else int(options["folds"]),
-        int(seed),
+        seed_of(options["rng"]),
         None if width is None else as_pair("training_bandwidth", axis.distance(width)),
     )
 

@@ -13,6 +13,7 @@ from ..core.results import pvalue_text
 from .falsification import NULL_CHECKS
 from .result import RDResult
 from ..intervals.inference import format_for
+from ..permutation.density import BOUNDS_REMEDY
 from ..smoothing.autocorrelation import SERIALLY_CORRELATED, is_evenly_spaced
 
 # %% ../../nbs/discontinuity/implementation/verdict.ipynb #49689d7f
@@ -74,8 +75,11 @@ def _findings(table: pd.DataFrame, main: RDResult) -> list[str]:
     if (clear["check"] == "attrition").any():
         found.append(
             "The share of observations with a missing value jumps at the cutoff, so the two sides "
-            "that remain may not be comparable."
+            "that remain may not be comparable. pp.rd_bounds with cause='attrition' bounds the "
+            "effect under that."
         )
+    if (flagged["check"] == "density").any():
+        found.append(BOUNDS_REMEDY)
     return found
 
 # %% ../../nbs/discontinuity/implementation/verdict.ipynb #d9388e0d

@@ -183,7 +183,10 @@ def warn_of_attrition(
         )
         remedy = "Compare the result without it."
         if key in ("y", "treatment"):
-            remedy = "Report this, and see how far low and high values in the gaps move the result."
+            remedy = (
+                "Report this. For a sharp design or a reduced form, pp.rd_bounds with "
+                "cause='attrition' bounds the effect."
+            )
         warn(
             f"The share of observations with a missing value jumps at the cutoff, from "
             f"{min(below, 1):.0%} to {min(above, 1):.0%} (p-value {pvalue_text(pvalue)}). Such "

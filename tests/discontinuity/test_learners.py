@@ -85,6 +85,9 @@ def test_it_equals_doubleml(is_fuzzy):
     for fold, (_, own) in enumerate(peer._smpls[0]):
         folds[own] = fold
     peer.fit(n_iterations=1)
+    # rdrobust's fuzzy bandwidth depends on the origin of y, and we centre the predictions.
+    h, b = peer._rdd_obj[0].bws["left"]
+    widths = {"bandwidth": h, "pilot_bandwidth": b} if is_fuzzy else {}
     ours = pp.rd(
         y,
         X,
@@ -95,6 +98,7 @@ def test_it_equals_doubleml(is_fuzzy):
         training_bandwidth=0.6,
         method="rdrobust",
         repairs=False,
+        **widths,
     )
     assert_allclose(numbers(ours)[:3], [peer.coef[0], peer.coef[2], peer.se[2]], atol=1e-7)
 
