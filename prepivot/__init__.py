@@ -20,6 +20,8 @@ _MODULES = {
     "derivatives.result": ["AverageDerivative", "SingleIndex"],
     "derivatives.single_index": ["single_index"],
     "derivatives.tables": ["Estimates", "WaldTest"],
+    "discontinuity.boundary": ["rd_boundary"],
+    "discontinuity.boundary_result": ["BoundaryResult"],
     "discontinuity.bounds": ["BoundsResult", "rd_bounds"],
     "discontinuity.compliers": ["CompliersResult", "rd_compliers"],
     "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
@@ -88,6 +90,8 @@ if TYPE_CHECKING:
     from .derivatives.single_index import single_index as single_index
     from .derivatives.tables import Estimates as Estimates
     from .derivatives.tables import WaldTest as WaldTest
+    from .discontinuity.boundary import rd_boundary as rd_boundary
+    from .discontinuity.boundary_result import BoundaryResult as BoundaryResult
     from .discontinuity.bounds import BoundsResult as BoundsResult
     from .discontinuity.bounds import rd_bounds as rd_bounds
     from .discontinuity.compliers import CompliersResult as CompliersResult

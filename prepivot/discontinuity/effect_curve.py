@@ -53,7 +53,7 @@ class Presentation(NamedTuple):
     cells: dict[str, Cell]  # that all the effects share
     table_notes: list[str]
 
-# %% ../../nbs/discontinuity/implementation/effect_curve.ipynb #6ae5a915
+# %% ../../nbs/discontinuity/implementation/effect_curve.ipynb #aa2933e0
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class EffectCurve(Result):
@@ -196,15 +196,18 @@ class EffectCurve(Result):
 
     def _entries(self) -> list[TableEntry]:
         entries, shown, unit = [], self._shown, self.labels["y"]
-        in_column, notes = ["estimate", "standard_error", "interval"], shown.table_notes
+        in_column = ["estimate", "standard_error", "interval"]
+        notes = [
+            *shown.table_notes,
+            "A uniform band holds for all of them at once; any stars are pointwise.",
+        ]
         for place, (term, found, band) in enumerate(self._lines()):
             cells = inference_cells(
                 found, self.confidence_level, unit, None, found.pvalue, shown.kind
             )
             cells["estimate"] = cells["estimate"]._replace(precision=self._precision)
             if band is not None:
-                note = "The uniform band holds at all the places at once; stars are pointwise."
-                cells["band"] = set_cell("Uniform band", [band], unit)._replace(note=note)
+                cells["band"] = set_cell("Uniform band", [band], unit)
                 cells |= self._cells_of(place)
             entries.append(
                 TableEntry(

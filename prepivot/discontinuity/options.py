@@ -150,7 +150,7 @@ def variables_of(
 
     `also` holds further columns of labels, and `radii` further donuts that will be cut.
     """
-    given = {name: options.get(name) for name in OPTIONAL_VARIABLES}
+    given: Any = {name: options.get(name) for name in OPTIONAL_VARIABLES}
     support: Any = options["support"]
     radii = [options["donut"], *radii]
     if isinstance(cutoff, Real) and isinstance(support, (tuple, list, np.ndarray)):

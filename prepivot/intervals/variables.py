@@ -189,11 +189,12 @@ def read_variables(
     cutoff: Any = None,
     radii: Iterable[Any] = (),
     also: Mapping[str, Any] | None = None,
+    measures: Mapping[str, Any] | None = None,
 ) -> Variables:
     """Read the variables, and drop the rows that miss any of them.
 
     x is read for comparison with `cutoff`, and with the edges of donuts of the given `radii`.
-    `also` holds any further columns of labels that a row must have.
+    `also` holds any further columns of labels that a row must have, and `measures` of numbers.
     """
     data = as_table(data, y, x, treatment, covariates, clusters, weights, *(also or {}).values())
     numbers = {"y": y, "x": x} | present(treatment=treatment)
@@ -216,7 +217,7 @@ def read_variables(
             cluster_keys[label] = key = f"clusters[{label!r}]" if cluster_keys else "clusters"
             coded[key] = column
 
-    columns = read_weighted(data, numbers, coded, weights, clusters=None)
+    columns = read_weighted(data, {**numbers, **(measures or {})}, coded, weights, clusters=None)
     variables = Variables(
         columns, labels, covariate_keys, _order_clusters(columns, cluster_keys), axis
     )

@@ -149,11 +149,14 @@ def leave_out(
 # %% ../../nbs/smoothing/05_clustered_errors.ipynb #e67a085e
 _N_SHARES = 12  # a judgement; it gives four digits for a leverage of up to 0.95
 
-# %% ../../nbs/smoothing/05_clustered_errors.ipynb #6cc7052d
+# %% ../../nbs/smoothing/05_clustered_errors.ipynb #850125ae
 def leave_half_out(
-    regression: LeastSquares, residuals: Floats, clusters: Integers | None
+    regression: LeastSquares,
+    residuals: Floats,
+    clusters: Integers | None,
+    n_shares: int = _N_SHARES,
 ) -> Floats:
     """As `leave_out`, with the inverse square root in (10)."""
-    shares = np.sin((np.arange(_N_SHARES) + 0.5) * np.pi / (2 * _N_SHARES)) ** 2
+    shares = np.sin((np.arange(n_shares) + 0.5) * np.pi / (2 * n_shares)) ** 2
     total = sum(leave_out(regression, residuals, clusters, share) for share in shares)
     return np.asarray(total / len(shares))
