@@ -86,6 +86,7 @@ _NAMES: dict[str, tuple[str | None, str]] = {
         "rd, local_regression and compare_curves adjust for them. In single_index, "
         "dominance_test and moment_inequality_test they are further columns of x.",
     ),
+    "learner": (None, "rd and its relatives at a single cutoff take it."),
     "treatment": (None, "rd takes it, for a fuzzy design."),
     "weights": (None, "rd, local_regression, the comparisons of groups and the slopes take them."),
     "method": (None, "rd, local_regression, compare_curves and density_test take it."),

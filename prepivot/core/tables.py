@@ -232,7 +232,8 @@ def table(
         "journal" is compact: a setting has a row if the columns differ in it, and is otherwise
         in the notes. "full" has a row for every number. The default is "journal" if any of the
         options below is given, for panels, and for the results of `rd_outcomes`, `rd_balance`,
-        `rd_difference`, `rd_compliers` and `rd_diagnostics` and contrasts. Otherwise it is "full".
+        `rd_difference`, `rd_compliers`, `rd_quantiles`, `rd_bounds`, `rd_boundary` and
+        `rd_diagnostics` and contrasts. Otherwise it is "full".
     rows : list of str
         The rows to show, in order; in a list, its columns. Give the labels that either layout
         prints, or for an RD these names: "estimate", "standard_error", "interval", "pvalue",
@@ -242,7 +243,8 @@ def table(
         "kernel", "degree" and "donut". A fuzzy design adds "anderson_rubin", "first_stage" and
         "reduced_form", and a difference "before" and "after"; the standard error of each of the
         last four is its name with "_error". Several outcomes add "adjusted_pvalue" and
-        "simultaneous_interval". A wrong name gets the whole list. By default, the rows that a
+        "simultaneous_interval", and quantiles and boundaries add "band". A wrong name
+        gets the whole list. By default, the rows that a
         paper usually has.
     stars : bool, or list of float
         Mark p-values below 0.1, 0.05 and 0.01, or below the levels that are listed.

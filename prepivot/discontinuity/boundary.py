@@ -303,7 +303,8 @@ def _estimate(boundary: Boundary, options: _Options) -> tuple[_Sums, dict[str, A
     for name, doubt in _DOUBTS.items():
         if facts[name].any():
             warn(doubt.format(named(facts[name])))
-    warn_of_neighbours(plane, sums.residuals, boundary.scales)
+    if not facts["has_few_events"].any():  # or the residuals are little more than the fit itself
+        warn_of_neighbours(plane, sums.residuals, boundary.scales)
     warn_of_missing(boundary, PILOT_WIDTH * h)
     return sums, facts, h
 

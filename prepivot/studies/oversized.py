@@ -23,6 +23,8 @@ OVERSIZED = {
     "points of a band": "curve = pp.local_regression(y, x, at=many(2001)); curve.band()",
     "covariates": "pp.rd(y, x, covariates=draw(2000, 1001))",
     "groups": "pp.rd_groups(y, x, np.arange(2000))",
+    "quantiles": "pp.rd_quantiles(y, x, quantiles=many(10_000) / 3 + 0.5)",
+    "points of a boundary": "pp.rd_boundary(y, draw(2000, 2), g, at=draw(10**6, 2))",
     "rows of a derivative": "pp.average_derivative(*draw(2, 200_000))",
     "regressors of a derivative": "pp.average_derivative(y, draw(2000, 13))",
     "regressors of an inequality": "pp.moment_inequality_test(y, draw(2000, 7))",

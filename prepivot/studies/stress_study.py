@@ -9,7 +9,7 @@ __all__ = ['METHODS', 'ALL_METHODS', 'Trial', 'kinds_for', 'stress_outcomes']
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from ..core.compiling import Floats
 from ..core.errors import InputError, collect_warnings
 from ..derivatives.average_derivative import average_derivative
 from ..derivatives.single_index import single_index
+from ..discontinuity.boundary import rd_boundary
+from ..discontinuity.bounds import rd_bounds
 from ..discontinuity.compliers import rd_compliers
 from ..discontinuity.cutoffs import rd_cutoffs
 from ..discontinuity.diagnostics import rd_diagnostics
@@ -24,6 +26,7 @@ from ..discontinuity.difference import rd_difference
 from ..discontinuity.groups import rd_groups
 from ..discontinuity.outcomes import rd_balance, rd_outcomes
 from ..discontinuity.power import rd_power
+from ..discontinuity.quantiles import rd_quantiles
 from ..discontinuity.randomization import rd_randomization
 from ..discontinuity.rd import rd
 from ..inequalities.auctions import auction_test
@@ -212,6 +215,51 @@ def _compliers(trial: Trial) -> bool:
     y = trial.outcome(treated + 1.5 * trial.effect, noisier=above)
     found = rd_compliers(y, trial.x, treatment=treated, cutoff=data.cutoff, clusters=data.clusters)
     return _misses(found.untreated_mean, _curve(np.array(data.cutoff)).item())
+
+# %% ../../nbs/studies/stress_study.ipynb #9c73e0f6
+class _Quadratic:
+    """A weighted regression on the features and their squares."""
+
+    def fit(self, features: Floats, y: Floats, sample_weight: Floats) -> None:
+        root = np.sqrt(sample_weight)
+        self.slopes = np.linalg.lstsq(root[:, None] * self._terms(features), root * y)[0]
+
+    def predict(self, features: Floats) -> Floats:
+        return np.asarray(self._terms(features) @ self.slopes)
+
+    def _terms(self, features: Floats) -> Floats:
+        return np.column_stack([np.ones(len(features)), features, features**2])
+
+# %% ../../nbs/studies/stress_study.ipynb #b90f6a95
+def _learner(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    covariate, learner = data.rng.uniform(-1.5, 1.5, data.n), cast(Any, _Quadratic())
+    y = trial.outcome((1 + 1.5 * trial.effect) * above + covariate**2, noisier=above)
+    options: dict[str, Any] = {"cutoff": data.cutoff, "clusters": data.clusters, "rng": data.rng}
+    return _misses(rd(y, trial.x, covariates=covariate, learner=learner, **options), 1)
+
+# %% ../../nbs/studies/stress_study.ipynb #3c513c3f
+def _quantiles(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    y = trial.outcome(1.8 * trial.effect * above, noisier=above & (data.kind == "attrition"))
+    return _rejects(rd_quantiles(y, trial.x, cutoff=data.cutoff, **trial.options))
+
+# %% ../../nbs/studies/stress_study.ipynb #b366a174
+def _bounds(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    y = trial.outcome((1 + 2.5 * trial.effect) * above, noisier=above)
+    cause: Any = "attrition" if data.kind == "attrition" else "manipulation"
+    return _misses(
+        rd_bounds(y, trial.x, cause=cause, cutoff=data.cutoff, clusters=data.clusters), 1
+    )
+
+# %% ../../nbs/studies/stress_study.ipynb #5b5d9872
+def _boundary(trial: Trial) -> bool:
+    data, above = trial.data, trial.true_x >= trial.data.cutoff
+    y = trial.outcome((1 + 2.5 * trial.effect) * above + 0.3 * data.true_x[:, 1], noisier=above)
+    at = [(data.cutoff, each) for each in (-0.5, 0.0, 0.4)]
+    low, high = rd_boundary(y, data.x, above, at=at, clusters=data.clusters, progress=False).band()
+    return not np.all((low <= 1) & (high >= 1))
 
 # %% ../../nbs/studies/stress_study.ipynb #eeb6e391
 def _fuzzy_randomization(trial: Trial) -> bool:
@@ -405,13 +453,16 @@ METHODS: dict[str, Callable[[Trial], bool]] = {
 
 # %% ../../nbs/studies/stress_study.ipynb #c95942b2
 _LATER_METHODS: dict[str, dict[str, Callable[[Trial], bool]]] = {  # by the row that they follow
-    "rd": {"rd, serial": partial(_rd, fuzzy=False, serial=True)},
+    "rd": {"rd, serial": partial(_rd, fuzzy=False, serial=True), "rd, learner": _learner},
     "rd_diagnostics": {"rd_diagnostics, verdict": _verdict},
     "rd_cutoffs": {
         "rd_outcomes": _outcomes,
         "rd_balance": _balance,
         "rd_difference": _difference,
         "rd_compliers": _compliers,
+        "rd_quantiles": _quantiles,
+        "rd_bounds": _bounds,
+        "rd_boundary": _boundary,
     },
     "rd_randomization": {"rd_randomization, fuzzy": _fuzzy_randomization},
     "local_regression, honest": {"local_regression, band": _band, "compare_curves": _two_curves},

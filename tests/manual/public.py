@@ -69,6 +69,9 @@ CALLS = {
     "rd_compliers": partial(
         pp.rd_compliers, Y, X, treatment=_W + 2 * (X > 0) > 1, characteristics=_W
     ),
+    "rd_quantiles": partial(pp.rd_quantiles, Y, X, quantiles=[0.4, 0.6]),
+    "rd_bounds": partial(pp.rd_bounds, Y, X),
+    "rd_boundary": partial(pp.rd_boundary, Y, np.c_[X, _W], X >= 0, at=[(0, -0.3), (0, 0.3)]),
     "rd_diagnostics": partial(pp.rd_diagnostics, Y, X, rng=0),
     "rd_power": lambda **options: pp.rd_power(pp.rd(Y, X), **options),
     "rd_randomization": partial(pp.rd_randomization, Y, X, window=0.1, **_FEW),

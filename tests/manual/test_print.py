@@ -64,6 +64,8 @@ def hard_tables():
     yield pp.rd_balance(["z", OUTCOME, GROUP], **call)
     yield from (pp.rd_groups(OUTCOME, group=group, **call) for group in (GROUP, "decile"))
     yield pp.rd_compliers(OUTCOME, **call, treatment="weak", characteristics=["z", GROUP])
+    quantiles, bounds = pp.rd_quantiles(OUTCOME, **call), pp.rd_bounds(OUTCOME, **call)
+    yield from (quantiles, quantiles.distribution, [bounds.mean_effect, bounds])
     yield pp.rd_diagnostics(OUTCOME, **call, covariates=["z"], rng=0, progress=False)
 
 

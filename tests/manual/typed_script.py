@@ -84,6 +84,23 @@ assert_type(pp.rd_difference(y, x, x > 0, unit="town", data=frame), pp.Differenc
 pp.rd_difference(y, x)  # wrong
 assert_type(pp.rd_compliers(y, x, treatment=x > 0).treated_mean, pp.DerivedEstimate)
 pp.rd_compliers(y, x, treatment=x > 0, characteristic="age")  # wrong
+assert_type(pp.rd_quantiles(y, x, quantiles=[0.5], treatment=x > 0), pp.QuantilesResult)
+pp.rd_quantiles(y, x, quantile=0.5)  # wrong
+assert_type(pp.rd_bounds(y, x, cause="attrition", clusters="school").bounds, tuple[float, float])
+pp.rd_bounds(y, x, cause="sorting")  # wrong
+assert_type(pp.rd_boundary(y, matrix, x > 0, at=[(0, 1), (0, 2)]).average, pp.DerivedEstimate)
+pp.rd_boundary(y, matrix, x > 0)  # wrong
+
+
+class Regressor:
+    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: Any = None) -> None: ...
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return X[:, -1]
+
+
+pp.rd(y, x, covariates=matrix, learner=Regressor(), folds=10, rng=0)
+pp.rd(y, x, covariates=matrix, learner="forest")  # wrong
 result.plot(span=None, polynomial=4, bands=True)
 result.plot(spacing="uneven")  # wrong
 assert_type(pp.rd_randomization(y, x, treatment=x > 0, window=1), pp.RandomizationResult)
