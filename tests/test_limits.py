@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from prepivot.studies.oversized import OVERSIZED, measure_refusal, write_oversized_files
+from prepivot.studies.oversized import ALL_OVERSIZED, measure_refusal, write_oversized_files
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs the cap")]
 
@@ -17,6 +17,6 @@ def folder(tmp_path_factory):
     shutil.rmtree(path)
 
 
-@pytest.mark.parametrize("name", OVERSIZED)
+@pytest.mark.parametrize("name", ALL_OVERSIZED)
 def test_a_call_past_a_limit_is_refused_in_little_memory(name, folder):
     assert measure_refusal(name, folder)[1] < 500

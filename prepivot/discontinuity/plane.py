@@ -69,7 +69,7 @@ def polynomial_columns(u: Floats, T: Flags, degree: int) -> Floats:
 # %% ../../nbs/discontinuity/13_boundaries.ipynb #a666944f
 _SPARE = 3  # residual degrees of freedom; by judgement
 
-# %% ../../nbs/discontinuity/13_boundaries.ipynb #7a8dd09f
+# %% ../../nbs/discontinuity/13_boundaries.ipynb #5434f5f8
 class PlaneFit:
     """The regression (2) at one point. `weights` are those of its jump, over `rows`."""
 
@@ -89,8 +89,12 @@ class PlaneFit:
         columns[[1, -1]] = columns[[-1, 1]]
         factors = [Factor(codes[rows], n_levels) for codes, n_levels in sample.factors]
         K *= sample.weights[rows] if sample.weights.size else 1.0
-        self._size, self.regression = len(columns), LeastSquares(columns, Absorber(factors, K))
-        if self._size - 1 not in self.regression.kept or len(rows) < self.regression.rank + _SPARE:
+        self._size, is_determined = len(columns), False
+        with suppress(np.linalg.LinAlgError):  # the places are all but on a curve
+            self.regression = LeastSquares(columns, Absorber(factors, K))
+            has_spare = len(rows) >= self.regression.rank + _SPARE
+            is_determined = has_spare and self._size - 1 in self.regression.kept
+        if not is_determined:
             raise ThinWindow(
                 "the bandwidth holds too few distinct places on one side, or the covariates "
                 "determine the side."

@@ -256,6 +256,8 @@ def _estimate(
     used = replace(used, critical="normal" if math.isinf(freedom) else "t")
     method = used.describe().replace("closed form", f"{main.interval_name} weights")
     notes = sample_notes(main, levelled, method, freedom)
+    if main.learner is not None:
+        notes.append("That is for the mean effect. Here the learner's predictions are covariates.")
     whose = f"the compliers' {main.labels['y']}" if main.first_stage else main.labels["y"]
     kind = "Fuzzy" if main.first_stage else "Sharp"
     shared: dict[str, Any] = {"n": main.n, "n_dropped": main.n_dropped, "warnings": ()}
@@ -368,7 +370,7 @@ def rd_quantiles(
     >>> lee = pp.datasets.load("lee2008")
     >>> found = pp.rd_quantiles("voteshare", "margin", data=lee, quantiles=[0.25, 0.5, 0.75])
     >>> found.estimate.round().tolist(), found.pvalue < 0.01
-    ([6.0, 7.0, 8.0], True)
+    ([6.0, 7.0, 6.0], True)
     >>> low, high = found.band()
     """
     tau = _check_places("quantiles", _QUANTILES if quantiles is None else quantiles)

@@ -69,7 +69,8 @@ class Trimmer:
         """The two bounds, with no correction for their bias."""
         w, rows = self.weighing.conventional, self.weighing.rows
         lower, upper = self._outcomes(log_ratio, self._distribution(w, log_ratio > 0))
-        return dot(w, lower[rows]), dot(w, upper[rows])
+        ends = dot(w, lower[rows]), dot(w, upper[rows])
+        return min(ends), max(ends)  # some weights are negative, so in rare cases they cross
 
     def scored(self, log_ratio: float) -> list[Scored]:
         """The two corrected bounds, with their scores."""
@@ -168,7 +169,7 @@ class Profile:
             centre, error, rho = curves
             ends = centre + error * (side * np.sqrt((1 - rho**2) * left) - rho * t)
             found.append(float(side * (np.max(side * ends) + margin)))
-        return found[0], found[1]
+        return min(found), max(found)
 
     @cached_property
     def errors(self) -> Pair:

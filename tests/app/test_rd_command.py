@@ -55,6 +55,7 @@ def test_every_option_reaches_rd(command, capsys):
         "rng": 3,
     }
     others = {
+        *("learner", "folds", "training_bandwidth"),  # a regressor is an object, and has no flag
         "y",
         "x",
         "data",

@@ -24,7 +24,7 @@ _RESULTS = [each for each in _descendants(Result) if each.__module__.startswith(
 CLASSES = {
     each.__name__: each
     for each in sorted({*_CLASSES, *_RESULTS}, key=lambda each: each.__name__)
-    if each.__name__ != "SubsetsResult"  # only a base of two others
+    if each.__name__ not in ("SubsetsResult", "EffectCurve")  # only bases of others
 }
 
 
