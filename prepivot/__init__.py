@@ -22,13 +22,15 @@ _MODULES = {
     "derivatives.tables": ["Estimates", "WaldTest"],
     "discontinuity.boundary": ["rd_boundary"],
     "discontinuity.boundary_result": ["BoundaryResult"],
-    "discontinuity.bounds": ["BoundsResult", "rd_bounds"],
+    "discontinuity.bounds": ["rd_bounds"],
+    "discontinuity.bounds_result": ["BoundsResult"],
     "discontinuity.compliers": ["CompliersResult", "rd_compliers"],
     "discontinuity.cutoffs": ["CutoffsResult", "rd_cutoffs"],
     "discontinuity.derived": ["DerivedEstimate"],
     "discontinuity.diagnostics": ["rd_diagnostics"],
     "discontinuity.diagnostics_result": ["Diagnostics"],
-    "discontinuity.difference": ["DifferenceResult", "rd_difference"],
+    "discontinuity.difference": ["rd_difference"],
+    "discontinuity.difference_result": ["DifferenceResult"],
     "discontinuity.groups": ["GroupsResult", "rd_groups"],
     "discontinuity.outcomes": ["rd_balance", "rd_outcomes"],
     "discontinuity.outcomes_result": ["BalanceResult", "OutcomesResult"],
@@ -92,8 +94,8 @@ if TYPE_CHECKING:
     from .derivatives.tables import WaldTest as WaldTest
     from .discontinuity.boundary import rd_boundary as rd_boundary
     from .discontinuity.boundary_result import BoundaryResult as BoundaryResult
-    from .discontinuity.bounds import BoundsResult as BoundsResult
     from .discontinuity.bounds import rd_bounds as rd_bounds
+    from .discontinuity.bounds_result import BoundsResult as BoundsResult
     from .discontinuity.compliers import CompliersResult as CompliersResult
     from .discontinuity.compliers import rd_compliers as rd_compliers
     from .discontinuity.cutoffs import CutoffsResult as CutoffsResult
@@ -101,8 +103,8 @@ if TYPE_CHECKING:
     from .discontinuity.derived import DerivedEstimate as DerivedEstimate
     from .discontinuity.diagnostics import rd_diagnostics as rd_diagnostics
     from .discontinuity.diagnostics_result import Diagnostics as Diagnostics
-    from .discontinuity.difference import DifferenceResult as DifferenceResult
     from .discontinuity.difference import rd_difference as rd_difference
+    from .discontinuity.difference_result import DifferenceResult as DifferenceResult
     from .discontinuity.groups import GroupsResult as GroupsResult
     from .discontinuity.groups import rd_groups as rd_groups
     from .discontinuity.outcomes import rd_balance as rd_balance

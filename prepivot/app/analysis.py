@@ -20,7 +20,7 @@ import pandas as pd
 from .comparing import cutoffs_of, honest_changes, options_of_rd
 from ..core.errors import InputError, warn
 from ..discontinuity.cutoffs import CutoffsResult
-from ..discontinuity.difference import DifferenceResult
+from ..discontinuity.difference_result import DifferenceResult
 from ..discontinuity.outcomes_result import BalanceResult, OutcomesResult
 from ..discontinuity.result import RDResult
 from ..discontinuity.subsets_result import SubsetsResult

@@ -17,7 +17,8 @@ import pandas as pd
 from ..core.errors import InputError, collect_warnings, suggest
 from ..core.results import Summary, pvalue_text, set_text
 from ..discontinuity.cutoffs import CutoffsResult, rd_cutoffs
-from ..discontinuity.difference import DifferenceResult, rd_difference
+from ..discontinuity.difference import rd_difference
+from ..discontinuity.difference_result import DifferenceResult
 from ..discontinuity.groups import rd_groups
 from ..discontinuity.outcomes import rd_balance, rd_outcomes
 from ..discontinuity.outcomes_result import BalanceResult

@@ -7,7 +7,7 @@ __all__ = ['result_to_report', 'verdict_on', 'advice_on']
 
 # %% ../../nbs/app/recommending.ipynb #c49a3a1c
 from ..core.results import set_text
-from ..discontinuity.difference import DifferenceResult
+from ..discontinuity.difference_result import DifferenceResult
 from ..discontinuity.result import RDResult
 from ..intervals.doubts import has_few_values
 from ..intervals.inference import format_for

@@ -20,6 +20,7 @@ from ..core.errors import InputError, warn
 from ..core.frames import as_table
 from ..core.inputs import Columns, as_numbers, check_varies, split_columns
 from ..core.kernels import Kernel
+from .learning import refuse_outcome_as_covariate
 from .outcomes import named_columns
 from .plane import Plane
 from .subsets import listed
@@ -103,14 +104,15 @@ def _look_like_degrees(places: Floats, names: Sequence[str]) -> bool:
     is_far = np.abs(np.median(places, axis=0)).max() > _FAR_FROM_ZERO * scales_of(places).max()
     return _is_named(names) or latitude_first(names) or bool(is_far and (places % 1).any())
 
-# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #55244b4d
+# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #00f9c3d8
 def _projected(places: Floats, around: Floats, names: Sequence[str], name: str) -> Floats:
     order = [1, 0] if latitude_first(names) else [0, 1]
     if len(wrong := places[(np.abs(places[:, order]) > [360, 90]).any(axis=1)]):
+        first, second = (("longitude", "latitude")[each] for each in order)
         raise InputError(
-            f"With project=True, {name} must be a longitude and then a latitude, in degrees, but "
-            f"it holds ({wrong[0, 0]:g}, {wrong[0, 1]:g}). Check their order, and any code for a "
-            "missing value."
+            f"With project=True, {name} must be a {first} and then a {second}, in degrees, but it "
+            f"holds ({wrong[0, 0]:g}, {wrong[0, 1]:g}). x and at must have the same order. Check "
+            "that, and any code for a missing value."
         )
     return in_kilometres(places[:, order], around[:, order])[:, order]
 
@@ -124,6 +126,7 @@ def scales_of(places: Floats) -> Floats:
 
 # %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #53f2f217
 _NORMAL_RANGE = 2.563  # between the outer deciles of a standard normal
+_UNLIKE_UNITS = 2  # a ratio of spreads, above which a length means little; by judgement
 
 # %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #18a3661e
 def _is_assigned(columns: Columns) -> Flags:
@@ -135,7 +138,7 @@ def _is_assigned(columns: Columns) -> Flags:
         )
     return np.asarray(columns["assigned"] == (labels.index(1) if 1 in labels else -1))
 
-# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #bff51a62
+# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #be4d2ee8
 class Boundary(NamedTuple):
     """The checked input. `places` and `at` are as given, and the rest is in the plane."""
 
@@ -147,8 +150,10 @@ class Boundary(NamedTuple):
     points: Floats
     scales: Floats
     to_plane: Callable[[Floats], Floats]
+    line: Floats  # the vertices along which the points were spread; empty if they were not
+    is_spaced_by_spread: bool
 
-# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #363e9de2
+# %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #d4d422f0
 def read_boundary(
     y: Any,
     x: Any,
@@ -181,6 +186,7 @@ def read_boundary(
     places = np.column_stack([columns["x"], columns[next(iter(measures))]])
     for name, values in zip([*names, "assigned"], [*places.T, columns["assigned"]], strict=True):
         check_varies(name, values)
+    refuse_outcome_as_covariate(variables)
     if project is None and _look_like_degrees(places, names):
         warn(
             f"{names[0]} and {names[1]} look like a longitude and a latitude. Degrees are not "
@@ -191,11 +197,13 @@ def read_boundary(
     if project:
         _projected(vertices, vertices, names, "at")
         to_plane = partial(_projected, around=vertices, names=names, name="x")
+    planar, line, by_spread = to_plane(places), vertices[:0], False
+    scales = scales_of(planar)
     if n_points is not None:
-        if project:  # so that a line across the date line goes the short way
-            vertices = np.unwrap(vertices, period=360, axis=0)
-        vertices = spread_along(vertices, to_plane(vertices), n_points)
-    planar = to_plane(places)
+        # Unwrapped, a line across the date line goes the short way.
+        line = np.unwrap(vertices, period=360, axis=0) if project else vertices
+        by_spread = project is None and bool(scales.max() > _UNLIKE_UNITS * scales.min())
+        vertices = spread_along(line, to_plane(line) / (scales if by_spread else 1), n_points)
     order = np.argsort(planar[:, 0])
     if not np.diff(planar[order, 0]).all():
         order = np.lexsort(planar.T[::-1])
@@ -203,5 +211,5 @@ def read_boundary(
     plane = Plane(ordered.sample(0.0), planar[order, 1], _is_assigned(ordered.columns), kernel)
     points = to_plane(vertices)
     return Boundary(
-        variables, names, places[order], vertices, plane, points, scales_of(planar), to_plane
+        variables, names, places[order], vertices, plane, points, scales, to_plane, line, by_spread
     )

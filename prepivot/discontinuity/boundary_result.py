@@ -35,6 +35,7 @@ class MapData(NamedTuple):
     places: Floats
     is_assigned: Flags
     aspect: float | None  # of the axes, if the coordinates are degrees
+    line: Floats  # the boundary's vertices, if they were given as such
 
 # %% ../../nbs/discontinuity/implementation/boundary_result.ipynb #e05fdf8b
 _MOST_NUMBERED = 12  # points on a map; by judgement
@@ -55,7 +56,8 @@ class BoundaryResult(EffectCurve):
     corrected_estimate : array
         The jumps of the local quadratic fits, at the pilot bandwidth.
     average : DerivedEstimate
-        The mean of the effects over the points, with its interval.
+        The mean of the effects, with its interval. Each point counts alike, however many
+        observations lie near it.
     constant_effect_pvalue : float
         The p-value of the hypothesis that the effect is the same at all the points, by the sup-t
         test of their differences from the average.
@@ -74,7 +76,7 @@ class BoundaryResult(EffectCurve):
         Whether one side fills less than a third of the angle around the point.
     is_thin : array of bool
         Whether one side has so little data that a selected bandwidth was widened by over a quarter,
-        or a given one holds under 30 observations.
+        or a given one holds under 30 observations; or has a gap next to the point.
     """
 
     average: DerivedEstimate
@@ -162,10 +164,10 @@ class BoundaryResult(EffectCurve):
         """
         from matplotlib.colors import Normalize
 
-        (places, is_assigned, aspect), at = self._map, self.at
+        (places, is_assigned, aspect, line), at = self._map, self.at
         names = [self.labels["x1"], self.labels["x2"]]
         if latitude_first(names):  # north goes up
-            places, at, names = places[:, ::-1], at[:, ::-1], names[::-1]
+            places, at, line, names = places[:, ::-1], at[:, ::-1], line[:, ::-1], names[::-1]
         ax = ax or new_panels(1, 1, width=6.0, height=4.6)[1][0]
         ax = new_axes(ax, xlabel=names[0], ylabel=names[1])
         for own, colour, name in (
@@ -173,6 +175,7 @@ class BoundaryResult(EffectCurve):
             (is_assigned, SKY, "treated"),
         ):
             ax.scatter(places[own, 0], places[own, 1], s=2, color=colour, linewidths=0, label=name)
+        ax.plot(line[:, 0], line[:, 1], color="black", linewidth=0.6)
         effects = self.corrected_estimate
         style: dict[str, Any] = {"norm": Normalize(effects.min(), effects.max()), "cmap": "magma"}
         style |= {"edgecolors": "black", "linewidths": 0.5, "zorder": 3}
@@ -180,13 +183,15 @@ class BoundaryResult(EffectCurve):
         for marker in np.unique(markers):
             own = markers == marker
             dots = ax.scatter(at[own, 0], at[own, 1], c=effects[own], marker=marker, **style)
+            if name := {"^": "thin", "s": "corner"}.get(marker, ""):
+                ax.scatter([], [], s=2, color="black", marker=marker, label=name)
         for place in range(0, len(at), math.ceil(len(at) / _MOST_NUMBERED)):
             ax.annotate(str(place + 1), at[place], (5, 4), textcoords="offset points", fontsize=8)
         ax.figure.colorbar(dots, ax=ax, label=plain(wrapped(f"effect on {self.labels['y']}", 3)))
         ax.legend(
             fontsize=8,
             markerscale=4,
-            ncols=2,
+            ncols=4,
             loc="lower left",
             bbox_to_anchor=(0, 1),
             frameon=False,

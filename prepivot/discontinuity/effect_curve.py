@@ -53,7 +53,7 @@ class Presentation(NamedTuple):
     cells: dict[str, Cell]  # that all the effects share
     table_notes: list[str]
 
-# %% ../../nbs/discontinuity/implementation/effect_curve.ipynb #aa2933e0
+# %% ../../nbs/discontinuity/implementation/effect_curve.ipynb #18be4a7a
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class EffectCurve(Result):
@@ -196,7 +196,7 @@ class EffectCurve(Result):
 
     def _entries(self) -> list[TableEntry]:
         entries, shown, unit = [], self._shown, self.labels["y"]
-        in_column = ["estimate", "standard_error", "interval"]
+        names = ["estimate", "standard_error", "interval", "band"]
         notes = [
             *shown.table_notes,
             "A uniform band holds for all of them at once; any stars are pointwise.",
@@ -212,8 +212,8 @@ class EffectCurve(Result):
             entries.append(
                 TableEntry(
                     cells | shown.cells,
-                    in_column,
-                    [*in_column, "band"],
+                    names,
+                    names,
                     panel=term,
                     notes=notes,
                     warnings=self.warnings,

@@ -145,7 +145,7 @@ def specification_of(result: RDEstimate) -> dict[str, Cell]:
         "derivative": specification("Change", order, order if settings.derivative else ""),
         "covariates": _names_cell("Covariates", (c for c in result.covariates if c not in factors)),
         "fixed_effects": _names_cell("Fixed effects", factors),
-        "learner": _if_used("Learner", result.learner or ""),
+        "learner": _names_cell("Learner", [result._learning.detail] if result._learning else []),
         "clusters": _if_used("Clustered by", ", ".join(result.cluster_counts)),
         "weights": _yes_or_no("Sampling weights", bool(result._design.sample.weights.size)),
         "serial": _yes_or_no("Serial correlation", settings.serial),

@@ -46,7 +46,12 @@ from .result import RDResult
 from .steep import Levelled, level, sample_notes
 from .subsets import listed
 from .trimming import least_that
-from .weighing import Weighing, refuse_for_distributions, warn_as_for_the_mean
+from prepivot.discontinuity.weighing import (
+    NOT_FOR_DISTRIBUTIONS,
+    Weighing,
+    refuse_for_distributions,
+    warn_as_for_the_mean,
+)
 from prepivot.intervals.inference import (
     critical_value,
     effective_degrees,
@@ -120,15 +125,18 @@ def _freedom(weighing: Weighing, settings: Settings) -> float:
     kinds = weighing.sample.clusterings[:2] or [None]
     return min(effective_degrees(weighing.corrected, clusters) for clusters in kinds)
 
-# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #ca2adefc
-_FEWEST_BEYOND = 1.0  # by simulation: with half of one, the band covered 87%
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #f361e97d
+# By simulation. With half of one beyond an extreme quantile the band covered 87%, and with two 93%.
+_FEWEST_BEYOND, _FEWEST_IN_A_TAIL, _TAIL = 1.0, 3.0, 0.1
 
-# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #393231c0
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #3044b6cb
 def _warn_of_far_quantiles(weighing: Weighing, tau: Floats) -> None:
     sides = (weighing.corrected[side] for side in (~weighing.is_right, weighing.is_right))
     size = min(c.sum() ** 2 / dot(c, c) for c in sides)
-    if (least := _FEWEST_BEYOND / size) > min(tau.min(), 1 - tau.max()):
-        remedy = f"Keep quantiles from {least:.2g} to {1 - least:.3g}, or widen the bandwidth."
+    least = max(_FEWEST_BEYOND / size, min(_FEWEST_IN_A_TAIL / size, _TAIL))
+    if least > min(tau.min(), 1 - tau.max()) + 1e-9:
+        least = math.ceil(least * (unit := 10 ** (1 - math.floor(math.log10(least)))) - 1e-9) / unit
+        remedy = f"Keep quantiles from {least:g} to {1 - least:g}, or widen the bandwidth."
         warn(
             f"One side's estimate is worth only {size:,.0f} observations, too few for the outer "
             "quantiles, so their intervals and the band may be too short. "
@@ -233,6 +241,8 @@ def _atom_notes(effects: QuantileEffects) -> list[str]:
         "distributions, and are conservative. The test of no effect is that of the distributional "
         "effect, which is in the field distribution."
     )
+    if len(np.union1d(*(arm.corrected.values for arm in effects.arms))) == 2:
+        note += " With two values, the mean effect of rd says it all."
     return [note] if effects.at_atom.any() else []
 
 # %% ../../nbs/discontinuity/implementation/quantiles.ipynb #84f5acc3
@@ -285,6 +295,10 @@ def _estimate(
         pvalue = _sup_pvalue(statistics.max(), draws.largest, freedom)
     tests = {"No effect": pvalue, "Constant effect": constant}
     verdict = " ".join(f"{name}: p-value {pvalue_text(p)}." for name, p in tests.items())
+    verdict += f" Both are from {count:,} draws"
+    alpha = 1 - confidence
+    if any(abs(p - alpha) < 2 * math.sqrt(alpha * confidence / count) for p in tests.values()):
+        verdict += f", too few to tell one from {alpha:.3g}: raise n_resamples"
     note = f"Effects are on the quantiles of {whose}."
     note += " Those with no standard error may be at an atom." * bool(effects.at_atom.any())
     treated, untreated = (arm.conventional.quantiles(tau) for arm in arms)
@@ -309,7 +323,7 @@ def _estimate(
         labels=main.labels,
         title=f"{kind} RD: the effect on the quantiles of {whose} at {main.place}",
         notes=(
-            f"{verdict} Both are from {count:,} draws.",
+            f"{verdict}.",
             *_atom_notes(effects),
             *notes,
         ),
@@ -318,7 +332,7 @@ def _estimate(
     )
 
 # %% ../../nbs/discontinuity/implementation/quantiles.ipynb #08805e38
-@documented(rd)
+@documented(NOT_FOR_DISTRIBUTIONS, rd)
 @front_door
 def rd_quantiles(
     y: Variable,

@@ -16,7 +16,7 @@ from ..core.docstrings import documented
 from ..core.entries import Cell
 from ..core.fonts import draws_names
 from ..core.results import Summary
-from ..core.style import new_axes
+from ..core.style import GREY, new_axes
 from .effect_curve import CURVE_PLOT_ARGUMENTS, EffectCurve
 from .result import RDResult
 from ..smoothing.bandwidths import Pair
@@ -66,7 +66,7 @@ class DistributionResult(EffectCurve):
         )
         return self._draw(ax, self.at, band, label, color)
 
-# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #440a6a3a
+# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #cf5cd3e8
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class QuantilesResult(EffectCurve):
@@ -163,4 +163,8 @@ class QuantilesResult(EffectCurve):
         matplotlib.axes.Axes
         """
         ax = new_axes(ax, xlabel="quantile", ylabel=f"effect on {self.labels['y']}")
+        if self.at_atom.any():
+            marks = self.at[self.at_atom], self.corrected_estimate[self.at_atom]
+            name = "may be at an atom" if not ax.has_data() else "_"
+            ax.plot(*marks, "s", color=GREY, fillstyle="none", markersize=5, label=name)
         return self._draw(ax, self.at, band, label, color)

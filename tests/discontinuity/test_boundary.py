@@ -125,8 +125,9 @@ def test_thin_and_stray_points_are_named():
     with pytest.warns(pp.InferenceWarning, match="few observations near point 2"):
         found = pp.rd_boundary(Y[kept], XY[kept], T[kept], at=[(0, 0.5), (0.8, 0)], bandwidth=0.35)
     assert found.is_thin.tolist() == [False, True] and "Thin" in repr(found)
-    selected = pp.rd_boundary(Y[kept], XY[kept], T[kept], at=[(0, 0.7), (0, 0.4), (0.95, 0)])
-    assert selected.n_effective.min() >= 50
+    with pytest.warns(pp.InferenceWarning, match="point 2"):
+        selected = pp.rd_boundary(Y[kept], XY[kept], T[kept], at=[(0, 0.7), (0.95, 0), (0, 0.4)])
+    assert selected.n_effective.min() >= 50 and "was widened" in repr(selected)
     with pytest.warns(pp.InferenceWarning, match="nearest to point 1 are on one side"):
         pp.rd_boundary(Y, XY, T, at=[(0.15, 0.6), (0.5, 0)], bandwidth=0.5)
 
@@ -194,6 +195,7 @@ def test_degrees_are_noticed_and_projected():
         ({"bandwidth": (1, 2, 3)}, "one for each coordinate"),
         ({"bandwidth": "ik"}, "not known"),
         ({"covariates": 2.0 * T}, "covariates determine the side"),
+        ({"covariates": Y}, "the outcome itself"),
         ({"clusters": T, "bandwidth": 0.4}, "only one cluster"),
         ({"treatment": X < 0.99, "bandwidth": 0.3}, "treatment has no jump"),
         ({"x": 200 * XY, "at": 200 * AT, "project": True}, "longitude and then a latitude"),
@@ -212,3 +214,26 @@ def test_it_prints_plots_and_goes_into_tables():
     assert "Average" in pp.table(found) and "Uniform band" in pp.table(found, layout="full")
     assert "95% interval" in pp.table([found.average, pp.rd(Y, X)])
     assert len(pp.rd_boundary(Y, XY, T, at=(0, 0.5)).tidy()) == 1
+
+
+def test_a_gap_along_the_border_is_named():
+    kept = (np.abs(X) > 0.25) | (V < 0.5)
+    with pytest.warns(pp.InferenceWarning, match="close to point 2, so .* across a gap"):
+        found = pp.rd_boundary(
+            Y[kept], XY[kept], X[kept] >= 0, at=[(0, -0.6), (0, 0.6)], bandwidth=0.55
+        )
+    assert found.is_thin.tolist() == [False, True]
+
+
+def test_points_are_spread_in_standard_deviations_if_the_units_differ():
+    corner, units = np.array([(0, 0.8), (0, 0), (0.8, 0)]), [1, 100]
+    found = pp.rd_boundary(Y, XY * units, T, at=corner * units, n_points=5)
+    assert_allclose(found.at[[1, 2, 3]] / units, [(0, 0.4), (0, 0), (0.4, 0)], atol=0.02)
+    assert "standard deviations" in repr(found)
+    planar = pp.rd_boundary(Y, XY * units, T, at=corner * units, n_points=5, project=False)
+    assert np.all(planar.at[:4, 0] == 0)
+
+
+def test_clusters_are_described():
+    printed = " ".join(repr(pp.rd_boundary(Y, XY, T, at=AT, clusters=np.arange(N) % 40)).split())
+    assert all(each in printed for each in ("clustered CR2", "thinner side", "degrees of freedom"))

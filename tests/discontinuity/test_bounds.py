@@ -187,3 +187,10 @@ def test_it_prints_plots_and_goes_into_tables():
     assert found.tidy()["low"].item() == found.confidence_interval[0]
     for layout in ("journal", "full"):
         assert "Share trimmed" in pp.table([found, found.mean_effect], layout=layout)
+
+
+def test_an_estimated_share_can_be_given_back():
+    found = pp.rd_bounds(A[SEEN], -X[SEEN])
+    again = pp.rd_bounds(A[SEEN], -X[SEEN], share=found.share)
+    assert (found.side, again.side) == ("below", "below")
+    assert_allclose(again.bounds, found.bounds)

@@ -200,6 +200,7 @@ class Broken:
         ({"covariates": {"z": E2, "eligible": T}}, "eligible determines the side"),
         ({"covariates": np.arange(N).astype(str)}, "determines the side"),
         ({"covariates": (np.arange(N) % 1500).astype(str)}, "past the limit"),
+        ({"covariates": {"z": E2, "copy": Y}}, "copy is the outcome itself"),
         ({"folds": 1}, "folds must be"),
         ({"folds": np.zeros(N)}, "from 2 to 100 folds"),
         ({"folds": np.arange(N) % 5, "clusters": np.arange(N) % 7}, "divides a cluster"),
@@ -282,3 +283,9 @@ assert pp.rd(z + e, x, covariates=z, learner=Last()).variance_saved > 0.2
 assert "sklearn" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_table_tells_two_learners_apart():
+    fits = [pp.rd(Y, X, covariates=Z, learner=QUADRATIC, folds=folds) for folds in (5, 10)]
+    table = pp.table(fits, layout="journal")
+    assert "PolynomialFeatures() then Ridge(alpha=0.001), 10 folds" in table and "5 folds" in table
