@@ -122,9 +122,10 @@ def test_two_way_clusters_and_a_discrete_grid():
 
 def test_thin_and_stray_points_are_named():
     kept = (X < 0.45) | ~T | (E2 > 1.5)
-    with pytest.warns(pp.InferenceWarning, match="few observations near point 2"):
+    with pytest.warns(pp.InferenceWarning, match="(near|close to) point 2"):
         found = pp.rd_boundary(Y[kept], XY[kept], T[kept], at=[(0, 0.5), (0.8, 0)], bandwidth=0.35)
     assert found.is_thin.tolist() == [False, True] and "Thin" in repr(found)
+    assert "few observations near point 2" in found.warnings[0]
     with pytest.warns(pp.InferenceWarning, match="point 2"):
         selected = pp.rd_boundary(Y[kept], XY[kept], T[kept], at=[(0, 0.7), (0.95, 0), (0, 0.4)])
     assert selected.n_effective.min() >= 50 and "was widened" in repr(selected)
