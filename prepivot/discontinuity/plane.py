@@ -198,14 +198,39 @@ _REFERENCE, _WIDE = 2.4, 4.0
 _MOST_NARROWING = 50  # of the reference; it matters only if there is next to no noise
 _SELECTING_POINTS = 8  # by judgement: more would cost time, and overlap
 
+# %% ../../nbs/discontinuity/13_boundaries.ipynb #86e354fe
+_ALLOWED_BIAS = 0.2  # in standard errors; by simulation, since the cubic sees only part of it
+_CUBIC_WIDTH = 1.25  # in pilot bandwidths; a wider one smooths over the roughness that it looks for
+
+# %% ../../nbs/discontinuity/13_boundaries.ipynb #413187ec
+def _narrowing(plane: Plane, points: Floats, pilot: Floats, y: Floats) -> float:
+    """Equation (6)."""
+    ratios = []
+    for point in points:
+        with suppress(ThinWindow):
+            quadratic = widened_fit(plane, point, pilot, 2)
+            cubic = PlaneFit(plane, point, _CUBIC_WIDTH * quadratic.h, 3)
+            of_bias = bias_weights(quadratic, quadratic.weights, cubic)
+            bias, noise = estimate_and_variance(cubic, of_bias, y)
+            if variance := estimate_and_variance(quadratic, quadratic.weights, y)[1]:
+                ratios.append((bias**2 - noise) / variance * (pilot[0] / quadratic.h[0]) ** 8)
+    excess = max(float(np.mean(ratios)) if ratios else 0.0, _ALLOWED_BIAS**2)
+    return float(max((_ALLOWED_BIAS**2 / excess) ** (1 / 8), 1 / _MOST_NARROWING))
+
+# %% ../../nbs/discontinuity/13_boundaries.ipynb #95575d3f
+def _with_enough(plane: Plane, points: Floats, h: Floats) -> Floats:
+    """`h`, or the wider bandwidth that gives a typical point enough data."""
+    widths = [next(wide_enough(plane, point, h)) for point in points]
+    return np.asarray(np.quantile(widths, 0.5, axis=0, method="lower"))
+
 # %% ../../nbs/discontinuity/13_boundaries.ipynb #162ce6af
 def _regularised(bias: tuple[float, float], variance: float) -> float:
     """B² over V."""
     return (bias[0] ** 2 + 3 * bias[1]) / variance if variance > 0 else 0.0
 
-# %% ../../nbs/discontinuity/13_boundaries.ipynb #27ab898c
+# %% ../../nbs/discontinuity/13_boundaries.ipynb #b322d34a
 def select_bandwidth(plane: Plane, points: Floats, scales: Floats) -> Floats:
-    """Equations (5) and (4), for coordinates with these standard deviations."""
+    """Equations (5), (4) and (6), for coordinates with these standard deviations."""
     y, n = plane.sample.y, len(plane.second)
     r, wide = _REFERENCE * n ** (-1 / 6) * scales, _WIDE * n ** (-1 / 10) * scales
     points = points[np.lexsort(points.T)]
@@ -242,7 +267,5 @@ def select_bandwidth(plane: Plane, points: Floats, scales: Floats) -> Floats:
         quadratic = widened_fit(plane, point, g, 2)
         bias = estimate_and_variance(quadratic, bias_weights(line, line.weights, quadratic), y)
         ratios.append(2 * _regularised(bias, estimate_and_variance(line, line.weights, y)[1]))
-    h = np.clip(solve(ratios, 6), r / _MOST_NARROWING, wide)
-    return np.asarray(
-        np.quantile([next(wide_enough(plane, p, h)) for p in points], 0.5, axis=0, method="lower")
-    )
+    h = _with_enough(plane, points, np.clip(solve(ratios, 6), r / _MOST_NARROWING, wide))
+    return _with_enough(plane, points, h * _narrowing(plane, points, PILOT_WIDTH * h, y))

@@ -132,17 +132,22 @@ class Solution(NamedTuple):
     effects: Floats
     residuals: Floats
 
-# %% ../../nbs/smoothing/04_covariates.ipynb #f26d505e
+# %% ../../nbs/smoothing/04_covariates.ipynb #794a9aac
 class LeastSquares:
     """A regression on `columns`, a row for each, and absorbed factors. It consumes `columns`."""
 
     def __init__(self, columns: Floats, absorber: Absorber) -> None:
         self.absorber, self.weights = absorber, absorber.weights
-        gross = np.einsum("ki,ki,i->k", columns, columns, self.weights)
-        self._column_effects = np.array([absorber.effects(column) for column in columns])
-        for column, effects in zip(columns, self._column_effects, strict=True):
-            column -= absorber.spread(effects)
-        self._whitener, self.kept, least = _whiten((columns * self.weights) @ columns.T, gross)
+        self._column_effects = np.zeros((len(columns), absorber.size))
+        if absorber.size:
+            gross = np.einsum("ki,ki,i->k", columns, columns, self.weights)
+            for column, effects in zip(columns, self._column_effects, strict=True):
+                effects[:] = absorber.effects(column)
+                column -= absorber.spread(effects)
+        gram = (columns * self.weights) @ columns.T
+        self._whitener, self.kept, least = _whiten(
+            gram, gross if absorber.size else gram.diagonal()
+        )
         self.basis = self._whitener @ columns  # U', a row for each column kept
         if least < 1e-4:  # nearly collinear columns lose digits, which a second pass regains
             gram = (self.basis * self.weights) @ self.basis.T

@@ -209,6 +209,8 @@ _SURFACES: dict[str, Callable[[Floats, Floats, Any], Floats]] = {
     "gentle": lambda a, b, T: 0.6 * a - 0.4 * b + 0.3 * a * b + T * (0.4 + 0.2 * a),
     "logistic": lambda a, b, T: 2 / (1 + np.exp(-3 * (a + b))) + T * (0.5 - 0.6 * b * b),
     "hills": lambda a, b, T: np.cos(2.5 * np.hypot(a - 0.3, b + 0.2)) + T * np.cos(2 * a + b) / 2,
+    "crater": lambda a, b, T: np.exp(-12 * (np.hypot(a, b - 0.1) - 0.5) ** 2) + T * (0.3 + 0.3 * b),
+    "dunes": lambda a, b, T: 0.5 * np.sin(4 * a + 2.5 * b) + T * 0.4 * np.cos(3 * a),
     "ridge": lambda a, b, T: np.exp(-5 * (a - b) ** 2) + T * (0.3 + a**3),
 }
 
@@ -217,8 +219,10 @@ BOUNDARY_DESIGNS = {  # the shape, the surface, the size, and what else
     "line, gentle": ("line", "gentle", 4000, ""),
     "corner, logistic": ("corner", "logistic", 4000, ""),
     "circle, hills": ("circle", "hills", 4000, ""),
-    "wave, ridge": ("wave", "ridge", 4000, ""),
-    "wave, ridge, 20,000 observations": ("wave", "ridge", 20_000, ""),
+    "line, crater": ("line", "crater", 4000, ""),
+    "corner, dunes, 12,000 observations": ("corner", "dunes", 12_000, ""),
+    "wave, ridge (tuned on)": ("wave", "ridge", 4000, ""),
+    "the same, 20,000 observations": ("wave", "ridge", 20_000, ""),
     "line, hills, 1,500 observations": ("line", "hills", 1500, ""),
     "circle, gentle, heavy tails": ("circle", "gentle", 4000, "heavy tails"),
     "wave, logistic, fuzzy": ("wave", "logistic", 6000, "fuzzy"),

@@ -238,3 +238,11 @@ def test_points_are_spread_in_standard_deviations_if_the_units_differ():
 def test_clusters_are_described():
     printed = " ".join(repr(pp.rd_boundary(Y, XY, T, at=AT, clusters=np.arange(N) % 40)).split())
     assert all(each in printed for each in ("clustered CR2", "thinner side", "degrees of freedom"))
+
+
+def test_the_bandwidth_narrows_for_a_bias_that_only_the_quadratic_has(monkeypatch):
+    y, side, at = Y + 3 * X**3, X >= 0, [(0, -0.5), (0, 0), (0, 0.5)]
+    narrowed = pp.rd_boundary(y, XY, side, at=at, clusters=np.arange(N))
+    monkeypatch.setattr("prepivot.discontinuity.plane._ALLOWED_BIAS", 100.0)
+    wide = pp.rd_boundary(y, XY, side, at=at, clusters=np.arange(N))
+    assert np.all(narrowed.bandwidth < 0.97 * wide.bandwidth)
