@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import prepivot as pp
 from prepivot.discontinuity.boundary_input import in_kilometres
+from prepivot.studies.beyond_study import BOUNDARY_DESIGNS, boundary_outcomes
 from tests.discontinuity.reference import E1, E2, E3, N, V, X
 
 XY = np.column_stack([X, 2 * V - 1])
@@ -241,8 +242,7 @@ def test_clusters_are_described():
 
 
 def test_the_bandwidth_narrows_for_a_bias_that_only_the_quadratic_has(monkeypatch):
-    y, side, at = Y + 3 * X**3, X >= 0, [(0, -0.5), (0, 0), (0, 0.5)]
-    narrowed = pp.rd_boundary(y, XY, side, at=at, clusters=np.arange(N))
+    design = BOUNDARY_DESIGNS["the same, 20,000 observations"]
+    narrowed = boundary_outcomes(design, np.random.default_rng(0))
     monkeypatch.setattr("prepivot.discontinuity.plane._ALLOWED_BIAS", 100.0)
-    wide = pp.rd_boundary(y, XY, side, at=at, clusters=np.arange(N))
-    assert np.all(narrowed.bandwidth < 0.97 * wide.bandwidth)
+    assert narrowed["length"] > 1.1 * boundary_outcomes(design, np.random.default_rng(0))["length"]
