@@ -196,5 +196,6 @@ class BoundaryResult(EffectCurve):
             bbox_to_anchor=(0, 1),
             frameon=False,
         )
+        ax.locator_params(axis="x", nbins=4)  # coordinates have long labels
         ax.set_aspect(aspect or "auto")
         return ax
