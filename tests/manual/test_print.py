@@ -45,6 +45,7 @@ def every_kind():
     for method in ("cjm", "binomial"):
         found[method] = pp.density_test(X, method=method)
     found["fuzzy window"] = CALLS["rd_randomization"](treatment=(X > 0) | (Y > 1))
+    found["distribution"] = found["rd_quantiles"].distribution
     return found
 
 
