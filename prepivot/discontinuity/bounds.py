@@ -9,14 +9,14 @@ __all__ = ['rd_bounds']
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import Any, Literal, Unpack
 
 from ..core.axis import SIDES
 from ..core.docstrings import documented
 from ..core.errors import InputError, collect_warnings, gather_warnings, warn
 from ..core.front_door import front_door
 from ..core.options import check_choice
-from ..core.results import number
+from ..core.results import widths_text
 from ..core.types import Distances, Place, Table, Variable
 from .bandwidths import Request, as_pair
 from .bounds_result import BoundsResult, check_share, log_ratio_of
@@ -32,9 +32,6 @@ from prepivot.discontinuity.weighing import (
     warn_as_for_the_mean,
 )
 from ..intervals.variables import Variables, has_covariates
-
-if TYPE_CHECKING:
-    pass
 
 # %% ../../nbs/discontinuity/implementation/bounds.ipynb #dfe40b35
 def _refuse(options: RDOptions, estimates_a_density: bool) -> None:
@@ -57,6 +54,7 @@ def _refuse(options: RDOptions, estimates_a_density: bool) -> None:
         )
 
 # %% ../../nbs/discontinuity/implementation/bounds.ipynb #e8c2c2f7
+_SIGNS = {"above": 1, "below": -1}  # of the log ratio, for an excess on each side
 _WHO = {
     "manipulation": "Manipulators are taken to land only {} the cutoff, and the bounds are for the "
     "others.",
@@ -109,7 +107,7 @@ def _warn_of_the_side(excess: Excess, sign: int, cause: str) -> None:
 def _share_note(cause: str, side: str, excess: Excess, is_side_given: bool, unit: str) -> str:
     source = "The share is assumed." + " To trim the other side, pass side." * (not is_side_given)
     if excess.bandwidth is not None:
-        widths = " / ".join(dict.fromkeys(map(number, excess.bandwidth))) + unit
+        widths = widths_text(excess.bandwidth, unit)
         what = "density" if cause == "manipulation" else "response rate"
         source = f"The share{'' if is_side_given else ' and the side'} come"
         source += f"{'s' * is_side_given} from the jump in the {what}, at a bandwidth of {widths}."
@@ -187,13 +185,7 @@ def rd_bounds(
     >>> table = found.at_shares([0.1, 0.2])
     """
     check_choice("cause", cause, _WHO)
-    sign = (
-        0
-        if side is None
-        else 1
-        if check_choice("side", side, ("above", "below")) == "above"
-        else -1
-    )
+    sign = 0 if side is None else _SIGNS[check_choice("side", side, _SIGNS)]
     if share is not None and share_bandwidth is not None:
         raise InputError("share_bandwidth is for estimating the share. Give it or share, not both.")
     share = None if share is None else check_share(share)
@@ -214,7 +206,7 @@ def rd_bounds(
             excess = _estimate_excess(cause, variables, design, plan, share_bandwidth)
             crowded = side or _side_of(excess, main.treated)
             _warn_of_the_side(excess, sign, cause)
-    trimmer, towards = Trimmer(design, levelled, settings), 1 if crowded == "above" else -1
+    trimmer, towards = Trimmer(design, levelled, settings), _SIGNS[crowded]
     profile = Profile(trimmer, excess, sign, settings.confidence_level)
     conventional = towards * max(towards * excess.conventional, 0.0)
     corrected = math.copysign(share_of(profile.log_ratio), towards * profile.log_ratio)

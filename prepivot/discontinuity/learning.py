@@ -22,7 +22,7 @@ from ..core.compiling import Flags, Floats, Integers
 from ..core.errors import InputError, collect_warnings, warn
 from ..core.front_door import Default
 from ..core.options import check_integer
-from ..core.results import number, pvalue_text
+from ..core.results import pvalue_text, widths_text
 from ..core.streams import as_generator, seed_of
 from ..core.types import Distances, Integer, Variable
 from .bandwidths import as_pair
@@ -347,7 +347,7 @@ def _change(saved: float) -> str:
 
 # %% ../../nbs/discontinuity/implementation/learning.ipynb #789714a5
 def _training_note(learned: Learned, unit: str) -> str:
-    widths = " / ".join(dict.fromkeys(map(number, learned.bandwidth))) + unit
+    widths = widths_text(learned.bandwidth, unit)
     note = (
         f"Learner: {learned.description}, cross-fitted in {learned.n_folds} folds "
         f"(rng={learned.seed}), and trained within {widths} of the cutoff."

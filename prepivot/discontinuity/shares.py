@@ -25,7 +25,7 @@ from .weighing import weighing_of
 from ..intervals.inference import covariances, sum_by_unit
 from ..intervals.settings import Settings
 from ..intervals.variables import Variables
-from ..permutation.density import can_cluster
+from ..permutation.density import CONTINUUM, can_cluster
 from ..permutation.density_checks import check_for_holes, density_bandwidth, is_heaped
 from ..permutation.density_jump import boundary_kernel
 from ..permutation.lattice import Lattice, cell_weights, find_lattice
@@ -46,13 +46,10 @@ def _log_ratio(terms: Floats, is_right: Flags, what: str) -> tuple[float, Floats
 
 # %% ../../nbs/discontinuity/implementation/shares.ipynb #09f9ee71
 def _kernel_terms(distances: Floats, step: float, h: float, kernel: Kernel, degree: int) -> Floats:
-    if not step or h > _MOST_CELLS * step:
+    if not step or h > CONTINUUM * step:
         return boundary_kernel(kernel, degree, distances / h) / h
     weights = np.append(cell_weights(kernel, degree, h, step), 0)
     return np.asarray(weights.take((distances / step).astype(np.int64), mode="clip"))
-
-# %% ../../nbs/discontinuity/implementation/shares.ipynb #5a876300
-_MOST_CELLS = 1e5  # in a bandwidth; by judgement, an x with more is continuous
 
 # %% ../../nbs/discontinuity/implementation/shares.ipynb #6451f132
 def _cells_of(design: Discontinuity) -> Lattice:

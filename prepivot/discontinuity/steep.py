@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.compiling import Flags, Floats, Integers, dot
 from ..core.errors import InputError, collect_warnings, warn
-from ..core.results import number
+from ..core.results import widths_text
 from .estimate import RDEstimate
 from .jump import Discontinuity, Jumps, estimate_jumps
 from .tables import design_notes
@@ -145,7 +145,7 @@ def sample_notes(main: RDEstimate, found: Levelled, method: str, freedom: float)
     widths, kernels = found.bandwidths.mains, main.settings.kernels
     windows = map(Sample.window, main._design.sides, (0.0, 0.0), widths, kernels)
     counts = " and ".join(f"{rows.stop - rows.start:,}" for rows in windows)
-    text = " / ".join(dict.fromkeys(map(number, widths))) + main._axis.unit
+    text = widths_text(widths, main._axis.unit)
     return [
         f"Bandwidth ({main.bandwidth_rule or 'given'}): {text}, holding {counts} of {main.n:,} "
         f"observations; {main.n_dropped:,} dropped.",

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.results import Summary, interval_text, number, pvalue_text, set_text
+from ..core.results import Summary, interval_text, number, pvalue_text, set_text, widths_text
 from .estimate import RDEstimate
 from .journal_rows import specification_of
 from ..intervals.honest import curvature_in_words
@@ -40,14 +40,10 @@ def title_of(result: RDEstimate, place: str = "") -> str:
         return f"Sharp RD: the {change} {labels['y']} at {place}"
     return f"Fuzzy RD: the {change} {labels['y']} over that of {labels['treatment']} at {place}"
 
-# %% ../../nbs/discontinuity/implementation/tables.ipynb #4f23e273
-def _widths_text(widths: tuple[float, float], result: RDEstimate) -> str:
-    return " / ".join(dict.fromkeys(map(number, widths))) + result._axis.unit
-
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #837acdcf
 def bandwidth_text(result: RDEstimate) -> str:
     """One bandwidth, or "left / right" if they differ."""
-    return _widths_text(result.bandwidth, result)
+    return widths_text(result.bandwidth, result._axis.unit)
 
 # %% ../../nbs/discontinuity/implementation/tables.ipynb #d6d27eec
 def reach_text(result: RDEstimate) -> str:
@@ -156,7 +152,7 @@ def _comparison_notes(result: RDEstimate) -> list[str]:
     notes = ["rdrobust does not allow for serial correlation."] if result.settings.serial else []
     if result.learner is not None:
         notes.append("rdrobust is given the outcome less the learner's predictions.")
-    if (text := _widths_text(theirs.mains, result)) != bandwidth_text(result):
+    if (text := widths_text(theirs.mains, result._axis.unit)) != bandwidth_text(result):
         notes.append(f"rdrobust selects its own bandwidth, {text}.")
     return [" ".join(notes)] if notes else []
 

@@ -21,7 +21,7 @@ from ..core.fonts import draws_names
 from ..core.kernels import Kernel
 from ..core.normal import normal_cdf, normal_quantile
 from ..core.options import check_flag, check_level
-from ..core.results import Result, Summary, number, pvalue_text
+from ..core.results import Result, Summary, number, pvalue_text, widths_text
 from ..core.style import GREY, RED
 from prepivot.permutation.density_fits import (
     Distribution,
@@ -161,7 +161,7 @@ class CJMResult(_DensityTest, Result):
     def summary(self) -> Summary:
         values = map(number, (self.estimate, self.standard_error, self.statistic))
         header = ["Estimate", "Std. error", "Robust statistic", "p-value"]
-        notes = self._notes(" / ".join(dict.fromkeys(map(number, self.bandwidth))))
+        notes = self._notes(widths_text(self.bandwidth))
         rows = [header, [*values, pvalue_text(self.pvalue)]]
         return Summary(self.title, rows, notes, warnings=self.warnings)
 
