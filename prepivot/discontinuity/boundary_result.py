@@ -21,7 +21,7 @@ from ..core.results import Summary
 from ..core.style import SKY, new_axes, new_panels, plain, wrapped
 from .boundary_input import latitude_first
 from .derived import DerivedEstimate
-from .effect_curve import CURVE_PLOT_ARGUMENTS, EffectCurve
+from .effect_curve import EffectCurve
 from ..intervals.inference import Inference
 from ..smoothing.bandwidths import Pair
 
@@ -40,7 +40,7 @@ class MapData(NamedTuple):
 # %% ../../nbs/discontinuity/implementation/boundary_result.ipynb #e05fdf8b
 _MOST_NUMBERED = 12  # points on a map; by judgement
 
-# %% ../../nbs/discontinuity/implementation/boundary_result.ipynb #5f789df1
+# %% ../../nbs/discontinuity/implementation/boundary_result.ipynb #471db432
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BoundaryResult(EffectCurve):
@@ -129,27 +129,10 @@ class BoundaryResult(EffectCurve):
         more += [[cell.text for cell in own] for own in cells] + [[""] * len(cells[0])]
         return replace(found, rows=[[*a, *b] for a, b in zip(found.rows, more, strict=False)])
 
-    @documented(CURVE_PLOT_ARGUMENTS)
-    @draws_names
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        band: bool = True,
-        label: str | None = None,
-        color: Any = None,
-    ) -> "Axes":
-        """The effect at each point, in their order, with the intervals and the band.
-
-        `plot_map` shows where the points are.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+    def _axes(self, ax: "Axes | None") -> tuple["Axes", Floats]:
         ax = new_axes(ax, xlabel="point of the boundary", ylabel=f"effect on {self.labels['y']}")
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-        return self._draw(ax, np.arange(1.0, len(self.at) + 1), band, label, color)
+        return ax, np.arange(1.0, len(self.at) + 1)
 
     @draws_names
     def plot_map(self, ax: "Axes | None" = None) -> "Axes":

@@ -7,24 +7,23 @@ __all__ = ['DistributionResult', 'QuantilesResult']
 
 # %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #d880d9e6
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..core.compiling import Flags, Floats
 from ..core.docstrings import documented
 from ..core.entries import Cell
-from ..core.fonts import draws_names
 from ..core.results import Summary
 from ..core.style import GREY, new_axes
-from .effect_curve import CURVE_PLOT_ARGUMENTS, EffectCurve
+from .effect_curve import EffectCurve
 from .result import RDResult
 from ..smoothing.bandwidths import Pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #8c147e08
+# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #d3511d48
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class DistributionResult(EffectCurve):
@@ -45,28 +44,11 @@ class DistributionResult(EffectCurve):
     treated: Floats
     untreated: Floats
 
-    @documented(CURVE_PLOT_ARGUMENTS)
-    @draws_names
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        band: bool = True,
-        label: str | None = None,
-        color: Any = None,
-    ) -> "Axes":
-        """The effect against the threshold, with its intervals and its band.
+    def _axes(self, ax: "Axes | None") -> tuple["Axes", Floats]:
+        xlabel = f"threshold of {self.labels['y']}"
+        return new_axes(ax, xlabel=xlabel, ylabel="effect on the share at or below"), self.at
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        ax = new_axes(
-            ax, xlabel=f"threshold of {self.labels['y']}", ylabel="effect on the share at or below"
-        )
-        return self._draw(ax, self.at, band, label, color)
-
-# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #cf5cd3e8
+# %% ../../nbs/discontinuity/implementation/quantiles_result.ipynb #1061f99f
 @documented()
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class QuantilesResult(EffectCurve):
@@ -146,25 +128,10 @@ class QuantilesResult(EffectCurve):
             row.insert(1, text)
         return replace(found, rows=rows)
 
-    @documented(CURVE_PLOT_ARGUMENTS)
-    @draws_names
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        band: bool = True,
-        label: str | None = None,
-        color: Any = None,
-    ) -> "Axes":
-        """The effect against the quantile, with its intervals and its band.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+    def _axes(self, ax: "Axes | None") -> tuple["Axes", Floats]:
         ax = new_axes(ax, xlabel="quantile", ylabel=f"effect on {self.labels['y']}")
         if self.at_atom.any():
             marks = self.at[self.at_atom], self.corrected_estimate[self.at_atom]
             name = "may be at an atom" if not ax.has_data() else "_"
             ax.plot(*marks, "s", color=GREY, fillstyle="none", markersize=5, label=name)
-        return self._draw(ax, self.at, band, label, color)
+        return ax, self.at
