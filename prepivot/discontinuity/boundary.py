@@ -99,8 +99,7 @@ def _notes(
 
 # %% ../../nbs/discontinuity/implementation/boundary.ipynb #e0c6bd4f
 def _report(boundary: Boundary, options: BoundaryOptions, is_projected: bool) -> BoundaryResult:
-    with gather_warnings() as doubts:
-        sums, facts, h = estimate_along(boundary, options)
+    sums, facts, h = estimate_along(boundary, options)
     variables, names, at, joint = boundary.variables, boundary.names, boundary.at, sums.joint()
     numbers, labels = (
         numbers_of(joint, options.seed),
@@ -113,7 +112,7 @@ def _report(boundary: Boundary, options: BoundaryOptions, is_projected: bool) ->
         tests["Constant effect"] = constant
     widths = f"{number(h[0])} by {number(h[1])}{' km' * is_projected}"
     subject = f"the effect{' of ' + labels['treatment'] if is_fuzzy else ''} on {labels['y']}"
-    shared: dict[str, Any] = {"labels": labels, "warnings": tuple(doubts)}
+    shared: dict[str, Any] = {"labels": labels, "warnings": ()}
     cells = {name: pvalue_cell(f"{name}, p-value", p, "joint") for name, p in tests.items()}
     cells["window"] = Cell("Bandwidths", widths, role="joint")
     cells["n"] = Cell("Observations", f"{len(boundary.places):,}", role="joint")
@@ -274,9 +273,10 @@ def rd_boundary(
         "clusters": clusters,
         "weights": weights,
     }
-    with gather_warnings() as early:
+    with gather_warnings() as doubts:
         boundary = read_boundary(
             y, x, assigned, at, data, others, count, project, get_kernel(kernel)
         )
-    found = _report(boundary, options, bool(project))
-    return replace(found, warnings=(*early, *found.warnings))
+        found = _report(boundary, options, bool(project))
+    average = replace(found.average, warnings=tuple(doubts))
+    return replace(found, warnings=tuple(doubts), average=average)

@@ -91,7 +91,7 @@ class _Point(NamedTuple):
     estimate: float
     corrected_estimate: float
     rows: Integers
-    weights: Floats  # c
+    weights: Floats  # c, over any first stage
     residuals: Floats
     products: list[Floats]  # of the weights and the enlarged residuals, for each kind of unit
     first_stage: float = math.nan
@@ -108,7 +108,7 @@ def _at_point(line: PlaneFit, quadratic: PlaneFit, kind: str) -> _Point:
             raise InputError("treatment has no jump, so no effect is identified. Check assigned.")
         estimate, is_weak = estimate / stage, stage**2 < STRONG_F * variance
         corrected = estimate + (corrected - estimate * dot(c, D[quadratic.rows])) / stage
-        residuals = (residuals - estimate * quadratic.residuals(D)) / stage
+        c, residuals = c / stage, residuals - estimate * quadratic.residuals(D)
     scaled = c if kind == "hc1" else c * _pooling(quadratic, residuals)
     products = [
         scaled * enlarged(quadratic, residuals, each, kind) for each in quadratic.clusterings()

@@ -171,7 +171,8 @@ class BoundsResult(Result):
         rows.append(["Standard error", *errors, "", ""])
         usual = [interval_text(*main.confidence_interval, show), pvalue_text(main.pvalue)]
         rows.append([f"Ignoring the {self.cause}", "0", *[show(main.estimate)] * 2, *usual])
-        breakdown = f"would exclude zero for any known share below {self.breakdown_share:.1%}"
+        limit = min(self.breakdown_share, _LARGEST_SHARE)
+        breakdown = f"would exclude zero for any known share below {limit:.1%}"
         if not self.breakdown_share:
             breakdown = "holds zero even with no trimming"
         notes = [self.notes[0], f"The interval {breakdown}.", *self.notes[1:]]

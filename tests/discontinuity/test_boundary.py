@@ -246,3 +246,20 @@ def test_the_bandwidth_narrows_for_a_bias_that_only_the_quadratic_has(monkeypatc
     narrowed = boundary_outcomes(design, np.random.default_rng(0))
     monkeypatch.setattr("prepivot.discontinuity.plane._ALLOWED_BIAS", 100.0)
     assert narrowed["length"] > 1.1 * boundary_outcomes(design, np.random.default_rng(0))["length"]
+
+
+def test_the_units_of_a_treatment_do_not_matter_for_rare_events():
+    events, dose = 1.0 * (E1 > 1.2), T + 0.2 * E2
+    whole, tenths = (
+        pp.rd_boundary(events, XY, T, at=AT, treatment=unit * dose, bandwidth=0.6)
+        for unit in (1, -10)
+    )
+    assert_allclose(whole.standard_error, 10 * tenths.standard_error)
+    assert_allclose(whole.average.standard_error, 10 * tenths.average.standard_error)
+    assert_allclose(whole.pvalue, tenths.pvalue, rtol=0.02)
+
+
+def test_the_average_carries_every_warning():
+    with pytest.warns(pp.InferenceWarning, match="look like a longitude"):
+        found = pp.rd_boundary(Y, XY + 50, T, at=AT + 50)
+    assert found.average.warnings == found.warnings != ()

@@ -194,3 +194,8 @@ def test_an_estimated_share_can_be_given_back():
     again = pp.rd_bounds(A[SEEN], -X[SEEN], share=found.share)
     assert (found.side, again.side) == ("below", "below")
     assert_allclose(again.bounds, found.bounds)
+
+
+def test_no_more_is_claimed_than_the_shares_that_were_searched():
+    found = pp.rd_bounds(E1 + 100 * (X >= 0), X, share=0.1)
+    assert found.breakdown_share == 1 and "below 95.0%" in repr(found)

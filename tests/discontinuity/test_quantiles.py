@@ -157,6 +157,11 @@ def test_warnings_have_remedies_that_work_here():
         pp.rd_quantiles(C, X, treatment=V < 0.4 + 0.1 * T)
     with pytest.warns(pp.InferenceWarning, match="Few distinct.*Compare other bandwidths"):
         pp.rd_quantiles(A, np.floor(6 * X), bandwidth=5, at_cutoff="treated")
+    days, persistent = np.arange(N) - N / 2, np.convolve(E1, np.ones(20), "same")
+    with pytest.warns(pp.InferenceWarning, match="ass blocks of time"):
+        pp.rd_quantiles(persistent, days, bandwidth=500)
+    with pytest.warns(pp.InferenceWarning, match="ass longer blocks of time"):
+        pp.rd_quantiles(persistent, days, bandwidth=500, clusters=days // 2)
 
 
 @pytest.mark.parametrize(
