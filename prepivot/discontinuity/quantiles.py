@@ -245,16 +245,57 @@ def _atom_notes(effects: QuantileEffects) -> list[str]:
         note += " With two values, the mean effect of rd says it all."
     return [note] if effects.at_atom.any() else []
 
-# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #84f5acc3
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #f8fde913
+def _whose(main: RDResult) -> str:
+    return f"the compliers' {main.labels['y']}" if main.first_stage else main.labels["y"]
+
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #918bf8c5
+def _title(main: RDResult, what: str) -> str:
+    kind = "Fuzzy" if main.first_stage else "Sharp"
+    return f"{kind} RD: the effect on the {what} of {_whose(main)} at {main.place}"
+
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #f6b6a2ff
+def _verdict(tests: dict[str, float], count: int, confidence: float) -> str:
+    verdict = " ".join(f"{name}: p-value {pvalue_text(p)}." for name, p in tests.items())
+    verdict += f" Both are from {count:,} draws"
+    alpha = 1 - confidence
+    if any(abs(p - alpha) < 2 * math.sqrt(alpha * confidence / count) for p in tests.values()):
+        verdict += f", too few to tell one from {alpha:.3g}: raise n_resamples"
+    return f"{verdict}."
+
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #b174386f
+def _distribution_result(
+    main: RDResult,
+    widths: Pair,
+    arms: Sequence[Arm],
+    at: Floats,
+    numbers: dict[str, Any],
+    notes: list[str],
+) -> DistributionResult:
+    show, tests = common_format(at, np.diff(np.sort(at))), {"No effect": numbers["pvalue"]}
+    terms = [f"at most {t:g}" if float(f"{t:.4g}") == t else f"at most {show(t)}" for t in at]
+    note = f"Effects are on the share of {_whose(main)} at or below each threshold."
+    return DistributionResult(
+        **numbers,
+        n=main.n,
+        n_dropped=main.n_dropped,
+        warnings=(),
+        at=at,
+        labels=main.labels,
+        treated=arms[0].conventional.at(at),
+        untreated=arms[1].conventional.at(at),
+        title=_title(main, "distribution"),
+        notes=(f"No effect at any threshold: p-value {pvalue_text(numbers['pvalue'])}.", *notes),
+        _shown=_presentation(main.labels["y"], terms, main, widths, tests, note),
+    )
+
+# %% ../../nbs/discontinuity/implementation/quantiles.ipynb #84ad5647
 def _estimate(
     fitted: Fitted, tau: Floats, thresholds: Floats | None, count: int, seed: int
 ) -> QuantilesResult:
     main, (design, levelled) = fitted.result, _levelled(fitted)
-    weighing, widths, confidence = (
-        levelled.weighing,
-        levelled.bandwidths.mains,
-        main.confidence_level,
-    )
+    weighing, widths = levelled.weighing, levelled.bandwidths.mains
+    confidence = main.confidence_level
     y = levelled.outcome(fitted.variables.columns["y"][weighing.rows], weighing.sample.x)
     D, freedom = _selector(weighing, design.assignment), _freedom(weighing, main.settings)
     _warn_of_far_quantiles(weighing, tau)
@@ -268,24 +309,8 @@ def _estimate(
     notes = sample_notes(main, levelled, method, freedom)
     if main.learner is not None:
         notes.append("That is for the mean effect. Here the learner's predictions are covariates.")
-    whose = f"the compliers' {main.labels['y']}" if main.first_stage else main.labels["y"]
-    kind = "Fuzzy" if main.first_stage else "Sharp"
-    shared: dict[str, Any] = {"n": main.n, "n_dropped": main.n_dropped, "warnings": ()}
-    numbers = numbers_of(_distributional(arms, covariances, at, freedom, confidence), seed)
-    show, tests = common_format(at, np.diff(np.sort(at))), {"No effect": numbers["pvalue"]}
-    terms = [f"at most {t:g}" if float(f"{t:.4g}") == t else f"at most {show(t)}" for t in at]
-    note = f"Effects are on the share of {whose} at or below each threshold."
-    distribution = DistributionResult(
-        **numbers,
-        **shared,
-        at=at,
-        labels=main.labels,
-        treated=arms[0].conventional.at(at),
-        untreated=arms[1].conventional.at(at),
-        title=f"{kind} RD: the effect on the distribution of {whose} at {main.place}",
-        notes=(f"No effect at any threshold: p-value {pvalue_text(numbers['pvalue'])}.", *notes),
-        _shown=_presentation(main.labels["y"], terms, main, widths, tests, note),
-    )
+    joint = _distributional(arms, covariances, at, freedom, confidence)
+    distribution = _distribution_result(main, widths, arms, at, numbers_of(joint, seed), notes)
 
     effects = QuantileEffects(arms, covariances, tau, freedom)
     draws = effects.draw(count, as_generator(seed), main.settings.progress)
@@ -294,17 +319,14 @@ def _estimate(
     if not effects.at_atom.any():
         pvalue = _sup_pvalue(statistics.max(), draws.largest, freedom)
     tests = {"No effect": pvalue, "Constant effect": constant}
-    verdict = " ".join(f"{name}: p-value {pvalue_text(p)}." for name, p in tests.items())
-    verdict += f" Both are from {count:,} draws"
-    alpha = 1 - confidence
-    if any(abs(p - alpha) < 2 * math.sqrt(alpha * confidence / count) for p in tests.values()):
-        verdict += f", too few to tell one from {alpha:.3g}: raise n_resamples"
-    note = f"Effects are on the quantiles of {whose}."
+    note = f"Effects are on the quantiles of {_whose(main)}."
     note += " Those with no standard error may be at an atom." * bool(effects.at_atom.any())
     treated, untreated = (arm.conventional.quantiles(tau) for arm in arms)
     low, high = effects.ends(z := critical_value(confidence, freedom), draws.errors)
     return QuantilesResult(
-        **shared,
+        n=main.n,
+        n_dropped=main.n_dropped,
+        warnings=(),
         at=tau,
         estimate=treated - untreated,
         corrected_estimate=effects.centre,
@@ -321,12 +343,8 @@ def _estimate(
         mean_effect=main,
         bandwidth=widths,
         labels=main.labels,
-        title=f"{kind} RD: the effect on the quantiles of {whose} at {main.place}",
-        notes=(
-            f"{verdict}.",
-            *_atom_notes(effects),
-            *notes,
-        ),
+        title=_title(main, "quantiles"),
+        notes=(_verdict(tests, count, confidence), *_atom_notes(effects), *notes),
         _band=partial(_band, effects, draws, seed),
         _shown=_presentation("Quantile", [f"Q{100 * q:g}" for q in tau], main, widths, tests, note),
     )
