@@ -158,10 +158,10 @@ def test_warnings_have_remedies_that_work_here():
     with pytest.warns(pp.InferenceWarning, match="Few distinct.*Compare other bandwidths"):
         pp.rd_quantiles(A, np.floor(6 * X), bandwidth=5, at_cutoff="treated")
     days, persistent = np.arange(N) - N / 2, np.convolve(E1, np.ones(20), "same")
-    with pytest.warns(pp.InferenceWarning, match="ass blocks of time"):
-        pp.rd_quantiles(persistent, days, bandwidth=500)
-    with pytest.warns(pp.InferenceWarning, match="ass longer blocks of time"):
-        pp.rd_quantiles(persistent, days, bandwidth=500, clusters=days // 2)
+    for clusters, remedy in ((None, "ass blocks of time"), (days // 2, "ass longer blocks")):
+        with pytest.warns(pp.InferenceWarning):
+            said = " ".join(pp.rd_quantiles(persistent, days, clusters=clusters).warnings)
+        assert remedy in said and "serial=" not in said
 
 
 @pytest.mark.parametrize(
