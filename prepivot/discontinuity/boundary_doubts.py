@@ -16,8 +16,11 @@ import numpy as np
 from ..core.compiling import Floats, dot
 from ..core.errors import InputError, collect_warnings, warn
 from .boundary_input import Boundary
-from .plane import Plane, PlaneFit
+from .plane import PlaneFit
 from ..smoothing.assignment import Assignment, warn_of_attrition
+from ..smoothing.autocorrelation import clear_autocorrelation, warn_of_autocorrelation
+from ..smoothing.repeats import values_recur, warn_of_repeats
+from ..smoothing.sample import sorted_sample
 
 # %% ../../nbs/discontinuity/implementation/boundary_doubts.ipynb #3adb1d6c
 # All by judgement.
@@ -62,19 +65,28 @@ _MOST_SEARCHED, _RUN, _NEIGHBOURS = 6000, 8, 8  # a subsample is in runs, to kee
 _MIXED = 0.2  # the share of nearest neighbours that differ; a boundary alone gives a few percent
 _LEAST_MORAN, _MORAN_ERRORS = 0.03, 3.5
 
-# %% ../../nbs/discontinuity/implementation/boundary_doubts.ipynb #ef425475
-def warn_of_neighbours(plane: Plane, residuals: Floats, scales: Floats) -> None:
+# %% ../../nbs/discontinuity/implementation/boundary_doubts.ipynb #7b17ee87
+def _warn_of_serial_errors(places: Floats, residuals: Floats, names: list[str]) -> None:
+    for name, coordinate in zip(names, places.T, strict=True):
+        along = sorted_sample(residuals, coordinate.copy(), float(np.median(coordinate)))
+        if correlation := clear_autocorrelation([along], 0.0, np.ptp(coordinate), is_time=False):
+            remedy = "pass blocks of time, such as months, as clusters"
+            warn_of_autocorrelation(correlation, name, False, remedy)
+            return
+
+# %% ../../nbs/discontinuity/implementation/boundary_doubts.ipynb #04a0cf7c
+def warn_of_neighbours(boundary: Boundary, residuals: Floats) -> None:
     """`residuals` is NaN for the observations that no window holds."""
     from scipy.spatial import KDTree
 
+    plane, scales = boundary.plane, boundary.scales
     if len(rows := np.flatnonzero(~np.isnan(residuals))) <= _NEIGHBOURS:
         return
     rows = rows[np.arange(len(rows)) // _RUN % math.ceil(len(rows) / _MOST_SEARCHED) == 0]
     places = np.column_stack([plane.sample.x[rows], plane.second[rows]]) / scales
     found = KDTree(places).query(places, _NEIGHBOURS + 1)[1]
-    is_other = (
-        found != np.arange(len(rows))[:, None]
-    )  # with ties, a place is not always its own first
+    # With ties, a place is not always its own first.
+    is_other = found != np.arange(len(rows))[:, None]
     T, e = plane.is_assigned[rows], residuals[rows]
     if np.mean(T[found[np.arange(len(rows)), is_other.argmax(axis=1)]] != T) > _MIXED:
         warn(
@@ -84,6 +96,10 @@ def warn_of_neighbours(plane: Plane, residuals: Floats, scales: Floats) -> None:
         return
     if plane.sample.clusterings or np.std(e) <= 1e-9 * np.std(plane.sample.y):
         return
+    for name, coordinate in zip(boundary.names, boundary.places.T, strict=True):
+        if values_recur(coordinate):
+            warn_of_repeats(name)
+            return
     e -= e.mean()
     moran = np.mean((e[:, None] * e[found])[is_other]) / (np.mean(e * e) or math.inf)
     if moran > max(_LEAST_MORAN, _MORAN_ERRORS * math.sqrt(2 / is_other.sum())):
@@ -93,6 +109,8 @@ def warn_of_neighbours(plane: Plane, residuals: Floats, scales: Floats) -> None:
             "several rows, pass clusters, such as villages or the cells of a grid. If not, the "
             "surface is rougher than the fit: narrow the bandwidth."
         )
+    else:
+        _warn_of_serial_errors(places, e, boundary.names)
 
 # %% ../../nbs/discontinuity/implementation/boundary_doubts.ipynb #4d552dd3
 def warn_of_missing(boundary: Boundary, h: Floats) -> None:

@@ -292,7 +292,7 @@ def estimate_along(
         if facts[name].any():
             warn(doubt.format(named(facts[name])))
     if not facts["has_few_events"].any():  # or the residuals are little more than the fit itself
-        warn_of_neighbours(plane, sums.residuals, boundary.scales)
+        warn_of_neighbours(boundary, sums.residuals)
     warn_of_missing(boundary, PILOT_WIDTH * h)
     return sums, facts, h
 

@@ -25,6 +25,7 @@ from .outcomes import named_columns
 from .plane import Plane
 from .subsets import listed
 from ..intervals.variables import Variables, read_variables
+from ..smoothing.far_values import flag_far_values
 
 # %% ../../nbs/discontinuity/implementation/boundary_input.ipynb #73e5cca7
 MAX_POINTS, MAX_PAIRS = 500, 500_000_000  # judgements; a score for each pair would take 4 GB
@@ -186,6 +187,8 @@ def read_boundary(
     places = np.column_stack([columns["x"], columns[next(iter(measures))]])
     for name, values in zip([*names, "assigned"], [*places.T, columns["assigned"]], strict=True):
         check_varies(name, values)
+    for key, name in zip(["x", *measures], names, strict=True):
+        flag_far_values(columns, key, name, "Far observations have no say in a selected bandwidth.")
     refuse_outcome_as_covariate(variables)
     if project is None and _look_like_degrees(places, names):
         warn(

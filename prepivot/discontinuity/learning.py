@@ -381,6 +381,6 @@ def assess(learned: Learned, error: float, refit: Callable[[bool], float], unit:
                 cause = cause.replace("add", "would add") + ", so they were shrunk"
         warn(
             f"The learner does worse than no adjustment: {cause}. The interval is still valid. "
-            "Regularise the learner more, or leave out learner."
+            "Regularise the learner more, or in a small sample leave out learner."
         )
     return LearnerUse(learned.name, detail, notes, saved)

@@ -141,6 +141,7 @@ def test_thin_and_stray_points_are_named():
         ({"assigned": T ^ (E2 > 0.8)}, "does not mark a region"),
         ({"y": np.where(T & (E2 > 0.5), np.nan, Y)}, "jumps at the boundary.*signed distance"),
         ({"y": 1.0 * (E2 > 3.2)}, "barely varies"),
+        ({"x": np.where(np.arange(N)[:, None] == 7, [0.1, 9999], XY)}, "9999.*far from the rest"),
         ({"treatment": 0.1 * T > E2}, "first stage is weak"),
         ({"clusters": np.floor(3 * XY) @ [1, 10]}, "Few clusters"),
     ],
@@ -263,3 +264,19 @@ def test_the_average_carries_every_warning():
     with pytest.warns(pp.InferenceWarning, match="look like a longitude"):
         found = pp.rd_boundary(Y, XY + 50, T, at=AT + 50)
     assert found.average.warnings == found.warnings != ()
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_dependence_along_one_coordinate_is_noticed_until_it_is_clustered(order):
+    rng, group = np.random.default_rng(0), np.arange(3000) // 10
+    of_schools, of_days = rng.uniform(-1, 1, 300)[group], np.linspace(-1, 1, 3000)
+    persistent = np.convolve(rng.normal(size=3000), np.ones(5), "same")
+    for first, y, message in (
+        (of_schools, rng.normal(size=300)[group] + rng.normal(size=3000), "Rows with the same"),
+        (of_days, persistent, "serially correlated.*blocks of time"),
+    ):
+        x = np.column_stack([first, rng.uniform(-1, 1, 3000)])[:, order]
+        given = {"y": y, "x": x, "assigned": (x >= 0).all(axis=1), "at": AT}
+        with pytest.warns(pp.InferenceWarning, match=message):
+            pp.rd_boundary(**given)
+        assert not pp.rd_boundary(**given, clusters=group).warnings
