@@ -243,7 +243,7 @@ def _quantiles(trial: Trial) -> bool:
     data, above = trial.data, trial.true_x >= trial.data.cutoff
     y = trial.outcome(1.8 * trial.effect * above, noisier=above & (data.kind == "attrition"))
     # Its draws are normal ones, and cheap, so it keeps its default number of them.
-    options = trial.options | {"cutoff": data.cutoff, "n_resamples": None}
+    options: dict[str, Any] = trial.options | {"cutoff": data.cutoff, "n_resamples": None}
     return _rejects(rd_quantiles(y, trial.x, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #b366a174
