@@ -14,6 +14,7 @@ from prepivot.core import budgets
 from prepivot.core.compiling import Loop
 from prepivot.core.errors import collect_warnings
 from prepivot.core.threads import in_threads
+from prepivot.studies.permutation_study import GroupDesign, rival_pvalues
 from tests.same_results.calls import DESIGNS, SHAPES, table_of
 
 MODULES = [found.name for found in pkgutil.walk_packages(pp.__path__, "prepivot.")]
@@ -82,7 +83,7 @@ def compare(call, monkeypatch):
 
 
 def test_every_loop_has_a_pace_and_a_call():
-    assert {*" ".join(CALLS).split(), "_fill_scores"} == set(LOOPS)
+    assert {*" ".join(CALLS).split(), "_fit_resamples"} == set(LOOPS)
     assert None not in [loop.pace for loop in LOOPS.values()]
 
 
@@ -91,12 +92,16 @@ def test_each_loop(loops, monkeypatch):
     assert compare(CALLS[loops], monkeypatch) >= set(loops.split())
 
 
-def test_the_loop_of_the_rival_tests():
-    z, w, *outcomes = np.sort(LARGE[:50, 0]), *LARGE[:50].T
-    loop, found = LOOPS["_fill_scores"], np.empty((2, 2, 50))
-    for form, out in zip((loop.uncompiled, loop.machine_code()), found, strict=True):
-        form(z, w.copy(), np.array(outcomes), 0.0, out)
-    assert_allclose(*found, rtol=1e-12)
+def test_the_loop_of_the_rival_tests(monkeypatch):
+    def pvalues():
+        rng = np.random.default_rng(0)
+        return rival_pvalues(GroupDesign((60, 90), denominator=2).draw(rng), rng, 0.3, 99)
+
+    loop, found = LOOPS["_fit_resamples"], []
+    for form in (loop.uncompiled, loop.machine_code()):
+        monkeypatch.setattr(loop, "__call__", form)
+        found.append(pvalues()["SB"])
+    assert found[0] == found[1] > 0.02
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -66,7 +66,7 @@ DESIGN_FLAGS = {
 
 # %% ../../nbs/app/flags.ipynb #c7470523
 METHOD_FLAGS = {
-    "method": Flag("NAME", "auto, ll, lq, rbc, rdrobust, honest or conventional (auto)"),
+    "method": Flag("NAME", "auto, ll (or mplp), lq, rbc, rdrobust, honest or conventional (auto)"),
     "curvature": Flag(
         "M",
         "for the honest interval, which is shown beside any other: a bound on the second "

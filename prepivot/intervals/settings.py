@@ -25,7 +25,7 @@ from prepivot.core.options import (
 )
 from ..core.streams import MULTIPLIERS, Multiplier
 from ..core.types import Integer, ManyVariables, Seed, Variable
-from .methods import METHODS, Method, MethodName
+from .methods import METHODS, Method, MethodName, check_method
 from .variables import has_covariates
 from ..smoothing.residuals import MODEL_RESIDUALS, RESIDUALS, ResidualKind
 
@@ -63,9 +63,11 @@ class BootstrapOptions(TypedDict, total=False):
 INTERVAL_ARGUMENTS = """
 y : array-like or column name
     The outcome.
-method : {"auto", "ll", "lq", "rbc", "rdrobust", "honest", "conventional"}
+method : {"auto", "ll", "mplp", "lq", "rbc", "rdrobust", "honest", "conventional"}
     What is done about the bias. "ll" and "lq" prepivot the local linear and the local
-    quadratic bootstrap. "auto" is "ll", but "lq" where that has the smaller weights. "rbc" is
+    quadratic bootstrap. "mplp", or "mPLP", is the authors' later name for "ll"; with
+    `residuals="hc3"` and the same bandwidth it gives the numbers of their R packages.
+    "auto" is "ll", but "lq" where that has the smaller weights. "rbc" is
     robust bias correction, and "rdrobust" is that with all of rdrobust's defaults, so it gives
     what rdrobust prints. "honest" allows for the largest bias under `curvature`, as RDHonest
     does, and is the one for an x with few values.
@@ -424,7 +426,7 @@ def check_settings(**given: Any) -> Settings:
         serial=_check_dependence(options),
         repairs=check_flag("repairs", options["repairs"]),
     ).using(
-        check_choice("method", options["method"], METHODS),
+        check_method(options["method"]),
         None if residuals is None else check_choice("residuals", residuals, RESIDUALS),
         None if critical is None else check_choice("critical", critical, ("normal", "t")),
     )

@@ -10,14 +10,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..core.compiling import Floats, lean, together
+from ..core.compiling import Floats, Integers, choose, lean, summed, together
 from ..core.kernels import Kernel
-from ..core.streams import draw_multipliers
+from ..core.progress import batches
+from ..core.streams import TWO_VALUES, draw_flips
 from .engine import Differences, standardise
 from .labels import Permutations
 from .means import SampleFits, contrast, fit_samples
-from .windows import TwoSamples, Window, fit_weights, pool_window
+from .windows import TwoSamples, fit_weights, order_of, pool_window
 from ..smoothing.fits import local_fit
 from ..smoothing.residuals import fill_neighbour_residuals, leave_one_out_residuals
 from ..smoothing.sample import UNWEIGHTED, Sample
@@ -59,22 +61,55 @@ def _pilot(sample: Sample, bandwidth: float, kernel: Kernel) -> _BootstrapDGP:
     truth = local_fit(sample, 0.0, wide, kernel, 1).coefficients[0]
     return _BootstrapDGP(sample.y[rows] - smooth, rough, truth)
 
+# %% ../../nbs/permutation/implementation/comparators.ipynb #4fd96f88
+class _WildSample(NamedTuple):
+    """What the resamples of one sample share."""
+
+    rows: Integers  # its places in the window
+    z: Floats
+    weights: Floats
+    curves: Floats  # [column, observation]
+    residuals: Floats
+
+# %% ../../nbs/permutation/implementation/comparators.ipynb #73c87ff3
+_LOW, _HIGH = TWO_VALUES["mammen"]
+
 # %% ../../nbs/permutation/implementation/comparators.ipynb #62288c2b
-@lean(pace=0.5)
-def _fill_scores(z: Floats, w: Floats, outcomes: Floats, resolution: float, out: Floats) -> None:
-    """Set each row of `out` to the weights times the residuals of that row of outcomes."""
-    for line in range(len(outcomes)):
-        scores = out[line]
-        fill_neighbour_residuals(z, outcomes[line], resolution, scores)
-        for i in together(len(w)):
-            scores[i] *= w[i]
+@lean(pace=1)
+def _fit_resamples(
+    sample: _WildSample,
+    flips: NDArray[np.uint8],
+    resolution: float,
+    work: Floats,
+    fits: Floats,
+    covariances: Floats,
+) -> None:
+    """One sample's fits and covariances, for each row of flips over the window."""
+    rows, z, w, curves, residuals = sample
+    multipliers, y, errors = work[0], work[1], work[2:]
+    for b in range(len(flips)):
+        is_high = flips[b]
+        for i in together(len(z)):
+            multipliers[i] = choose(is_high[np.uint64(rows[i])] > 0, _HIGH, _LOW)
+        for j in range(len(curves)):
+            curve, residual, e = curves[j], residuals[j], errors[j]
+            for i in together(len(z)):
+                y[i] = curve[i] + residual[i] * multipliers[i]
+            fill_neighbour_residuals(z, y, resolution, e)
+            for k in range(j + 1):
+                other, fit, total = errors[k], 0.0, 0.0
+                for i in together(len(z)):
+                    fit += summed(w[i] * y[i])
+                    total += summed(w[i] * w[i] * e[i] * other[i])
+                fits[j, b] = fit
+                covariances[j, k, b] = covariances[k, j, b] = total
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #a1e57b2f
-def _fit_resamples(own: Window, outcomes: Floats) -> tuple[Floats, Floats]:
-    """One sample's fits and covariances, for outcomes[column, resample, row]."""
-    m, w, scores = len(own.z), fit_weights(own), np.empty_like(outcomes)
-    _fill_scores(own.z, w, outcomes.reshape(-1, m), own.resolution, scores.reshape(-1, m))
-    return np.einsum("jbi,i->jb", outcomes, w), np.einsum("jbi,kbi->jkb", scores, scores)
+def _draw_flips(count: int, m: int, rng: np.random.Generator) -> NDArray[np.uint8]:
+    """A row of m bits for each resample, drawn in pieces that fit in the cache."""
+    sizes = [m * (part.stop - part.start) for part in batches(count, m, budget=1 << 15)]
+    bits = [np.unpackbits(draw_flips("mammen", [size], rng), count=size) for size in sizes]
+    return np.concatenate(bits).reshape(count, m)
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #44fd6d32
 def wild_bootstraps(
@@ -88,21 +123,24 @@ def wild_bootstraps(
     """The resamples, a batch for each of `parts`."""
     window = pool_window(data, bandwidth, kernel, degree)
     x = np.abs(data.x) if data.reflect else data.x
-    order, dgps = np.lexsort((*data.columns, x)), []
+    order, count = order_of(x, list(data.columns)), len(data.columns)
+    samples, truths = [], np.empty((2, count))
     for label in range(2):
-        rows = order[data.first[order] == label]
-        samples = (Sample(x[rows], y[rows], UNWEIGHTED, data.resolution) for y in data.columns)
-        dgps.append([_pilot(sample, bandwidth, kernel) for sample in samples])
-    truths = np.array([[dgp.truth for dgp in of_sample] for of_sample in dgps])
+        rows, own = order[data.first[order] == label], window.of_sample(label)
+        outcomes = (Sample(x[rows], y[rows], UNWEIGHTED, data.resolution) for y in data.columns)
+        dgps = [_pilot(outcome, bandwidth, kernel) for outcome in outcomes]
+        curves, residuals, truths[label] = map(np.array, zip(*dgps, strict=True))
+        places = np.flatnonzero(window.labels == label)
+        samples.append(_WildSample(places, own.z, fit_weights(own), curves, residuals))
 
     for part in parts:
-        multipliers = draw_multipliers("mammen", (part.stop - part.start, len(window.z)), rng)
-        fitted = []
-        for label, of_sample in enumerate(dgps):
-            own = multipliers.compress(window.labels == label, axis=1)
-            outcomes = np.array([dgp.curve + dgp.residuals * own for dgp in of_sample])
-            fitted.append(_fit_resamples(window.of_sample(label), outcomes))
-        yield Resampled(SampleFits(*map(np.array, zip(*fitted, strict=True))), truths)
+        size = part.stop - part.start
+        flips = _draw_flips(size, len(window.z), rng)
+        found = SampleFits(np.empty((2, count, size)), np.empty((2, count, count, size)))
+        for sample, fits, covariances in zip(samples, *found, strict=True):
+            work = np.empty((2 + count, len(sample.z)))
+            _fit_resamples(sample, flips, window.resolution, work, fits, covariances)
+        yield Resampled(found, truths)
 
 # %% ../../nbs/permutation/implementation/comparators.ipynb #c3045045
 _SUBSAMPLE_EXPONENT = -0.2  # by judgement: the share must vanish while the subsample grows

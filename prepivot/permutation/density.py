@@ -33,12 +33,17 @@ from .density_results import BinomialResult, CJMResult
 from .density_sample import Running
 from .engine import Options
 from .lattice import find_lattice
+from .nadaraya_watson import CorrectedDensity
 from prepivot.permutation.options import (
     LOCAL_ARGUMENTS,
     PERMUTATION_ARGUMENTS,
+    CorrectionOptions,
     PermutationOptions,
     RepairOptions,
+    both_bandwidths,
+    check_correction,
     check_options,
+    describe_correction,
 )
 from .result import PermutationResult, run_test
 from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS, AssignmentOptions, check_assignment
@@ -90,33 +95,61 @@ def _read_sample(
 
 # %% ../../nbs/permutation/implementation/density.ipynb #d2e645cd
 CONTINUUM = 1e5  # by judgement: with more cells in a bandwidth, x is treated as continuous
+_FINE_STEPS = 10  # by judgement: with this many, a kernel's sum over the cells is near its integral
 
 # %% ../../nbs/permutation/implementation/density.ipynb #41217c3b
 def _permutation_test(
-    running: Running, h: float | None, kernel: Kernel, degree: int, repairs: bool, options: Options
+    running: Running,
+    given: float | None,
+    pilot: float | str | None,
+    kernel: Kernel,
+    degree: int,
+    repairs: bool,
+    options: Options,
 ) -> PermutationResult:
     values, lattice = running.repaired(repairs)
     (positions, step), axis = lattice, running.axis
-    if h is None:
+
+    def select(bandwidth: float | str, degree: int) -> float:
+        if not isinstance(bandwidth, str):
+            return bandwidth
         low, high = near_range(sorted_sample(values, values), at=0.0)
         warn_of_far_values(running.columns, running.cutoff, (low, high), axis)
-        h = density_bandwidth(positions[(low <= values) & (values <= high)], step, kernel, degree)
+        return density_bandwidth(
+            positions[(low <= values) & (values <= high)], step, kernel, degree
+        )
+
+    if pilot is None:
+        h = reach = select(given or "mse", degree)
+    else:  # a rule selects for one degree less: 0 for the main bandwidth, and 1 for the pilot
+        h, reach = both_bandwidths(
+            given or "mse", pilot, lambda each, is_pilot: select(each, 2 if is_pilot else 1)
+        )
     dispersion = examine_window(lattice, h, degree, repairs)
     near = positions[np.abs(positions) < h - step / 1000]
     notes = (
         [f"x comes in steps of {step:.4g}{axis.unit}, whose counts are compared."] if step else []
     )
     step = step if h < CONTINUUM * step else 0.0
+    kind: Callable[..., DensityProblem] = DensityProblem
+    if pilot is not None:
+        if h < _FINE_STEPS * step:
+            raise InputError(
+                f"bias_correction is for a continuous x, and this one comes in steps of {step:.4g}"
+                f"{axis.unit}. Leave it out, and leave out degree=0."
+            )
+        kind, step = functools.partial(CorrectedDensity, ratio=h / reach), 0.0
+        notes = [describe_correction(reach)]
 
     outward, halving = np.argsort(np.abs(positions), kind="stable"), [options.seed, 1]
     clusters = running.clusters_of(values)
     units = None if clusters is None else np.asarray(pd.factorize(clusters[outward])[0])
     count = len(values) if units is None else int(units.max()) + 1
     first = np.random.default_rng(halving).permutation(count) < count // 2
-    problem = DensityProblem(
+    problem = kind(
         positions[outward],
         first if units is None else first[units],
-        h,
+        reach,
         kernel,
         degree,
         step,
@@ -141,7 +174,7 @@ def _permutation_test(
     )
 
 # %% ../../nbs/permutation/implementation/density.ipynb #2f04fdd7
-_OF_PERMUTING = ("n_resamples", "studentize", "two_sided")
+_OF_PERMUTING = ("n_resamples", "studentize", "two_sided", "bias_correction", "pilot_bandwidth")
 _UNUSED = {
     "permutation": (),
     "cjm": _OF_PERMUTING,
@@ -186,7 +219,9 @@ class _SharedOptions(AssignmentOptions, RepairOptions, total=False):
     progress: bool
 
 # %% ../../nbs/permutation/implementation/density.ipynb #ff6b3900
-class _DensityOptions(AssignmentOptions, PermutationOptions, RepairOptions, total=False):
+class _DensityOptions(
+    AssignmentOptions, CorrectionOptions, PermutationOptions, RepairOptions, total=False
+):
     null_value: Annotated[float, Default(1.0)]
 
 # %% ../../nbs/permutation/implementation/density.ipynb #20ea5a0b
@@ -260,8 +295,8 @@ def density_test(
         "permutation" is the test of Bertanha and Chung. "cjm" is the local polynomial test of
         Cattaneo, Jansson and Ma, and gives the numbers of rddensity's default test. "binomial" is
         the exact test that an observation in a narrow window is as likely on either side. Only the
-        first takes `n_resamples`, `studentize` and `two_sided`, and the last takes no `kernel` or
-        `degree`.
+        first takes `n_resamples`, `studentize`, `two_sided` and a `bias_correction`, and the last
+        takes no `kernel` or `degree`.
     treated : {"above", "below"}
         The side that is assigned to treatment. It serves only to say what `at_cutoff` means.
     bandwidth : "mse", float or (float, float)
@@ -323,7 +358,8 @@ def density_test(
     elif method == "binomial":
         found = binomial_test(running, h, repairs, checked)
     else:
-        found = _permutation_test(running, h, shape, degree, repairs, checked)
+        pilot = check_correction(options, degree, running.axis)
+        found = _permutation_test(running, h, pilot, shape, degree, repairs, checked)
     if found.pvalue < 0.05 and checked.null_value == 1:
         return replace(found, notes=(*found.notes, BOUNDS_REMEDY))
     return found

@@ -97,7 +97,11 @@ class DensityProblem(Problem):
             cells = (np.abs(x) / self.step).astype(int)
             return sign * np.append(weights, 0)[cells] / np.sqrt(factor)
         u = np.abs(x) * np.where(first, factor, 1) / self.bandwidth
-        return sign * boundary_kernel(self.kernel, self.degree, u) / self.bandwidth
+        return sign * self.weights(u) / self.bandwidth
+
+    def weights(self, u: Floats) -> Floats:
+        """K* at u >= 0, which lecture 7 replaces."""
+        return boundary_kernel(self.kernel, self.degree, u)
 
     def statistic(self, null_value: float) -> Statistic:
         terms = self._by_unit(self._terms(null_value)) * (self.n / len(self.x))

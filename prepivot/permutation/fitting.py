@@ -20,6 +20,8 @@ from ..core.options import MAX_DEGREE, check_integer, check_number
 from .clusters import describe_clusters, find_nesting
 from .engine import Options, Problem
 from .means import MeanProblem
+from .nadaraya_watson import CorrectedMeans, CorrectedQuantiles, PilotWindow
+from .options import both_bandwidths, describe_correction
 from prepivot.permutation.quantile_repairs import (
     find_tie,
     flatten_if_unlike,
@@ -70,23 +72,28 @@ def _quantile_problem(
         window = pool_window(without_ties(data, tie), h, kernel, degree)
     return widen_if_lopsided(flatten_if_unlike(QuantileProblem(window, tau, tie)))
 
+# %% ../../nbs/permutation/implementation/fitting.ipynb #46f8a3b8
+def _bandwidth(
+    data: TwoSamples, quantile: Any, bandwidth: Any, kernel: Kernel, degree: int
+) -> float:
+    check_varies("y", data.y)
+    if quantile is None:
+        return select_bandwidth(data, _net_of_denominator(data), bandwidth, kernel, degree)
+    tau = check_number("quantile", quantile, above=0, below=1)
+    h = select_bandwidth(data, without_tails(data, tau), bandwidth, kernel, degree)
+    return h * quantile_widening(tau) if isinstance(bandwidth, str) else h
+
 # %% ../../nbs/permutation/implementation/fitting.ipynb #1148f255
 def local_problem(
     data: TwoSamples, quantile: Any, bandwidth: Any, kernel: Any, degree: Any
 ) -> tuple[MeanProblem | QuantileProblem, float]:
     """The problem for a mean, a ratio or a quantile, and its bandwidth."""
     shape, degree = get_kernel(kernel), check_integer("degree", degree, 0, MAX_DEGREE)
-    check_varies("y", data.y)
-    if quantile is None:
-        h = select_bandwidth(data, _net_of_denominator(data), bandwidth, shape, degree)
-        check_window(data, h, shape, degree)
-        return _mean_problem(data, h, shape, degree), h
-    tau = check_number("quantile", quantile, above=0, below=1)
-    h = select_bandwidth(data, without_tails(data, tau), bandwidth, shape, degree)
-    if isinstance(bandwidth, str):
-        h *= quantile_widening(tau)
+    h = _bandwidth(data, quantile, bandwidth, shape, degree)
     check_window(data, h, shape, degree)
-    return _quantile_problem(data, tau, h, shape, degree), h
+    if quantile is None:
+        return _mean_problem(data, h, shape, degree), h
+    return _quantile_problem(data, float(quantile), h, shape, degree), h
 
 # %% ../../nbs/permutation/implementation/fitting.ipynb #e931600b
 # All by judgement, and in standard errors of the estimated distribution function.
@@ -113,6 +120,10 @@ def _report_tie(tie: Tie, tau: float, studentize: bool) -> tuple[str, ...]:
         warn(f"{found}, next to the quantile, so the test may mislead. Instead, {remedy}")
     return ()
 
+# %% ../../nbs/permutation/implementation/fitting.ipynb #d699b693
+_UNLIKE = "the two quantile functions differ in shape"
+_LOPSIDED = "one sample alone has the nearest value of x"
+
 # %% ../../nbs/permutation/implementation/fitting.ipynb #527bc54b
 def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, ...]:
     notes = _report_tie(problem.tie, problem.tau, options.studentize) if problem.tie else ()
@@ -122,9 +133,9 @@ def _report_quantile(problem: QuantileProblem, options: Options) -> tuple[str, .
         )
     # A full list of the assignments is never widened.
     if problem.is_widened and options.studentize and not options.permutations(problem).exact:
+        cause = _UNLIKE if problem.is_unlike else _LOPSIDED
         notes += (
-            "One sample alone has the nearest value of x, so the permuted statistics are given a "
-            "spread of at least 1.",
+            f"{cause.capitalize()}, so the permuted statistics are given a spread of at least 1.",
         )
     return notes
 
@@ -135,8 +146,8 @@ def _without_repairs(
     is_spread = repaired.tie is not None and repaired.tie.width > 0
     called_for = {
         "y is tied near the quantile": is_spread,
-        "the two quantile functions differ in shape": repaired.is_flattened,
-        "one sample alone has the nearest value of x": repaired.is_widened,
+        _UNLIKE: repaired.is_flattened or repaired.is_unlike,
+        _LOPSIDED: repaired.is_widened and not repaired.is_unlike,
     }
     if causes := [cause for cause, holds in called_for.items() if holds]:
         warn(
@@ -240,6 +251,43 @@ class Fitting(NamedTuple):
     kernel: str
     degree: int
     repairs: bool = True
+    pilot: float | str | None = None  # the bandwidth of a bias correction, if there is one
+
+# %% ../../nbs/permutation/implementation/fitting.ipynb #7538d0a5
+def _with_pilot(data: TwoSamples, fitting: Fitting, bandwidth: Any) -> tuple[float, float]:
+    """The two bandwidths of a bias-corrected estimator."""
+    assert fitting.pilot is not None
+    if data.clusters is not None:
+        raise InputError("bias_correction takes no clusters. Leave it out, and leave out degree=0.")
+    if data.reflect and isinstance(bandwidth, str) and bandwidth == "ik":
+        raise InputError("At a cutoff, bandwidth='ik' is not a rule for degree=0. Use 'mse'.")
+    kernel, degree = get_kernel(fitting.kernel), 1 if data.reflect else 2
+
+    def select(given: Any, is_pilot: bool) -> float:
+        return _bandwidth(data, fitting.quantile, given, kernel, 2 * degree if is_pilot else degree)
+
+    h, pilot = both_bandwidths(bandwidth, fitting.pilot, select)
+    check_window(data, pilot, kernel, degree)
+    return h, pilot
+
+# %% ../../nbs/permutation/implementation/fitting.ipynb #b6388029
+def _widened_if_unlike(
+    plain: QuantileProblem, data: TwoSamples, pilot: float, kernel: Kernel
+) -> QuantileProblem:
+    """Flattening would change a local constant fit, so unlike shapes only widen the test."""
+    fitted = _quantile_problem(data, plain.tau, pilot, kernel, degree=1 if data.reflect else 2)
+    is_unlike = fitted.is_flattened or fitted.is_unlike
+    return replace(plain, is_widened=is_unlike, is_unlike=is_unlike)
+
+# %% ../../nbs/permutation/implementation/fitting.ipynb #de28b3ad
+def _corrected(
+    plain: MeanProblem | QuantileProblem, data: TwoSamples, h: float, pilot: float, kernel: Kernel
+) -> Problem:
+    if isinstance(plain, MeanProblem):
+        return CorrectedMeans(PilotWindow.of(data, h, pilot, kernel))
+    if plain.tie and plain.tie.width:
+        data = without_ties(data, plain.tie)
+    return CorrectedQuantiles(PilotWindow.of(data, h, pilot, kernel), plain.tau, plain.is_widened)
 
 # %% ../../nbs/permutation/implementation/fitting.ipynb #08a10ab6
 def _tested(problem: MeanProblem | QuantileProblem, data: TwoSamples) -> Problem:
@@ -255,11 +303,15 @@ def run_local_test(
     """The test for two samples, which were taken from `source`."""
     data = data.in_order()
     data = replace(data, columns=np.array([undo_single_precision(each) for each in data.columns]))
-    if isinstance(fitting.bandwidth, str):
+    if isinstance(fitting.bandwidth, str) or isinstance(fitting.pilot, str):
         data = replace(data, near=near_range(sorted_sample(data.x, data.x), at=0.0))
         warn_of_far_values(source.columns, source.point, data.near, source.axis)
-    bandwidth = source.axis.distance(fitting.bandwidth)
+    bandwidth, pilot = source.axis.distance(fitting.bandwidth), None
+    if fitting.pilot is not None:
+        bandwidth, pilot = _with_pilot(data, fitting, bandwidth)
     problem, h = local_problem(data, fitting.quantile, bandwidth, fitting.kernel, fitting.degree)
+    if isinstance(problem, QuantileProblem) and pilot is not None:
+        problem = _widened_if_unlike(problem, data, pilot, get_kernel(fitting.kernel))
     if isinstance(problem, QuantileProblem) and not fitting.repairs:
         problem = _without_repairs(problem, data, h, get_kernel(fitting.kernel))
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
@@ -270,6 +322,9 @@ def run_local_test(
     _warn_of_rows(data, source, fitting, h)
 
     labels, tested = problem.window.labels, _tested(problem, data)
+    if pilot is not None:
+        tested = _corrected(problem, data, h, pilot, get_kernel(fitting.kernel))
+        notes += (describe_correction(pilot),)
     if isinstance(problem, MeanProblem) and not has_far_outcomes:
         warn_if_skewed(problem.window, data, _net_of_denominator(data))
     if problem.window.clusters is not None:

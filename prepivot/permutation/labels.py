@@ -41,7 +41,8 @@ class Tails:
 def tie_tolerance(reference: Floats) -> float:
     """The distance within which two statistics are equal."""
     finite = np.abs(reference[np.isfinite(reference)])
-    return 1e-9 * float(np.quantile(finite, 0.9)) if finite.size else 0.0
+    last_decile = math.ceil(0.9 * (finite.size - 1))
+    return 1e-9 * float(np.partition(finite, last_decile)[last_decile]) if finite.size else 0.0
 
 # %% ../../nbs/permutation/01_exact_tests.ipynb #19733751
 class _Counts(NamedTuple):

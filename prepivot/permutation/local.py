@@ -25,6 +25,7 @@ from prepivot.permutation.options import (
     PERMUTATION_ARGUMENTS,
     LocalOptions,
     RepairOptions,
+    check_correction,
     check_options,
 )
 from .result import PermutationResult
@@ -76,10 +77,11 @@ def sides_of(
     )
 
 # %% ../../nbs/permutation/implementation/local.ipynb #c20dca6f
-def _fitting(quantile: float | None, options: LocalOptions) -> Fitting:
+def _fitting(quantile: float | None, options: LocalOptions, axis: Axis) -> Fitting:
     repairs = check_flag("repairs", options.get("repairs", True))
     degree = cast(int, options["degree"])  # it is checked with the window
-    return Fitting(quantile, options["bandwidth"], options["kernel"], degree, repairs)
+    pilot = check_correction(options, degree, axis)
+    return Fitting(quantile, options["bandwidth"], options["kernel"], degree, repairs, pilot)
 
 # %% ../../nbs/permutation/implementation/local.ipynb #a5e11be0
 class _QuantileOptions(LocalOptions, RepairOptions, total=False):
@@ -134,7 +136,7 @@ def rd_permutation_test(
     what = "the mean" if quantile is None else f"the {quantile} quantile"
     title = f"the jump in {what} of {label_of('y', y)} at {label_of('x', x)} = {axis.show(point)}"
     sides = sides_of(columns, point, axis, assignment)
-    return run_local_test(sides, source, _fitting(quantile, options), checked, title)
+    return run_local_test(sides, source, _fitting(quantile, options, axis), checked, title)
 
 # %% ../../nbs/permutation/implementation/local.ipynb #0e168335
 def groups_of(columns: Columns, at: float, groups: Any = None) -> TwoSamples:
@@ -174,7 +176,7 @@ def _compare(
     outcome = " over ".join(label_of(name, item) for name, item in variables.items() if name != "x")
     title = f"{what} of {outcome} at {label_of('x', variables['x'])} = {axis.show(point)}, "
     title += " less ".join(name.replace("Group", "group", 1) for name in samples.names)
-    return run_local_test(samples, source, _fitting(quantile, options), checked, title)
+    return run_local_test(samples, source, _fitting(quantile, options, axis), checked, title)
 
 # %% ../../nbs/permutation/implementation/local.ipynb #dd984329
 @documented(PERMUTATION_ARGUMENTS, LOCAL_ARGUMENTS)

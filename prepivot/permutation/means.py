@@ -167,9 +167,9 @@ class ClusterSums:
         return np.array(fits), np.array(scores)
 
 # %% ../../nbs/permutation/03_conditional_means.ipynb #4916ebed
-def lines_of(window: Window, columns: Floats, batch: Labels) -> Lines:
+def lines_of(found: SampleFits) -> Lines:
     """The statistic of the first column plus t times the second; a third is the denominator."""
-    (a, b), v = contrast(fit_samples(window, columns, batch), is_ratio=len(columns) == 3)
+    (a, b), v = contrast(found, is_ratio=found.fits.shape[1] == 3)
     return Lines(a, b, v0=v[0, 0], v1=v[0, 1], v2=v[1, 1])
 
 # %% ../../nbs/permutation/03_conditional_means.ipynb #9e07c846
@@ -195,8 +195,12 @@ class MeanProblem(Problem):
         denominator = self.window.denominator
         return np.array(numerators if denominator is None else [*numerators, denominator])
 
+    def fit(self, columns: Floats, batch: Labels) -> SampleFits:
+        """The estimator, which lecture 7 replaces."""
+        return fit_samples(self.window, columns, batch)
+
     def _evaluate(self, columns: Floats, batch: Labels) -> Differences:
-        values, covariances = contrast(fit_samples(self.window, columns, batch), self._is_ratio)
+        values, covariances = contrast(self.fit(columns, batch), self._is_ratio)
         return Differences(values[0], covariances[0, 0])
 
     def statistic(self, null_value: float) -> Statistic:
@@ -205,7 +209,11 @@ class MeanProblem(Problem):
 
     def lines(self, estimate: float, error: float, options: Options) -> Lines:
         columns = self._over_denominator([self._outcome(estimate) / error, self._shift])
-        evaluate, permutations = partial(lines_of, self.window, columns), options.permutations(self)
+        permutations = options.permutations(self)
+
+        def evaluate(batch: Labels) -> Lines:
+            return lines_of(self.fit(columns, batch))
+
         lines = Lines._make(
             evaluate_all(evaluate, self.window.unit_labels, permutations, options.progress)
         )

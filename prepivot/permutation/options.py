@@ -4,14 +4,25 @@
 
 # %% auto #0
 __all__ = ['PERMUTATION_ARGUMENTS', 'LOCAL_ARGUMENTS', 'ResamplingOptions', 'PermutationOptions', 'check_options',
-           'RepairOptions', 'LocalOptions']
+           'RepairOptions', 'CorrectionOptions', 'check_correction', 'both_bandwidths', 'describe_correction',
+           'LocalOptions']
 
 # %% ../../nbs/permutation/implementation/options.ipynb #1bc2d115
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypedDict
 
+from ..core.axis import Axis
+from ..core.errors import InputError
 from ..core.front_door import Default, defaults_of
 from ..core.kernels import KernelName
-from ..core.options import check_choice, check_flag, check_number, check_resamples
+from prepivot.core.options import (
+    MAX_DEGREE,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_resamples,
+)
 from ..core.streams import as_generator
 from ..core.types import Distance, Integer, Seed, Variable
 from .engine import Options
@@ -77,6 +88,51 @@ class RepairOptions(TypedDict, total=False):
 
     repairs: Annotated[bool, Default(True)]
 
+# %% ../../nbs/permutation/implementation/options.ipynb #22edd904
+class CorrectionOptions(TypedDict, total=False):
+    """The keywords of the bias-corrected Nadaraya-Watson estimator."""
+
+    bias_correction: Annotated[bool, Default(False)]
+    pilot_bandwidth: Annotated[Distance | None, Default(None)]
+
+# %% ../../nbs/permutation/implementation/options.ipynb #36926b8d
+def check_correction(options: CorrectionOptions, degree: Any, axis: Axis) -> float | str | None:
+    """The pilot bandwidth, or "mse" if it is to be selected. None if there is no correction."""
+    given = options["pilot_bandwidth"]
+    if not check_flag("bias_correction", options["bias_correction"]):
+        if given is not None:
+            raise InputError("pilot_bandwidth is used only with degree=0 and bias_correction=True.")
+        return None
+    if check_integer("degree", degree, 0, MAX_DEGREE):
+        raise InputError(
+            "bias_correction is for the Nadaraya-Watson estimator, so pass degree=0 with it. The "
+            "default degree needs none: it is a line corrected by a quadratic."
+        )
+    return (
+        "mse" if given is None else check_number("pilot_bandwidth", axis.distance(given), above=0)
+    )
+
+# %% ../../nbs/permutation/implementation/options.ipynb #7d736d25
+def both_bandwidths(
+    bandwidth: Any, pilot: float | str, select: Callable[[Any, bool], float]
+) -> tuple[float, float]:
+    """The main and the pilot bandwidth.
+
+    `select` takes either as it was given, and whether it is the pilot. One that is selected gives
+    way to the other, since the pilot may not be the narrower.
+    """
+    h, b = select(bandwidth, False), select(pilot, True)
+    if h <= b or isinstance(pilot, str):
+        return h, max(h, b)
+    if isinstance(bandwidth, str):
+        return b, b
+    raise InputError(f"pilot_bandwidth ({b:.4g}) must be at least the bandwidth ({h:.4g}).")
+
+# %% ../../nbs/permutation/implementation/options.ipynb #2691877b
+def describe_correction(pilot: float) -> str:
+    """The result's note."""
+    return f"Bias-corrected Nadaraya-Watson estimator, with the pilot bandwidth {pilot:.4g}."
+
 # %% ../../nbs/permutation/implementation/options.ipynb #c19d2a10
 class _FittingOptions(TypedDict, total=False):
     bandwidth: Annotated[Literal["mse", "ik"] | Distance, Default("mse")]
@@ -86,7 +142,7 @@ class _FittingOptions(TypedDict, total=False):
     weights: Annotated[Variable | None, Default(None)]
 
 # %% ../../nbs/permutation/implementation/options.ipynb #7a0dda56
-class LocalOptions(_FittingOptions, PermutationOptions, total=False):
+class LocalOptions(_FittingOptions, CorrectionOptions, PermutationOptions, total=False):
     """The keywords of a test at a point."""
 
 # %% ../../nbs/permutation/implementation/options.ipynb #480e64ec
@@ -112,6 +168,13 @@ bandwidth : {"mse", "ik"} or float
     so that the fit has no leading bias. Only at a given bandwidth can the test be exact.
 degree : int
     The degree of the local polynomial, from 0 to 6.
+bias_correction : bool
+    With `degree=0`, subtract an estimate of the bias from the local average. That is the
+    bias-corrected Nadaraya-Watson estimator of Bertanha and Chung's Propositions 3.1 to 3.4. A
+    rule then selects the bandwidth for the local average itself.
+pilot_bandwidth : float
+    With `bias_correction`, the bandwidth of the fit from which the bias is estimated. It is at
+    least `bandwidth`. By default it is selected, and only at a given one can the test be exact.
 repairs : bool
     Apply our additions to the paper's test of a quantile, when the data call for them: tied
     outcomes are spread, quantile functions of different shapes are made flat, and a narrow

@@ -20,14 +20,17 @@ from ..smoothing.ties import Tie, spread_ties, tie_near
 
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #5dfce0eb
 # Both by judgement.
-_FEWEST_FOR_WALD = 30  # observations of each sample in the window, as the Wald test is asymptotic
+_FEWEST_TO_FLATTEN = 30  # observations of each sample in the window
 _SHAPE_LEVEL = 0.001  # about the share of samples from one distribution that lose the exact test
 
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #13340d20
 def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
-    """The problem with each quantile function made flat, if the two clearly differ in shape."""
+    """The problem with each quantile function made flat, if the two clearly differ in shape.
+
+    In a small window its permutations are widened instead.
+    """
     window, degree = problem.window, problem.window.degree
-    if degree == 0 or min(np.bincount(window.labels, minlength=2)) < _FEWEST_FOR_WALD:
+    if degree == 0:
         return problem
     variance, y = problem.observed()[0].variances.item(), window.y
     if not variance > 0:
@@ -45,6 +48,8 @@ def flatten_if_unlike(problem: QuantileProblem) -> QuantileProblem:
     gap, covariance = slopes[1] - slopes[0], noise[1:, 1:] / noise[0, 0]
     if chdtrc(degree, gap @ np.linalg.solve(covariance, gap)) > _SHAPE_LEVEL:
         return problem
+    if min(np.bincount(window.labels)) < _FEWEST_TO_FLATTEN:
+        return replace(problem, is_widened=True, is_unlike=True)
     flat = y - unit * np.sum(slopes[window.labels] * powers[1:].T, axis=1)
     return replace(problem, window=replace(window, columns=flat[None]), is_flattened=True)
 
@@ -67,7 +72,7 @@ def widen_if_lopsided(problem: QuantileProblem) -> QuantileProblem:
         and (tied == tied[0]).all()
         and share ** len(tied) < _ONE_SAMPLE_LEVEL
     )
-    return replace(problem, is_widened=bool(is_lopsided))
+    return replace(problem, is_widened=problem.is_widened or bool(is_lopsided))
 
 # %% ../../nbs/permutation/implementation/quantile_repairs.ipynb #0286bf05
 def find_tie(window: Window, tau: float) -> Tie | None:

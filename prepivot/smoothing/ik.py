@@ -20,7 +20,7 @@ from .covariates import CovariateRegression
 from .fits import FLAT, Frame, local_fit, power_sums
 from .sample import UNWEIGHTED, Sample
 from .selection import without_covariates
-from .trials import Side, make_usable, widen
+from .trials import Side, check_support, make_usable, widen
 
 # %% ../../nbs/smoothing/implementation/ik.ipynb #da3e47a2
 # From Imbens and Kalyanaraman (2012): the constants of steps 1, 2 and 3, and of the regularisation.
@@ -117,6 +117,7 @@ class _Constants(NamedTuple):
 
 # %% ../../nbs/smoothing/implementation/ik.ipynb #d634816b
 def _group_constants(group: Sample, kernel: Kernel) -> _Constants:
+    check_support(group, 1, "in a group")
     uniform, n = KERNELS["uniform"], len(group)
     first_window = widen(group, 0.0, _FIRST_WINDOW * group.x.std(ddof=1) * n**-0.2, kernel, 4)
     near = group[group.window(0.0, first_window, kernel)]

@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['TobitDesign', 'population_constants', 'population_bandwidths', 'coverage_outcomes', 'rule_outcomes',
-           'selected_outcomes', 'default_outcomes', 'variance_outcomes']
+           'selected_outcomes', 'default_outcomes', 'variance_outcomes', 'subsample_outcomes']
 
 # %% ../../nbs/studies/derivative_study.ipynb #6ec06c11
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from prepivot.derivatives.bandwidths import (
     bias_constant,
     select_bandwidth,
 )
-from ..derivatives.moments import pair_moments
+from ..derivatives.moments import Moments, pair_moments
 from ..derivatives.pairs import GAUSSIAN_FACTORS, sorted_pairs
 from prepivot.derivatives.variances import (
     VARIANCES,
@@ -103,6 +103,47 @@ def population_bandwidths(design: TobitDesign, order: int) -> dict[str, float]:
     shape = sorted_pairs(np.zeros(design.n), np.zeros((design.n, 2)), order, components=1)
     return {rule: constants.bandwidth(rule, shape, np.inf) for rule in ("mse", "nr", "ccj")}
 
+# %% ../../nbs/studies/derivative_study.ipynb #183c9a49
+def _studentised(name: str, moments: Moments, bias: Floats) -> Studentised:
+    """One of the three, from the moments of the sample, which come first, and of some resamples."""
+    n, theta = moments.size, moments.theta
+    v = robust_variance(moments).covariances if name == "CCJ" else moments.sigma / n
+    draws = Draws(theta[1:] - theta[0] * (1 - 1 / n), v[1:], 0, 0)
+    return Studentised(theta[0], v[0], bias if name == "NR" else np.zeros_like(bias), draws)
+
+# %% ../../nbs/studies/derivative_study.ipynb #75fabdf7
+_LEVEL, _FIRST = 0.95, np.eye(1)  # of the intervals, which are for the first derivative
+_NEGLIGIBLE = 1e-5  # by judgement: the standard error of a simulated coverage is 400 times this
+
+# %% ../../nbs/studies/derivative_study.ipynb #8f26a55e
+def _covers(law: Studentised, truth: float) -> bool:
+    (low,), (high,), _ = law.intervals(_FIRST, _LEVEL)
+    return bool(low <= truth <= high)
+
+# %% ../../nbs/studies/derivative_study.ipynb #cecac711
+def _verdict(law: Studentised, truth: float, n_resamples: int) -> bool | None:
+    """Whether the interval from `n_resamples` draws covers; None if those so far do not tell."""
+    own, draws = (law.estimate - truth) / law.errors(_FIRST), law.statistics(_FIRST)
+    if len(draws) == n_resamples:
+        return _covers(law, truth)
+    fewest = min(np.sum(draws < own), np.sum(draws > own))
+    rank = math.floor((1 - _LEVEL) / 2 * (n_resamples + 1) + 1e-9)
+    if fewest > rank:
+        return True
+    ways = sum(
+        math.comb(len(draws), seen) * math.comb(n_resamples - len(draws), rank - seen)
+        for seen in range(fewest + 1)
+    )
+    return False if ways / math.comb(n_resamples, rank) < _NEGLIGIBLE else None
+
+# %% ../../nbs/studies/derivative_study.ipynb #8bc767fd
+def _joined(batches: list[Moments]) -> Moments:
+    fields = ((each.theta, each.sigma, each.quadratic) for each in batches)
+    return Moments(batches[0].size, *map(np.concatenate, zip(*fields, strict=True)))
+
+# %% ../../nbs/studies/derivative_study.ipynb #1cfea22b
+_BATCH_ENDS = (0.1, 0.21, 0.35, 0.6)  # shares of the resamples, chosen for speed
+
 # %% ../../nbs/studies/derivative_study.ipynb #807f49f9
 def coverage_outcomes(
     design: tuple[TobitDesign, int, list[float]], rng: np.random.Generator, n_resamples: int
@@ -113,19 +154,23 @@ def coverage_outcomes(
     pairs, truth = sorted_pairs(y, x, order, components=1), model.truth
     counts = draw_counts(model.n, model.n, n_resamples + 1, rng)
     counts[:, 0] = 1  # the first "resample" is the sample itself
+    ends = sorted({1 + math.ceil(share * n_resamples) for share in _BATCH_ENDS})
+    parts = [np.ascontiguousarray(part) for part in np.hsplit(counts, ends) if part.size]
     outcomes = {}
     for h in bandwidths:
-        moments, bias = pair_moments(pairs, h, counts), bias_constant(pairs, 1.2 * h) * h**order
-        theta, plain = moments.theta, moments.sigma / model.n
-        deviations = theta[1:] - theta[0] * (1 - 1 / model.n)
-        robust, no_bias = robust_variance(moments).covariances, np.zeros_like(bias)
-        cases = {"PSS": (plain, no_bias), "NR": (plain, bias), "CCJ": (robust, no_bias)}
-        for name, (v, correction) in cases.items():
-            for kind, draws in (("bootstrap", Draws(deviations, v[1:], 0, 0)), ("normal", None)):
-                law = Studentised(theta[0], v[0], correction, draws)
-                low, high, _ = law.intervals(np.eye(1), 0.95)
-                outcomes[f"{kind}|{name}|{h}"] = float(low[0] <= truth <= high[0])
-    return outcomes
+        bias = bias_constant(pairs, 1.2 * h) * h**order
+        unsettled, batches = ["PSS", "NR", "CCJ"], []
+        for part in parts:
+            batches.append(pair_moments(pairs, h, part, quadratic="CCJ" in unsettled))
+            for name in unsettled.copy():
+                law = _studentised(name, _joined(batches), bias)
+                if (verdict := _verdict(law, truth, n_resamples)) is not None:
+                    outcomes[f"bootstrap|{name}|{h}"] = float(verdict)
+                    outcomes[f"normal|{name}|{h}"] = float(_covers(replace(law, draws=None), truth))
+                    unsettled.remove(name)
+            if not unsettled:
+                break
+    return dict(sorted(outcomes.items()))
 
 # %% ../../nbs/studies/derivative_study.ipynb #63ac9f13
 def rule_outcomes(
@@ -185,3 +230,20 @@ def variance_outcomes(
             squares = draws.deviations.ravel() ** 2 / draws.covariances.ravel()
             outcomes[f"{variance}|{name}"] = float(squares.mean())
     return outcomes
+
+# %% ../../nbs/studies/derivative_study.ipynb #bddc7b43
+def subsample_outcomes(
+    design: tuple[TobitDesign, float, int], rng: np.random.Generator, n_resamples: int
+) -> dict[str, float]:
+    """For a model, a bandwidth and a subsample size: means over the robust statistic's draws."""
+    model, h, size = design
+    pairs = sorted_pairs(*model.draw(rng), 2, components=1)
+    draws = bootstrap_draws(pairs, h, "robust", size, n_resamples, rng)
+    squares, variances = draws.deviations.ravel() ** 2, draws.covariances.ravel()
+    return {
+        "mean square": float(np.mean(squares / variances)),
+        "beyond 1.96": float(np.mean(squares > 1.96**2 * variances)),
+        "squared deviation": float(squares.mean()),
+        "variance": float(variances.mean()),
+        "variation": float(variances.std(ddof=1) / variances.mean()),
+    }

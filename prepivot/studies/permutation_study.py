@@ -15,11 +15,18 @@ from ..core.kernels import KERNELS
 from ..core.normal import normal_pvalue
 from ..core.progress import batches
 from ..permutation.comparators import resampled_pvalue, subsamples, wild_bootstraps
-from ..permutation.engine import Differences, Lines, evaluate_all, permute, standardise
+from prepivot.permutation.engine import (
+    Differences,
+    Lines,
+    Problem,
+    evaluate_all,
+    permute,
+    standardise,
+)
 from ..permutation.fitting import local_problem
 from ..permutation.labels import Labels, Permutations, Tails, permutation_pvalue
-from ..permutation.means import lines_of
-from ..permutation.windows import TwoSamples, pool_window
+from ..permutation.means import fit_samples, lines_of
+from ..permutation.windows import TwoSamples, pool_window, select_bandwidth
 
 # %% ../../nbs/studies/permutation_study.ipynb #e8facd4a
 @dataclass(frozen=True)
@@ -49,6 +56,12 @@ RIVALS = {"SB": wild_bootstraps, "SS": subsamples}
 # %% ../../nbs/studies/permutation_study.ipynb #a6decaf3
 _KERNEL, _EQUAL_TAILS = KERNELS["triangular"], Tails(two_sided="equal-tailed")
 
+# %% ../../nbs/studies/permutation_study.ipynb #0ac53235
+def _quadratic_problem(data: TwoSamples, bandwidth: str | float) -> tuple[Problem, float]:
+    if bandwidth == "ik-numerator":
+        bandwidth = select_bandwidth(data, data.y, "ik", _KERNEL, 2)
+    return local_problem(data, None, bandwidth, "triangular", 2)
+
 # %% ../../nbs/studies/permutation_study.ipynb #bb0266f5
 def _permutation_pvalues(values: Differences, tails: Tails) -> dict[str, float]:
     """From the differences of some labellings, of which the first is the observed one."""
@@ -69,7 +82,7 @@ def rival_pvalues(
     two_sided: str = "absolute",
 ) -> dict[str, float]:
     """The p-value of each test of equality, from a local quadratic fit."""
-    problem, h = local_problem(data, None, bandwidth, "triangular", 2)
+    problem, h = _quadratic_problem(data, bandwidth)
     statistic, seed = problem.statistic(0.0), int(rng.integers(1 << 62))
     permutations = Permutations(problem.n, problem.n_first, n_resamples, seed, may_list=False)
     values = permute(statistic, permutations, False)
@@ -111,7 +124,7 @@ def size_outcomes(
     """Whether each of the five tests rejects."""
     groups, bandwidth = design
     data = groups.draw(rng)
-    problem, h = local_problem(data, None, bandwidth, "triangular", 2)
+    problem, h = _quadratic_problem(data, bandwidth)
     statistic, seed = problem.statistic(0.0), int(rng.integers(1 << 62))
     permutations = Permutations(problem.n, problem.n_first, n_resamples, seed, may_list=False)
 
@@ -136,17 +149,20 @@ def size_outcomes(
 
 # %% ../../nbs/studies/permutation_study.ipynb #3c1cade7
 def power_outcomes(
-    design: tuple[GroupDesign, list[float]], rng: np.random.Generator, n_resamples: int
+    design: tuple[GroupDesign, list[float]],
+    rng: np.random.Generator,
+    n_resamples: int,
+    bandwidth: str | float = "mse",
 ) -> dict[str, float]:
     """For some true differences, the p-value of each studentised test, as "test|difference"."""
     groups, differences = design
     data = groups.draw(rng)
-    _, h = local_problem(data, None, "mse", "triangular", 2)
+    _, h = _quadratic_problem(data, bandwidth)
     window, seed = pool_window(data, h, _KERNEL, 2), int(rng.integers(1 << 62))
     columns = np.insert(window.columns, 1, window.labels == 0, axis=0)
 
     def evaluate(batch: Labels) -> Lines:
-        return lines_of(window, columns, batch)
+        return lines_of(fit_samples(window, columns, batch))
 
     permutations = Permutations(window.n, window.n_first, n_resamples, seed, may_list=False)
     a, b, v0, v1, v2 = evaluate_all(evaluate, window.labels, permutations, progress=False)

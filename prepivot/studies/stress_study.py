@@ -289,12 +289,11 @@ def _power(trial: Trial) -> bool:
     return not _rejects(fit(y + added * (trial.x >= cutoff)))
 
 # %% ../../nbs/studies/stress_study.ipynb #95757abd
-def _rd_permutation(trial: Trial, quantile: float | None) -> bool:
+def _rd_permutation(trial: Trial, quantile: float | None, **options: Any) -> bool:
     cutoff, above = trial.data.cutoff, trial.true_x >= trial.data.cutoff
     y = trial.outcome(1.5 * trial.effect * above, noisier=above)
-    return _rejects(
-        rd_permutation_test(y, trial.x, cutoff=cutoff, quantile=quantile, **trial.options)
-    )
+    options |= trial.options
+    return _rejects(rd_permutation_test(y, trial.x, cutoff=cutoff, quantile=quantile, **options))
 
 # %% ../../nbs/studies/stress_study.ipynb #1d6d98a3
 def _density(trial: Trial, method: Any = "permutation") -> bool:
@@ -468,6 +467,11 @@ _LATER_METHODS: dict[str, dict[str, Callable[[Trial], bool]]] = {  # by the row 
     },
     "rd_randomization": {"rd_randomization, fuzzy": _fuzzy_randomization},
     "local_regression, honest": {"local_regression, band": _band, "compare_curves": _two_curves},
+    "rd_permutation_test, median": {
+        "rd_permutation_test, Nadaraya-Watson": partial(
+            _rd_permutation, quantile=None, degree=0, bias_correction=True
+        )
+    },
     "density_test": {
         f"density_test, {method}": partial(_density, method=method)
         for method in ("cjm", "binomial")
@@ -497,7 +501,7 @@ def kinds_for(method: str) -> tuple[str, ...]:
         left_out = (attrition,)
     elif method == "rd_permutation_test, median":
         left_out = (rare,)
-    elif method == "rd, serial":
+    elif method in ("rd, serial", "rd_permutation_test, Nadaraya-Watson"):
         left_out = (CLUSTERS_GIVEN,)
     return tuple(kind for kind in ALL_KINDS if kind not in left_out)
 

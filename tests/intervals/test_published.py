@@ -27,6 +27,20 @@ def test_reference_values(request, name, h, residuals, expected):
     assert_allclose(numbers(found), expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("name", ["mplp", "mPLP", "MPLP"])
+def test_mplp_with_hc3_is_the_authors_r_package(head_start, name):
+    """The values are those of mPLPrd 1.01."""
+    found = pp.rd(*head_start, bandwidth=6.951, method=name, residuals="hc3")
+    assert_allclose(numbers(found), [-2.382336341994, -2.749085418433, 1.293663632889], atol=1e-8)
+
+
+def test_mplp_is_ll_wherever_a_method_is_taken(lee):
+    for function in (pp.rd, pp.local_regression, pp.rd_quantiles):
+        assert repr(function(*lee, method="mPLP")) == repr(function(*lee, method="ll"))
+    with pytest.raises(pp.InputError, match="mplp"):
+        pp.rd(*lee, method="plp")
+
+
 def test_bias_ratios(head_start):
     found = pp.rd(*head_start, bandwidth=6.951)
     assert_allclose(found.bias_ratio, [1.477167729882, 1.537562561561], rtol=0, atol=1e-8)

@@ -133,6 +133,8 @@ pp.rd_permutation_test(y, x, quantile=0.5, bandwidth="ik", treated="below", repa
 pp.rd_permutation_test(y, x, treated="left")  # wrong
 pp.density_test("x", data=frame, cutoff=3, null_value=1.1, bandwidth=2)
 pp.density_test(x, bandwidth="ik")  # wrong
+pp.density_test(x, degree=0, bias_correction=True, pilot_bandwidth=0.5)
+pp.rd_permutation_test(y, x, degree=0, bias_correction=True, pilot_bandwidth="wide")  # wrong
 assert_type(pp.density_test(x, method="cjm", bandwidth=(1, 2)), pp.CJMResult)
 pp.density_test(x, method="binomial").windows()
 pp.density_test(x, method="cjm", n_resamples=9)  # wrong

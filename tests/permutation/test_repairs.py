@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import prepivot as pp
+from tests.chance import margin
 
 RNG = np.random.default_rng(0)
 X, NOISE = RNG.uniform(-1, 1, 3000), RNG.normal(size=3000)
@@ -58,3 +59,17 @@ def test_a_refusal_for_ties_names_the_repair():
     y = np.round(2 + x + 0.3 * rng.normal(size=2000))
     with pytest.raises(pp.InputError, match="leave out repairs=False"):
         pp.compare_quantiles(y, x, group, at=0, bandwidth=0.2, repairs=False, n_resamples=19)
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+def test_a_steep_curve_in_a_small_window_keeps_its_level():
+    design, rng = pp.designs.JUMP_DESIGNS["ludwig-miller"], np.random.default_rng(0)
+    options = {"quantile": 0.5, "null_value": design.truth, "n_resamples": 99, "rng": rng}
+    found = [
+        pp.rd_permutation_test(*design.draw(rng), bandwidth=0.08, **options) for _ in range(400)
+    ]
+    assert np.mean([each.pvalue <= 0.05 for each in found]) < 0.05 + margin(0.05, 400)
+    assert (
+        np.mean(["differ in shape, so the permuted" in " ".join(each.notes) for each in found])
+        > 0.5
+    )
