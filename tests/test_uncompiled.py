@@ -34,8 +34,10 @@ def on(table, method, *variables, **options):
 
 # Each call, with the loops that it is there for.
 CALLS = {
-    "dot _pack _untangle _locate _add_power_sums _read_out fill_weights fit_block spread_block "
+    "dot extremes _pack _untangle locate add_power_sums read_out fill_weights quick_trial "
+    "fit_block spread_block "
     "fill_neighbour_residuals _fill_period_means": partial(pp.rd, "y", "x", data=TABLE),
+    "factor_gram": partial(pp.rd, "y", "x", data=TABLE, covariates=["z", "village"]),
     "_area": partial(pp.rd, "y", "x", data=TABLE, method="honest"),
     "_add_chosen": on(TABLE, pp.rd, "y", "x", n_resamples=199),
     "_draw_labels _fit_samples _fill_fit_weights": on(SMALL, pp.rd_permutation_test, "y", "x"),

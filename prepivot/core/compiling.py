@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Integers', 'Flags', 'compiled', 'lean', 'together', 'summed', 'choose', 'scratch_zeros', 'inlined', 'Loop',
-           'dot']
+           'dot', 'extremes']
 
 # %% ../../nbs/core/compiling.ipynb #61311433
 import functools
@@ -273,3 +273,17 @@ def dot(a: Floats, b: Floats) -> float:
     for i in together(len(a)):
         total += summed(a[i] * b[i])
     return total
+
+# %% ../../nbs/core/compiling.ipynb #da8a1ff2
+def _extremes_in_numpy(values: Floats) -> tuple[float, float]:
+    return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+# %% ../../nbs/core/compiling.ipynb #171d9b17
+@lean(budget=FITS, pace=0.005, in_numpy=_extremes_in_numpy)
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest value, or NaN if any is. For a short vector it beats NumPy."""
+    low, high, is_known = np.inf, -np.inf, True
+    for value in values:
+        low, high = value if value < low else low, value if value > high else high
+        is_known &= value == value
+    return (low, high) if is_known else (np.nan, np.nan)

@@ -101,8 +101,12 @@ def cause_of(message: str) -> str:
 def gather_warnings() -> Iterator[list[str]]:
     """Hold back warnings until the work is done; then issue one for each cause, and list those."""
     issued: list[str] = []
-    with collect_warnings() as messages:
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)  # as `collect_warnings` does, for less time
+    try:
         yield issued
+    finally:
+        _COLLECTED.reset(token)
     causes: dict[str, str] = {}
     for message in messages:
         causes.setdefault(cause_of(message), message)

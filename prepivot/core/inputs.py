@@ -230,7 +230,7 @@ def read_columns(
 
     n = kept = len(next(iter(values.values())))
     positions = everyone = None
-    suspect = {name: column for name, column in values.items() if not np.isfinite(column).all()}
+    suspect = {name: v for name, v in values.items() if np.count_nonzero(np.isfinite(v)) < n}
     if suspect:
         complete = ~np.any([np.isnan(column) for column in suspect.values()], axis=0)
         for name, column in suspect.items():

@@ -15,12 +15,15 @@ def normal_cdf(z: float) -> float:
     """The standard normal distribution function, accurate far into the left tail."""
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
+# %% ../../nbs/core/normal.ipynb #ba209db9
+_STANDARD = NormalDist()
+
 # %% ../../nbs/core/normal.ipynb #41a68832
 def normal_quantile(probability: float) -> float:
     """The inverse of `normal_cdf`."""
     if not 0 < probability < 1:
         return math.copysign(math.inf, probability - 0.5)
-    return NormalDist().inv_cdf(probability)
+    return _STANDARD.inv_cdf(probability)
 
 # %% ../../nbs/core/normal.ipynb #c1d84275
 def normal_interval(centre: float, error: float, level: float) -> tuple[float, float]:

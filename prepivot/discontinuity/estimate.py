@@ -42,6 +42,9 @@ def set_columns(pieces: Sequence[Pair]) -> dict[str, float]:
     ends = {"low": pieces[0][0], "high": pieces[-1][1], "gap_low": gap[0], "gap_high": gap[1]}
     return {f"anderson_rubin_{name}": end for name, end in ends.items()}
 
+# %% ../../nbs/discontinuity/implementation/estimate.ipynb #901d8812
+_EVERYWHERE = (-math.inf, math.inf)
+
 # %% ../../nbs/discontinuity/implementation/estimate.ipynb #c87ce3f7
 @documented(INTERVAL_FIELDS)
 @dataclass(frozen=True, repr=False, eq=False)
@@ -151,6 +154,7 @@ class RDEstimate:
     learner: str | None = None
     variance_saved: float | None = None
     _learning: LearnerUse | None = None
+    _is_selected_alone: bool = False  # a rule chose the bandwidths, for this estimate and no other
 
     @property
     def _observed(self) -> Discontinuity:
@@ -288,11 +292,27 @@ class RDEstimate:
         """Robust bias correction at the same bandwidth, with rdrobust's pilot and residuals."""
         return self._again(self.settings.of_peer("rbc"), self._chosen.for_rbc).inference
 
+    def _has_rdrobusts_bandwidths(self, request: Request) -> bool:
+        """Whether its rule is the one that was run already, on the same problem."""
+        sample, settings = self._design.sample, self.settings
+        is_plain = not (sample.has_covariates or sample.clusterings or sample.treatment is not None)
+        return (
+            is_plain
+            and request == self._request
+            and not (settings.serial or settings.bounds_bias)
+            and self._is_selected_alone
+            and near_range(sample, at=0.0) == _EVERYWHERE
+        )
+
     @cached_property
     def _rdrobust_fit(self) -> tuple[Inference, BothSides]:
         """What rdrobust gives for the same call, and its bandwidths."""
         settings = self.settings.of_peer("rdrobust")
-        used = choose_bandwidths(self._request.for_rdrobust(), None, self._design, settings).used
+        request = self._request.for_rdrobust()
+        if self._has_rdrobusts_bandwidths(request):
+            used = self._chosen.for_rbc
+        else:
+            used = choose_bandwidths(request, None, self._design, settings).used
         return self._again(settings, used).inference, used
 
     @property

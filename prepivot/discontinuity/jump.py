@@ -157,7 +157,6 @@ def estimate_jumps(design: Discontinuity, bandwidths: BothSides, settings: Setti
     if design.observed is not None:  # whether an event is rare is seen in the observed outcome
         pairs = zip(jumps.limits, design.observed.sides, strict=True)
         jumps = jumps._replace(limits=[replace(v, fit=replace(v.fit, sample=s)) for v, s in pairs])
-    return jumps._replace(
-        outcome=jumps.outcome.settled(settings, jumps.limits),
-        treatment=jumps.treatment and jumps.treatment.settled(settings),
-    )
+    outcome, treatment, limits, use, joint = jumps
+    treatment = treatment and treatment.settled(settings)
+    return Jumps(outcome.settled(settings, limits), treatment, limits, use, joint)

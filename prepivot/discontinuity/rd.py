@@ -9,7 +9,7 @@ __all__ = ['Fitted', 'prepare', 'training_widths', 'with_learner_trained', 'fit_
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 
@@ -123,12 +123,13 @@ def fit_in_full(
     with gather_warnings() as doubts:
         plan = with_learner_trained(variables, plan)
         kept, design, settings = prepare(variables, plan)
+        is_selected_alone = chosen is None and plan.request.rule is not None
         chosen = chosen or choose_bandwidths(plan.request, kept, design, settings)
         effect = estimate_effect(design, chosen.used, settings, rng)
         if settings.bounds_bias:
             effect = allow_for_curvature(effect, settings)
         warn_at_cutoff(kept, design, plan.request, effect, settings)
-    result = _report(plan, settings, kept, design, chosen, effect, doubts)
+    result = _report(plan, settings, kept, design, chosen, is_selected_alone, effect, doubts)
     fitted = Fitted(result, effect, kept, plan)
     return (
         fitted
@@ -141,6 +142,16 @@ def fit_rd(variables: Variables, plan: Plan, rng: np.random.Generator | None = N
     """The work of `rd`, once its input is read."""
     return fit_in_full(variables, plan, rng).result
 
+# %% ../../nbs/discontinuity/implementation/rd.ipynb #3cb9a853
+def _filled(**fields: Any) -> RDResult:
+    """A frozen dataclass sets its fields one at a time, which for these fifty is slow."""
+    result = object.__new__(RDResult)
+    vars(result).update(fields)
+    return result
+
+# %% ../../nbs/discontinuity/implementation/rd.ipynb #4a9e529d
+_new_result = cast(type[RDResult], _filled)  # so that the fields are still checked
+
 # %% ../../nbs/discontinuity/implementation/rd.ipynb #6d61926a
 def _report(
     plan: Plan,
@@ -148,6 +159,7 @@ def _report(
     variables: Variables,
     design: Discontinuity,
     chosen: Chosen,
+    is_selected_alone: bool,
     effect: Effect,
     doubts: list[str],
 ) -> RDResult:
@@ -157,7 +169,7 @@ def _report(
     high = right.fit.sample.x.item(right.correction.rows.stop - 1)
     cluster_counts, at_cutoff = clusters_within(variables, effect), design.sample.between(0.0, 0.0)
     ends = [None if math.isinf(end) else axis.restore(end) for end in variables.support or ()]
-    return RDResult(
+    return _new_result(
         estimate=found.estimate,
         corrected_estimate=found.corrected_estimate,
         standard_error=found.standard_error,
@@ -199,6 +211,7 @@ def _report(
         _is_weak=is_weak(effect),
         _request=plan.request,
         _chosen=chosen,
+        _is_selected_alone=is_selected_alone,
         max_bias=found.max_bias,
         curvature=settings.curvature,
         at_cutoff=plan.assignment.status_at_cutoff,

@@ -86,7 +86,7 @@ def cell_covariances(weighing: Weighing, cells: Integers, n_cells: int) -> list[
 
 # %% ../../nbs/discontinuity/implementation/weighing.ipynb #b5d61778
 NOT_FOR_DISTRIBUTIONS = """
-method : {"auto", "ll", "mplp", "lq", "rbc", "rdrobust", "honest", "conventional"}
+method : {"auto", "ll", "mplp", "mPLP", "lq", "rbc", "rdrobust", "honest", "conventional"}
     What is done about the bias, as for `rd`. "honest" is refused here.
 curvature : float
     It is for `method="honest"`, so leave it at its default.

@@ -87,7 +87,11 @@ class JointWeights:
         reach = [part.reach() for part in parts]
         per_bandwidth = settings.conventions.divides_kernel_by_bandwidth
         self.regression = CovariateRegression(
-            fits, reach, leverage=True, per_bandwidth=per_bandwidth
+            fits,
+            reach,
+            leverage=True,
+            per_bandwidth=per_bandwidth,
+            whole_basis=settings.residuals != "studentized",
         )
 
         self._estimable = _usable_rows(self.regression, settings.derivative)

@@ -120,7 +120,8 @@ class Estimator:
         return Limit(fits.fit, fits.weights, correction, self._residuals(fits, correction.rows))
 
     def _fits(self, at: float, bandwidths: Bandwidths) -> Fits:
-        self._smoothers = {h: kept for h, kept in self._smoothers.items() if h in bandwidths}
+        if self._smoothers:
+            self._smoothers = {h: kept for h, kept in self._smoothers.items() if h in bandwidths}
         sample, settings = self.sample, self.settings
         kernel, degree, derivative = settings.kernel, settings.degree, settings.derivative
         if not settings.removes_bias:

@@ -24,10 +24,9 @@ from ..smoothing.smoother import Smoother
 # %% ../../nbs/intervals/03_local_linear_bootstrap.ipynb #8c914722
 def _moment(fit: LocalFit, rows: slice, a: Floats) -> float:
     """C₂ of equation (3): the last of the power sums in u, weighted by a."""
-    frame = Frame(
-        fit.frame.point, fit.frame.bandwidth, centre=fit.frame.point, unit=fit.frame.bandwidth
-    )
-    return float(power_sums(fit.sample.x[rows], a, a, frame, FLAT, fit.degree + 2).plain[-1])
+    point, bandwidth, _, _ = fit.frame
+    frame = Frame(point, bandwidth, point, bandwidth)  # so that v is u
+    return power_sums(fit.sample.x[rows], a, a, frame, FLAT, fit.degree + 2).plain.item(-1)
 
 # %% ../../nbs/intervals/03_local_linear_bootstrap.ipynb #c73b490a
 def smoothing_correction(

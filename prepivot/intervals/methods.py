@@ -53,13 +53,18 @@ def _try_ll(fits: Fits) -> Correction | None:
     return smoothing_correction(fits.fit, fits.weights, smoother, fits.derivative)
 
 # %% ../../nbs/intervals/implementation/methods.ipynb #26c897f2
-def _variance_ratio(ll: Correction, lq: Correction) -> float:
-    return dot(ll.weights, ll.weights) / dot(lq.weights, lq.weights)
+def _variance_ratio(ll: Correction, fits: Fits) -> float:
+    """That of LL to LQ."""
+    if fits.higher.bandwidth == fits.fit.bandwidth:  # LQ is then the higher fit itself
+        lq = fits.higher.derivative_weights(fits.derivative)
+    else:
+        lq = _lq(fits).weights
+    return dot(ll.weights, ll.weights) / dot(lq, lq)
 
 # %% ../../nbs/intervals/implementation/methods.ipynb #c96cb03b
 def _auto(fits: Fits) -> Correction:
-    ll, lq = _try_ll(fits), _lq(fits)
-    return lq if ll is None or _variance_ratio(ll, lq) > 1 + 1e-9 else ll
+    ll = _try_ll(fits)
+    return _lq(fits) if ll is None or _variance_ratio(ll, fits) > 1 + 1e-9 else ll
 
 # %% ../../nbs/intervals/implementation/methods.ipynb #9a3c4a57
 _ERRATIC_VARIANCE = 4  # twice LQ's length; chosen by judgement
@@ -68,7 +73,7 @@ _ERRATIC_VARIANCE = 4  # twice LQ's length; chosen by judgement
 def _ll(fits: Fits) -> Correction:
     if (ll := _try_ll(fits)) is None:
         raise InputError("method='ll' has no bias ratio Q here. Use method='auto'.")
-    if _variance_ratio(ll, _lq(fits)) > _ERRATIC_VARIANCE:
+    if _variance_ratio(ll, fits) > _ERRATIC_VARIANCE:
         warn(
             "The bias ratio Q is erratic here, and the LL interval is more than twice as long "
             "as it need be. Use method='auto'."

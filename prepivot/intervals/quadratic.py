@@ -29,7 +29,7 @@ def polynomial_correction(
     fit: LocalFit, w: Floats, higher: LocalFit, derivative: int
 ) -> Correction:
     """The weights w of `fit`, less the bias (3) under the polynomial `higher`."""
-    constant = fit.unit(derivative) * fit.bias_constants[derivative]
+    constant = fit.unit(derivative) * fit.bias_constants.item(derivative)
     constant *= (fit.bandwidth / higher.bandwidth) ** higher.degree
     rows, weights = hull(fit.window, higher.window), higher.weights(higher.degree, -constant)
     if rows != higher.window:

@@ -43,9 +43,11 @@ class _Events(NamedTuple):
 
 # %% ../../nbs/intervals/implementation/rare_events.ipynb #3b8d3aad
 def _find_events(limits: Sequence[Limit]) -> _Events | None:
-    near = [limit.fit.sample.y[limit.correction.rows] for limit in limits]
-    if not all(map(is_of_events, near)):
-        return None
+    near = []
+    for limit in limits:
+        near.append(limit.fit.sample.y[limit.correction.rows])
+        if not is_of_events(near[-1]):
+            return None
     deviations = [_deviations(y) for y in near]
     rates = [int(np.count_nonzero(each)) / len(each) for each in deviations]
     if not any(rates):

@@ -42,15 +42,16 @@ _LARGEST_LEVERAGE = 0.5  # by judgement: (3) then at most doubles a score
 # %% ../../nbs/intervals/implementation/serial.ipynb #0237382a
 def _by_period(term: Term, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
     """Each period's weight, its leverage, and the weighted sum of its errors less their mean."""
+    trend = stretch.trend()
     weights = np.zeros(len(term.sample))
     weights[term.rows] = term.weights
     weights, starts = (
         weights[stretch.rows],
-        stretch.trend.sample.x.searchsorted(stretch.periods[stretch.blocks]),
+        trend.sample.x.searchsorted(stretch.periods[stretch.blocks]),
     )
     totals = np.add.reduceat(weights, starts)
-    weighted_errors = np.add.reduceat(weights * stretch.trend.residuals(), starts)
-    leverage = np.minimum(np.add.reduceat(stretch.trend.leverage(), starts), _LARGEST_LEVERAGE)
+    weighted_errors = np.add.reduceat(weights * trend.residuals(), starts)
+    leverage = np.minimum(np.add.reduceat(trend.leverage(), starts), _LARGEST_LEVERAGE)
     return totals, leverage, weighted_errors - totals * stretch.residuals
 
 # %% ../../nbs/intervals/implementation/serial.ipynb #718e096a

@@ -9,6 +9,7 @@ __all__ = ['INTERVAL_ARGUMENTS', 'Curvature', 'UnadjustedOptions', 'IntervalOpti
 # %% ../../nbs/intervals/implementation/settings.ipynb #625c2ced
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 from ..core.errors import InputError
@@ -63,7 +64,7 @@ class BootstrapOptions(TypedDict, total=False):
 INTERVAL_ARGUMENTS = """
 y : array-like or column name
     The outcome.
-method : {"auto", "ll", "mplp", "lq", "rbc", "rdrobust", "honest", "conventional"}
+method : {"auto", "ll", "mplp", "mPLP", "lq", "rbc", "rdrobust", "honest", "conventional"}
     What is done about the bias. "ll" and "lq" prepivot the local linear and the local
     quadratic bootstrap. "mplp", or "mPLP", is the authors' later name for "ll"; with
     `residuals="hc3"` and the same bandwidth it gives the numbers of their R packages.
@@ -391,7 +392,7 @@ def _check_dependence(options: Mapping[str, Any]) -> bool:
     serial = check_flag("serial", options["serial"])
     if serial and options["residuals"] is not None:
         raise InputError("serial=True has residuals of its own. Leave out residuals.")
-    if serial and options["clusters"] is not None:
+    if serial and options["clusters"]:
         raise InputError(
             "serial=True takes no clusters. It already lets all the observations of a period "
             "share their shocks, with each other and with nearby periods. Leave out clusters."
@@ -399,12 +400,13 @@ def _check_dependence(options: Mapping[str, Any]) -> bool:
     return serial
 
 # %% ../../nbs/intervals/implementation/settings.ipynb #ba92943c
-_DEFAULTS = defaults_of(IntervalOptions) | defaults_of(BootstrapOptions) | {"kernel": "triangular"}
+_DEFAULTS = defaults_of(IntervalOptions) | defaults_of(BootstrapOptions)
+_DEFAULTS |= {"kernel": "triangular", "curvature": None}
+_NAMES = [name for name in _DEFAULTS if name not in ("weights", "rng")]
 
 # %% ../../nbs/intervals/implementation/settings.ipynb #d82a2316
-def check_settings(**given: Any) -> Settings:
-    """Check the options of an interval, and resolve every default."""
-    options = _DEFAULTS | given
+def _checked(*values: Any) -> Settings:
+    options = dict(zip(_NAMES, values, strict=True))
     derivative = check_integer("derivative", options["derivative"], 0, MAX_DEGREE - 1)
     degree, count = options["degree"], options["n_resamples"]
     degree = derivative + 1 if degree is None else check_integer("degree", degree, 0, MAX_DEGREE)
@@ -421,8 +423,8 @@ def check_settings(**given: Any) -> Settings:
         n_resamples=None if count is None else check_resamples(count),
         multiplier=check_choice("multiplier", options["multiplier"], MULTIPLIERS),
         progress=check_flag("progress", options["progress"]),
-        clustered=options["clusters"] is not None,
-        adjusted=has_covariates(options["covariates"]),
+        clustered=options["clusters"],
+        adjusted=options["covariates"],
         serial=_check_dependence(options),
         repairs=check_flag("repairs", options["repairs"]),
     ).using(
@@ -430,4 +432,16 @@ def check_settings(**given: Any) -> Settings:
         None if residuals is None else check_choice("residuals", residuals, RESIDUALS),
         None if critical is None else check_choice("critical", critical, ("normal", "t")),
     )
-    return _with_curvature(settings, options.get("curvature"))
+    return _with_curvature(settings, options["curvature"])
+
+# %% ../../nbs/intervals/implementation/settings.ipynb #c700b487
+_PLAIN, _remembered = {str, int, float, bool, type(None)}, lru_cache(typed=True)(_checked)
+
+# %% ../../nbs/intervals/implementation/settings.ipynb #5b47424b
+def check_settings(**given: Any) -> Settings:
+    """Check the options of an interval, and resolve every default."""
+    options = _DEFAULTS | given
+    options["clusters"] = options["clusters"] is not None
+    options["covariates"] = has_covariates(options["covariates"])
+    values = [options[name] for name in _NAMES]
+    return (_remembered if _PLAIN.issuperset(map(type, values)) else _checked)(*values)

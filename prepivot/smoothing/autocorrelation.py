@@ -15,18 +15,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.budgets import FITS
-from ..core.compiling import Floats, Integers, dot, lean
+from ..core.compiling import Floats, Integers, dot, lean, scratch_zeros
 from ..core.errors import warn
 from ..core.kernels import KERNELS
-from .fits import LocalFit, ThinWindow, local_fit
+from .fits import LEAST_PIVOT, LocalFit, add_power_sums, local_fit, read_out
 from .sample import Sample
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #11b35a05
 @lean(budget=FITS, pace=0.4)
 def _fill_period_means(
-    x: Floats, y: Floats, mass: Floats, at: float, unit: float, trend: Floats, out: Floats
-) -> None:
-    """Set `out` to the mean of y less a polynomial, at each distinct value of the sorted x."""
+    x: Floats, y: Floats, mass: Floats, kernel: Floats, trend: Floats, out: Floats
+) -> float:
+    """Fit a polynomial to y, and set `out` to the mean residual at each value of the sorted x.
+
+    `trend` gets its coefficients. Return the fit's least pivot.
+    """
+    count, lines = 2 * len(trend), scratch_zeros(3, 24)
+    at, unit = (x[0] + x[len(x) - 1]) / 2, x[len(x) - 1] - x[0] or 1.0
+    plain, with_y, constants = lines[0][:count], lines[1][:count], lines[2][: len(trend)]
+    add_power_sums(x, y, mass, (at, unit, at, unit / 2), kernel, plain, with_y)
+    pivot = read_out(plain, with_y, 0.0, 2.0, scratch_zeros(12, 12), trend, constants)
     period, total, size = 0, 0.0, 0.0
     for i in range(len(x)):
         weight = mass[i] if len(mass) else 1.0
@@ -37,6 +45,15 @@ def _fill_period_means(
                 fitted = fitted * u + trend[len(trend) - 1 - j]
             out[period] = total / size - fitted
             period, total, size = period + 1, 0.0, 0.0
+    return pivot
+
+# %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #f7ae5a1d
+_UNIFORM = KERNELS["uniform"]
+
+# %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #fa13801c
+def _trend(sample: Sample, rows: slice, degree: int) -> LocalFit:
+    first, last = sample.x.item(rows.start), sample.x.item(rows.stop - 1)
+    return local_fit(sample[rows], (first + last) / 2, last - first or 1.0, _UNIFORM, degree)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #ce425f4f
 class Stretch(NamedTuple):
@@ -46,27 +63,31 @@ class Stretch(NamedTuple):
     periods: Floats
     blocks: Integers  # the first period of each; every period, unless there are too many
     residuals: Floats  # of each block
-    trend: LocalFit  # its window holds just these observations
+    sample: Sample
+    degree: int  # of the trend
+    size: float  # of its largest coefficient
+
+    def trend(self) -> LocalFit:
+        """The fit itself. Its window holds just these observations."""
+        return _trend(self.sample, self.rows, self.degree)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #08db2009
 _TREND_DEGREE, _PERIODS_FOR_A_DEGREE = 3, 3  # judgements: a cubic, or less in a short stretch
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #430d5064
 def _detrend(sample: Sample, periods: Floats, most: int, degree: int = _TREND_DEGREE) -> Stretch:
-    first, last = periods.item(0), periods.item(-1)
-    rows, centre, unit = sample.between(first, last), (first + last) / 2, last - first or 1.0
-    own, degree = sample[rows], min(degree, len(periods) // _PERIODS_FOR_A_DEGREE)
-    try:
-        trend = local_fit(own, centre, unit, KERNELS["uniform"], degree)
-    except ThinWindow:  # the periods lie in a few tight clumps
-        return _detrend(sample, periods, most, degree - 1)
-    residuals = np.empty(len(periods))
-    _fill_period_means(own.x, own.y, own.weights, centre, unit, trend.coefficients, residuals)
+    rows = sample.between(periods.item(0), periods.item(-1))
+    degree = min(degree, len(periods) // _PERIODS_FOR_A_DEGREE)
+    x, y, mass = sample.x[rows], sample.y[rows], sample.weights[rows]
+    trend, residuals = np.empty(degree + 1), np.empty(len(periods))
+    if not _fill_period_means(x, y, mass, _UNIFORM.coefficients, trend, residuals) > LEAST_PIVOT:
+        return _detrend(sample, periods, most, degree - 1)  # the periods lie in a few tight clumps
+    fit = (sample, degree, max(map(abs, trend.tolist())))
     if (size := math.ceil(len(periods) / most)) == 1:
-        return Stretch(rows, periods, np.arange(len(periods)), residuals, trend)
+        return Stretch(rows, periods, np.arange(len(periods)), residuals, *fit)
     edges = np.linspace(0, len(periods), len(periods) // size + 1).round().astype(np.int64)
     means = np.add.reduceat(residuals, edges[:-1]) / np.diff(edges)
-    return Stretch(rows, periods, edges[:-1], means, trend)
+    return Stretch(rows, periods, edges[:-1], means, *fit)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #b1e9a1ea
 _LEAST_FOR_A_TREND = 20  # periods, by judgement; a side with fewer shares the other's cubic
@@ -99,7 +120,7 @@ _LARGEST_CORRELATION = 0.99  # a cap, since the correction in (3) can carry it p
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #180c16d4
 def count_terms(stretches: Sequence[Stretch]) -> int:
     """d, the number of coefficients in all the trends."""
-    return sum(each.trend.degree + 1 for each in stretches)
+    return sum(each.degree + 1 for each in stretches)
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #14a37e5d
 def _if_clear(stretches: Sequence[Stretch]) -> float:
@@ -107,12 +128,14 @@ def _if_clear(stretches: Sequence[Stretch]) -> float:
     if (count := sum(len(each.residuals) for each in stretches)) < _LEAST_PERIODS:
         return 0.0
     e = np.concatenate([each.residuals for each in stretches])
-    squares, size = dot(e, e), max(np.abs(each.trend.coefficients).max() for each in stretches)
+    squares, size = dot(e, e), max([each.size for each in stretches])
     if squares <= count * (1e-9 * size) ** 2:  # nothing but rounding
         return 0.0
+    correlation = dot(e[1:], e[:-1]) / squares + count_terms(stretches) / count
+    if correlation <= _LEAST_CORRELATION:
+        return 0.0
     products = e[1:] * e[:-1] / squares
-    correlation = float(products.sum()) + count_terms(stretches) / count
-    if correlation <= max(_CRITICAL * math.sqrt(dot(products, products)), _LEAST_CORRELATION):
+    if correlation <= _CRITICAL * math.sqrt(dot(products, products)):
         return 0.0
     terms = ((e[4:] - e[:-4]) ** 2 - (e[4:] - e[3:-1]) ** 2) / squares
     is_throughout = terms.sum() > _PAST_A_STEP * math.sqrt(dot(terms, terms))
@@ -126,7 +149,7 @@ _VALUES_READ, _LEAST_STEPS, _EQUAL_STEPS = 12, 5, 1.1
 def is_evenly_spaced(sample: Sample) -> bool:
     """Whether most steps between the first values of x are equal, as those of days are."""
     first = sample.support[:_VALUES_READ].tolist()
-    steps = sorted(later - earlier for earlier, later in itertools.pairwise(first))
+    steps = sorted([later - earlier for earlier, later in itertools.pairwise(first)])
     return len(steps) >= _LEAST_STEPS and steps[len(steps) // 2] < _EQUAL_STEPS * steps[0]
 
 # %% ../../nbs/smoothing/implementation/autocorrelation.ipynb #4ebf8373

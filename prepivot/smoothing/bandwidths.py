@@ -44,18 +44,16 @@ def best_bandwidth(
     """Equation (1) for coefficient `order`, with D fitted at each side's pilot bandwidth."""
     variance = bias = penalty = 0.0
     for unadjusted, pilot in zip(sides, pilots, strict=True):
-        side = unadjusted.adjusted(reference, degree, order)
-        fit, higher = side.fit(reference, degree), side.fit(pilot, degree + 1)
-        variance += side.variance(fit, order) * fit.bandwidth / reference  # it may have widened
-        constant = fit.bias_constants.item(order) * (reference / higher.bandwidth) ** (degree + 1)
-        bias += side.sign * constant * higher.coefficients.item(degree + 1)
-        if regularise:
-            penalty += _REGULARISATION * constant**2 * side.variance(higher, degree + 1)
+        side = unadjusted.adjusted(reference, degree, order, pilot)
+        trial = side.trial(reference, pilot, degree, order, regularise)
+        variance += trial.variance
+        bias += side.sign * trial.constant * trial.curvature
+        penalty += _REGULARISATION * trial.constant**2 * trial.curvature_variance
     if variance == 0:  # no error variance near the point, so nothing to trade off
         return reference
     denominator = 2 * (degree + 1 - order) * (bias**2 + penalty)
     ratio = (2 * order + 1) * variance / denominator if denominator else math.inf
-    return min(reference * ratio ** (1 / (2 * degree + 3)), max(side.extent for side in sides))
+    return min(reference * ratio ** (1 / (2 * degree + 3)), max([side.extent for side in sides]))
 
 # %% ../../nbs/smoothing/03_bandwidth_selection.ipynb #354db50d
 class Bandwidths(NamedTuple):
@@ -81,9 +79,7 @@ def plug_in_bandwidths(
     `everything` is each side's bandwidth for the first fit. `least_outer` bounds the result of
     step 1 from below, and `least` those of the other two.
     """
-    pairs = zip(sides, everything, strict=True)
-    widest = [side.fit_all(width, degree + 3).bandwidth for side, width in pairs]
-    outer = best_bandwidth(sides, reference, degree + 2, degree + 2, widest, regularise=False)
+    outer = best_bandwidth(sides, reference, degree + 2, degree + 2, everything, regularise=False)
     outer = max(outer, least_outer)
     pilot = best_bandwidth(sides, reference, degree + 1, degree + 1, [outer] * len(sides))
     pilot = max(min(pilot, widest_pilot), least)

@@ -83,27 +83,30 @@ def residual_variances(regression: LeastSquares) -> Floats:
             for line in basis:
                 variances += 2 * inverse * line * np.bincount(codes, squares * line)[codes]
         spent += n_seen / np.count_nonzero(weights)
-    return np.asarray(variances)
+    return np.asarray(variances + regression.added_variances())
 
 # %% ../../nbs/smoothing/05_clustered_errors.ipynb #08ce2e65
 _ALL_BUT = 1 - 1e-6  # ω: a judgement, near enough to one to match a refit to several digits
 
 # %% ../../nbs/smoothing/05_clustered_errors.ipynb #c8f2b0ea
 def _leave_out_cells(
-    regression: LeastSquares, lines: Floats, clusters: Integers, share: float
+    regression: LeastSquares, columns: Floats, clusters: Integers, share: float
 ) -> Floats:
-    """Equation (11), for each of `lines`."""
-    absorber, weights = regression.absorber, regression.weights
-    found = lines.copy() if absorber.codes else lines
+    """Equation (11), for each of `columns`, which have a row for each observation."""
+    absorber, weights, found = regression.absorber, regression.weights, columns
     for codes in absorber.codes:
+        from scipy.sparse import csc_array
+
         cells, pairs = pd.factorize(clusters * absorber.size + codes)
         level_mass, cell_mass = absorber.mass[pairs % absorber.size], np.bincount(cells, weights)
         shared = cell_mass < (1 - 1e-12) * level_mass  # else the sum in (11) is zero
         gain = np.divide(
             share, level_mass - share * cell_mass, out=np.zeros(len(pairs)), where=shared
         )
-        for line, target in zip(lines, found, strict=True):
-            target += (gain * np.bincount(cells, weights * line)).take(cells)
+        if shared.any():
+            entries = (gain[cells] * weights, cells, np.arange(len(cells) + 1))
+            added = (csc_array(entries) @ columns).take(cells, axis=0)
+            found = np.add(found, added, out=added)
     return found
 
 # %% ../../nbs/smoothing/05_clustered_errors.ipynb #af80a23f
@@ -129,22 +132,23 @@ def leave_out(
     regression: LeastSquares, residuals: Floats, clusters: Integers | None, share: float = _ALL_BUT
 ) -> Floats:
     """Equation (10), for each row of `residuals`. With no clusters, each observation is its own."""
-    basis, weights = regression.basis, regression.weights
+    basis, weights = regression.whole_basis(), regression.weights
     clusters = np.arange(len(weights)) if clusters is None else clusters
-    lifted = _leave_out_cells(regression, np.vstack([residuals, basis]), clusters, share)
-    found, lifted_basis = lifted[: len(residuals)].copy(), lifted[len(residuals) :]
-    if not len(basis):
-        return found
-    for rows, real in _stacks(clusters, len(lifted)):
-        left = np.moveaxis(lifted_basis.take(rows, axis=1), 0, 2)  # [cluster, member, column]
-        right = np.moveaxis(basis.take(rows, axis=1) * (share * weights[rows] * real), 0, 1)
-        e = np.moveaxis(found.take(rows, axis=1), 0, 2)
-        if rows.shape[1] < len(basis):
+    found, lifted = (
+        _leave_out_cells(regression, each, clusters, share) for each in (residuals.T.copy(), basis)
+    )
+    if not (width := basis.shape[1]):
+        return found.T
+    for rows, real in _stacks(clusters, width + len(residuals)):
+        left, right, e = (each.take(rows, axis=0) for each in (lifted, basis, found))
+        right *= (share * weights[rows] * real)[..., None]  # [cluster, member, column]
+        right = right.swapaxes(1, 2)
+        if rows.shape[1] < width:
             solved = np.linalg.solve(np.eye(rows.shape[1]) - left @ right, e)
         else:
-            solved = e + left @ np.linalg.solve(np.eye(len(basis)) - right @ left, right @ e)
-        found[:, rows[real]] = solved[real].T
-    return found
+            solved = e + left @ np.linalg.solve(np.eye(width) - right @ left, right @ e)
+        found[rows[real]] = solved[real]
+    return np.ascontiguousarray(found.T)
 
 # %% ../../nbs/smoothing/05_clustered_errors.ipynb #e67a085e
 _N_SHARES = 12  # a judgement; it gives four digits for a leverage of up to 0.95

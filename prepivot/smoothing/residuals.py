@@ -13,7 +13,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ..core.budgets import FITS
-from ..core.compiling import Floats, choose, inlined, lean, together
+from ..core.compiling import Floats, choose, extremes, inlined, lean, together
 from .clusters import cluster_factor, deleverage
 from .fits import LocalFit, ThinWindow
 from .sample import Sample, within
@@ -59,8 +59,9 @@ _WILDEST = 2.0  # in ranges of the outcome; the margin over one range is a judge
 def leave_one_out_residuals(smoother: Smoother, rows: slice) -> Floats:
     """The residuals (8), and nearest-neighbour ones where those do not exist."""
     residuals = smoother.residuals(rows)
-    y, largest = smoother.sample.y, np.abs(residuals).max(initial=0)
-    if largest and not largest <= _WILDEST * (y[rows].max() - y[rows].min()):  # or it is NaN
+    y, (low, high) = smoother.sample.y, extremes(residuals)
+    bottom, top = extremes(y[rows])
+    if not max(high, -low) <= _WILDEST * (top - bottom):  # or it is NaN
         exists = np.abs(residuals) <= _WILDEST * np.ptp(y)
         residuals = np.where(exists, residuals, nearest_residuals(smoother.sample, rows))
     clusters = smoother.sample.clusters

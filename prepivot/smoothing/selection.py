@@ -67,6 +67,11 @@ class Pooling:
         if not sides[0].sample.has_covariates:
             return sides
         for side in sides:
+            rows = side.window(reference)
+            # The first step of a rule has the highest degree, so this serves all three.
+            easy = side.easy_slopes(reference, degree + 2)
+            if easy and len(easy[0]) <= (rows.stop - rows.start) / _OBSERVATIONS_FOR_A_SLOPE:
+                continue
             local = CovariateRegression([side.fit(reference, degree)])
             are_many = local.n_slopes > local.n_rows / _OBSERVATIONS_FOR_A_SLOPE
             if are_many or (not local.is_complete and local.n_slopes < self._pooled.n_slopes):

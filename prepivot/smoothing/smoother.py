@@ -16,7 +16,7 @@ import numpy as np
 from ..core.budgets import FITS
 from ..core.compiling import Floats, Integers, inlined, lean, scratch_zeros
 from ..core.kernels import Kernel
-from .fits import FLAT, Frame, factorise, power_sums, solve
+from .fits import FLAT, add_power_sums, factorise, solve
 from .sample import Sample, within
 
 # %% ../../nbs/smoothing/07_running_sums.ipynb #fc196ae1
@@ -26,6 +26,9 @@ class BlockFrame(NamedTuple):
     anchor: float
     bandwidth: float
     radius: float
+
+# %% ../../nbs/smoothing/07_running_sums.ipynb #d24216fc
+_PlainFrame = tuple[float, float, float]  # frame[:], which a compiled loop takes sooner
 
 # %% ../../nbs/smoothing/07_running_sums.ipynb #7acde1e9
 _LEFT, _RIGHT = 0, 1  # the rows of `sums` and of `kappa`
@@ -67,19 +70,21 @@ LEAST_TRUST = 1e-6  # a judgement: below it, rounding may reach the eighth digit
 
 # %% ../../nbs/smoothing/07_running_sums.ipynb #58917816
 def _expanded_sums(
-    x: Floats, terms: Floats, at: Floats, middle: Integers, frame: BlockFrame, kernel: Any
+    x: Floats, terms: Floats, at: Floats, middle: Integers, frame: _PlainFrame, kernel: Any
 ) -> tuple[Floats, Floats]:
     """The sums and kappa of (2) at each of `at`. Positions before `middle` are on its left."""
+    anchor, bandwidth, radius = frame
     totals = np.zeros((len(terms), len(x) + 1))
     np.cumsum(terms, axis=1, out=totals[:, 1:])
-    low, high = x.searchsorted(at - frame.radius), x.searchsorted(at + frame.radius, "right")
+    low, high = x.searchsorted(at - radius), x.searchsorted(at + radius, "right")
     kappa = np.zeros((2, len(kernel), len(at)))
-    _expand_kernel(kernel, (at - frame.anchor) / frame.bandwidth, kappa)
+    _expand_kernel(kernel, (at - anchor) / bandwidth, kappa)
     return np.diff([totals.take(end, axis=1) for end in (low, middle, high)], axis=0), kappa
 
 # %% ../../nbs/smoothing/07_running_sums.ipynb #32ae4ba7
-def _powers(x: Floats, frame: BlockFrame, count: int) -> Floats:
-    return np.vander((x - frame.anchor) / frame.bandwidth, count, increasing=True).T
+def _powers(x: Floats, frame: _PlainFrame, count: int) -> Floats:
+    anchor, bandwidth, _ = frame
+    return np.vander((x - anchor) / bandwidth, count, increasing=True).T
 
 # %% ../../nbs/smoothing/07_running_sums.ipynb #87d65307
 def _fit_block_in_numpy(
@@ -87,7 +92,7 @@ def _fit_block_in_numpy(
     y: Floats,
     weights: Floats,
     first: int,
-    frame: BlockFrame,
+    frame: _PlainFrame,
     kernel: Any,
     basis: Any,
     gross: Floats,
@@ -116,7 +121,7 @@ def fit_block(
     y: Floats,
     weights: Floats,
     first: int,
-    frame: BlockFrame,
+    frame: _PlainFrame,
     kernel: Any,
     basis: Any,
     gross: Floats,
@@ -128,7 +133,8 @@ def fit_block(
 
     Returns how many are not to be trusted. Of `basis` only the length counts: degree + 1.
     """
-    anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
+    anchor, bandwidth, radius = frame
+    per_bandwidth = 1 / bandwidth
     size, terms = len(basis), len(kernel)
     n_plain, n_outcome = 2 * size + terms - 2, size + terms - 1
     sums, kappa = scratch_zeros(2, 64), scratch_zeros(2, 8)
@@ -183,7 +189,7 @@ def _spread_block_in_numpy(
     w: Floats,
     rows: Floats,
     x: Floats,
-    frame: BlockFrame,
+    frame: _PlainFrame,
     kernel: Any,
     basis: Any,
     out: Floats,
@@ -204,13 +210,14 @@ def spread_block(
     w: Floats,
     rows: Floats,
     x: Floats,
-    frame: BlockFrame,
+    frame: _PlainFrame,
     kernel: Any,
     basis: Any,
     out: Floats,
 ) -> None:
     """Add sum (5), over the fits at `sources`, to `out` at each of x."""
-    anchor, per_bandwidth, radius = frame.anchor, 1 / frame.bandwidth, frame.radius
+    anchor, bandwidth, radius = frame
+    per_bandwidth = 1 / bandwidth
     size, terms = len(basis), len(kernel)
     sums, kappa = scratch_zeros(2, 64), scratch_zeros(2, 8)
 
@@ -272,10 +279,9 @@ class Smoother:
         self._width = bandwidth if degree <= 1 else bandwidth / 2
         self._radius = sample.radius(bandwidth, kernel)
         self._blocks: dict[int, _Block] = {}
-        self._coefficients: Any = kernel.coefficients
-        self._basis: Any = np.ones(degree + 1)
-        if kernel.name == "triangular" and degree == 1:  # as tuples, they get unrolled loops
-            self._coefficients, self._basis = (1.0, -1.0), (1.0, 1.0)
+        is_usual = kernel.name == "triangular" and degree == 1  # as tuples, it gets unrolled loops
+        self._coefficients: Any = (1.0, -1.0) if is_usual else kernel.coefficients
+        self._basis: Any = (1.0, 1.0) if is_usual else np.ones(degree + 1)
 
     def reach(self, rows: slice) -> slice:
         """The observations that have weight in a fit at any of `rows`."""
@@ -296,9 +302,10 @@ class Smoother:
             near, a = self.reach(part), block.rows[within(part, block.targets)]
             mass, target = w[within(part, rows)], out[within(near, reach)]
             spread_block(
-                x[part], mass, a, x[near], block.frame, self._coefficients, self._basis, target
+                x[part], mass, a, x[near], block.frame[:], self._coefficients, self._basis, target
             )
-            runs += [run for run in block.refitted if part.start <= run.start < part.stop]
+            if block.refitted:
+                runs += [run for run in block.refitted if part.start <= run.start < part.stop]
         if self.sample.weights.size:
             out *= self.sample.weights[reach]
         for run in runs:
@@ -310,32 +317,29 @@ class Smoother:
 
     def _cover(self, rows: slice) -> Iterator[tuple[_Block, slice]]:
         """The blocks that hold `rows`, each with its part of them."""
-        start = rows.start
+        start, origin, width = rows.start, self._origin, self._width
         while start < rows.stop:
             value = self.sample.x.item(start)
-            cell = math.floor((value - self._origin) / self._width)
-            if value < self._edge(cell):  # the division may round across an edge
+            cell = math.floor((value - origin) / width)
+            if value < origin + cell * width:  # the division may round across an edge
                 cell -= 1
-            elif value >= self._edge(cell + 1):
+            elif value >= origin + (cell + 1) * width:
                 cell += 1
             if cell not in self._blocks:
-                last = math.nextafter(self._edge(cell + 1), -math.inf)
-                self._blocks[cell] = self._fit(self.sample.between(self._edge(cell), last))
+                last = math.nextafter(origin + (cell + 1) * width, -math.inf)
+                self._blocks[cell] = self._fit(self.sample.between(origin + cell * width, last))
             block = self._blocks[cell]
             stop = min(block.targets.stop, rows.stop)
             yield block, slice(start, stop)
             start = stop
-
-    def _edge(self, cell: int) -> float:
-        return self._origin + cell * self._width
 
     def _fit(self, targets: slice) -> _Block:
         sample, near, count = self.sample, self.reach(targets), targets.stop - targets.start
         x, y, weights = sample.x[near], sample.y[near], sample.weights[near]
         anchor = (sample.x.item(targets.start) + sample.x.item(targets.stop - 1)) / 2
         bandwidth = float(self.bandwidth)
-        scale = Frame(anchor, bandwidth, centre=anchor, unit=bandwidth)
-        gross = power_sums(x, y, weights, scale, FLAT, 2 * self.degree + 1).plain
+        gross, unused = np.zeros(2 * self.degree + 1), np.zeros(2 * self.degree + 1)
+        add_power_sums(x, y, weights, (anchor, bandwidth, anchor, bandwidth), FLAT, gross, unused)
         frame, first = (
             BlockFrame(anchor, bandwidth, float(self._radius)),
             targets.start - near.start,
@@ -350,7 +354,7 @@ class Smoother:
             y,
             weights,
             first,
-            frame,
+            frame[:],
             self._coefficients,
             self._basis,
             gross,

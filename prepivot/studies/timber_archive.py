@@ -59,7 +59,7 @@ def read_timber_archive(archive: str | os.PathLike[str]) -> pd.DataFrame:
     parts = []
     for bidders in (2, 3):
         auctions = _read_auctions(Path(archive).expanduser(), bidders)
-        labels = [f"{bidders} bidders, row {k}" for k in range(1, len(auctions) + 1)]
+        labels = np.array([f"{bidders} bidders, row {k + 1}" for k in range(len(auctions))])
         columns = {"appraisal": auctions[:, -2], "volume": auctions[:, 0], "auction": labels}
         bids = {"bid": auctions[:, 1:-2].ravel()}
         parts.append(pd.DataFrame(bids | {k: np.repeat(v, bidders) for k, v in columns.items()}))
