@@ -1230,6 +1230,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                      'prepivot/discontinuity/derived.py')},
             'prepivot.discontinuity.diagnostics': { 'prepivot.discontinuity.diagnostics._DiagnosticsOptions': ( 'discontinuity/implementation/diagnostics.html#_diagnosticsoptions',
                                                                                                                 'prepivot/discontinuity/diagnostics.py'),
+                                                    'prepivot.discontinuity.diagnostics._without_its_sample': ( 'discontinuity/implementation/diagnostics.html#_without_its_sample',
+                                                                                                                'prepivot/discontinuity/diagnostics.py'),
                                                     'prepivot.discontinuity.diagnostics.rd_diagnostics': ( 'discontinuity/implementation/diagnostics.html#rd_diagnostics',
                                                                                                            'prepivot/discontinuity/diagnostics.py')},
             'prepivot.discontinuity.diagnostics_plot': { 'prepivot.discontinuity.diagnostics_plot._draw_balance': ( 'discontinuity/implementation/diagnostics_plot.html#_draw_balance',

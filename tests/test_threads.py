@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import prepivot as pp
 from prepivot.core.errors import collect_warnings, warn
 from prepivot.core.threads import in_threads, thread_count
+from prepivot.smoothing.sample import sorted_sample
 
 RNG = np.random.default_rng(0)
 X, Z, NOISE = RNG.uniform(-1, 1, 3000), *RNG.normal(size=(2, 3000))
@@ -181,3 +182,10 @@ def test_the_work_is_done_where_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert run(lambda number: number) == list(range(40))
+
+
+def test_covariates_that_are_sorted_on_several_threads_stay_with_their_observations():
+    y, x, *covariates = np.random.default_rng(0).normal(size=(5, 300_000))
+    with pp.use_threads(3):
+        found = sorted_sample(y, x, covariates=covariates).covariates
+    assert np.array_equal(found, np.array(covariates)[:, x.argsort()])

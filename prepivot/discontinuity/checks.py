@@ -323,12 +323,13 @@ class Checks:
             given["clusters"], clusters = clusters, None
         remark = f"This test ignores the {' and '.join(sorted(given))}." if given else ""
         own: dict[str, Any] = {"clusters": clusters, "repairs": main.settings.repairs}
-        run: Callable[[], Any] = partial(density_test, running(has_x), **own, **shared)
+        x = running(has_x)
+        run: Callable[[], Any] = partial(density_test, x, **own, **shared)
         yield Check("density", "test", np.nan, run, remark, n=int(has_x.sum()))
         # These draw no resamples, and leave the generator to the checks that do.
         own |= {name: shared[name] for name in ("cutoff", "at_cutoff")} | {"rng": 0}
         for method, name in OTHER_DENSITY_TESTS.items():
-            run = partial(density_test, running(has_x), method=method, **own)
+            run = partial(density_test, x, method=method, **own)
             yield Check(name, "test", np.nan, run, remark, n=int(has_x.sum()))
 
         rows = np.isfinite(everyone["y"]) & has_x
@@ -337,7 +338,7 @@ class Checks:
         run = partial(
             rd_permutation_test,
             y,
-            running(rows),
+            x if rows.sum() == len(x) else running(rows),
             bandwidth=min(main.bandwidth),
             **design(rows),
             **shared,

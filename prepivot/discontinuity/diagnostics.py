@@ -19,7 +19,13 @@ from ..core.options import MAX_RESAMPLES, check_integer
 from ..core.progress import track
 from ..core.streams import as_generator
 from ..core.types import Distances, Integer, Numbers, Place, Places, Table, Variable
-from .checks import OTHER_DENSITY_TESTS, Checks, check_places, run_check
+from prepivot.discontinuity.checks import (
+    OTHER_DENSITY_TESTS,
+    Checks,
+    Outcome,
+    check_places,
+    run_check,
+)
 from .diagnostics_result import Diagnostics
 from .falsification import adjusted_pvalues
 from prepivot.discontinuity.options import (
@@ -30,6 +36,7 @@ from prepivot.discontinuity.options import (
     with_tables,
 )
 from .rd import rd, read_and_fit
+from .result import RDResult
 from ..permutation.result import histogram_near
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #015462f2
@@ -38,6 +45,11 @@ _NUMBERS = ["estimate", "corrected_estimate", "standard_error", "low", "high", "
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #57adad67
 class _DiagnosticsOptions(RDOptions, total=False):
     n_permutations: Annotated[Integer, OlderNameOf("n_test_resamples")]
+
+# %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #613974e4
+def _without_its_sample(outcome: Outcome) -> Outcome:
+    """An estimate holds a sorted copy of the data, and only its row is needed."""
+    return outcome._replace(result=None) if isinstance(outcome.result, RDResult) else outcome
 
 # %% ../../nbs/discontinuity/implementation/diagnostics.ipynb #a3b87d86
 @documented(rd)
@@ -110,7 +122,7 @@ def rd_diagnostics(
         *checks.tests(n_test_resamples),
     ]
     steps = track(listed, len(listed), "diagnostics", main.settings.progress)
-    outcomes = [run_check(check, main) for check in steps]
+    outcomes = [_without_its_sample(run_check(check, main)) for check in steps]
 
     results = {outcome.row["check"]: outcome.result for outcome in outcomes}
     distances = checks.everyone["x"][np.isfinite(checks.everyone["x"])] - checks.cutoff

@@ -1,5 +1,7 @@
 """Each check uses all that it can, and the verdict can be believed."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,3 +82,15 @@ def test_a_sound_design_is_seldom_accused_or_warned(has_covariates):
         text = " ".join(checks.verdict())
         found.append([any(fault in text for fault in FAULTS), bool(checks.main.warnings)])
     assert np.mean(found, axis=0).max() <= 0.05
+
+
+def test_the_checks_do_not_each_keep_a_copy_of_the_data():
+    rng, options = np.random.default_rng(0), {"n_test_resamples": 19, "progress": False}
+    x = rng.uniform(-1, 1, 200_000)
+    y = x + rng.normal(size=len(x))
+    pp.rd_diagnostics(y, x, **options)  # loads and compiles what it needs
+    tracemalloc.start()
+    pp.rd_diagnostics(y, x, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 22 * x.nbytes

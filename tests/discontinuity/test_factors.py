@@ -167,3 +167,30 @@ def test_order_origin_and_units_with_everything():
         base = pp.rd("y", "x", data=table, clusters=clusters, **options)
         found = pp.rd("y", "x", data=moved, cutoff=1.7e9, clusters=clusters, **options)
         assert_allclose(1e6 * numbers(found), numbers(base), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+@pytest.mark.parametrize("kind", ["crossed", "few movers", "nested", "three"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"clusters": np.arange(3000) % 25}, {"residuals": "hc3"}, {"residuals": "nn"}],
+    ids=["studentized", "jackknife", "hc3", "nn"],
+)
+def test_indicators_that_are_never_formed_equal_those_that_are(kind, options, monkeypatch):
+    rng = np.random.default_rng(0)
+    x, z, worker = rng.uniform(-1, 1, 3000), rng.normal(size=3000), rng.integers(400, size=3000)
+    moves = rng.random(3000) < {"few movers": 0.05, "nested": 0}.get(kind, 1)
+    firm = np.where(moves, rng.integers(70, size=3000), worker % 70)
+    table = pd.DataFrame({"worker": worker, "firm": firm}).astype("category").assign(z=z)
+    if kind == "three":
+        table["town"] = pd.Categorical(rng.integers(45, size=3000))
+    y = x + z + np.sin(worker) + np.cos(firm) + rng.normal(size=3000)
+    options = options | {"covariates": table, "weights": 1 + rng.random(3000), "bandwidth": 0.4}
+
+    def results():
+        curve = pp.local_regression(y, x, at=[0.2], **options)
+        return [*numbers(pp.rd(y, x, **options)), *np.ravel(numbers(curve))]
+
+    unformed = results()
+    monkeypatch.setattr(module, "_MOST_FORMED", 10**6)
+    assert_allclose(unformed, results(), rtol=1e-6)

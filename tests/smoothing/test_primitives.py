@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from prepivot.smoothing.fits import _read_out
+from prepivot.smoothing.covariates import factor_gram
+from prepivot.smoothing.fits import read_out
 from prepivot.smoothing.residuals import neighbour_residuals
 from prepivot.smoothing.sample import sort_from
 from tests import direct
@@ -44,6 +45,17 @@ def test_a_fit_does_not_depend_on_where_its_arrays_lie_in_memory(degree):
         m, t = memory[size * size + gap :][: 4 * size].reshape(2, 2 * size)
         m[:], t[:] = powers.sum(axis=1), powers @ y
         beta, constants = np.empty(size), np.empty(size)
-        _read_out(m, t, -1.0, 2.0, polynomials, beta, constants)
+        read_out(m, t, -1.0, 2.0, polynomials, beta, constants)
         answers.add((beta.tobytes(), constants.tobytes()))
     assert len(answers) == 1
+
+
+def test_both_forms_of_the_cholesky_factor_leave_out_the_same_column():
+    columns = np.random.default_rng(0).normal(size=(5, 40)) * np.c_[[1, 1e6, 1, 1e-6, 1]]
+    columns[2] = columns[0] - 3e-6 * columns[1]
+    gram, kept = columns @ columns.T, [0, 1, 3, 4]
+    for form in (factor_gram.uncompiled, factor_gram.machine_code()):
+        lower, inverse = np.zeros((2, 5, 5))
+        form(gram, gram.diagonal().copy(), lower, inverse)
+        assert np.flatnonzero(lower.diagonal()).tolist() == kept and not inverse[:, 2].any()
+        assert_allclose((inverse @ gram @ inverse.T)[np.ix_(kept, kept)], np.eye(4), atol=1e-12)
