@@ -154,6 +154,7 @@ class RDEstimate:
     learner: str | None = None
     variance_saved: float | None = None
     _learning: LearnerUse | None = None
+    _covariate_notes: tuple[str, ...] = ()
     _is_selected_alone: bool = False  # a rule chose the bandwidths, for this estimate and no other
 
     @property

@@ -43,6 +43,7 @@ from prepivot.discontinuity.options import (
     variables_of,
 )
 from .result import RDResult
+from ..intervals.doubts import covariate_notes
 from ..intervals.settings import INTERVAL_ARGUMENTS, Settings
 from ..intervals.variables import Variables
 from ..smoothing.assignment import ASSIGNMENT_ARGUMENTS
@@ -200,6 +201,7 @@ def _report(
         covariates=tuple(variables.covariates),
         _donut=plan.donut,
         _factors=tuple(variables.factors),
+        _covariate_notes=covariate_notes([use] if use else [], settings),
         warnings=tuple(doubts),
         settings=settings,
         _design=design,

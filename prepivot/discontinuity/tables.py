@@ -85,6 +85,7 @@ def _notes(result: RDEstimate) -> list[str]:
 def design_notes(result: RDEstimate) -> list[str]:
     """Sentences on the covariates, the clusters, and the observations that are left out."""
     design = [f"Covariates: {', '.join(result.covariates)}."] if result.covariates else []
+    design += result._covariate_notes
     if result._learning is not None:
         design += result._learning.notes
     if result.n_set_aside:

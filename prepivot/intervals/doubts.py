@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LEAST_FREEDOM', 'has_few_values', 'has_few_rows', 'remedy_for_few_values', 'cluster_doubt', 'warn_if_repeated',
-           'warn_if_dependent', 'serial_doubt', 'warn_of_covariates', 'doubts_at_point']
+           'warn_if_dependent', 'serial_doubt', 'warn_of_covariates', 'covariate_notes', 'doubts_at_point']
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #db400b95
 from collections.abc import Sequence
@@ -197,6 +197,13 @@ def warn_of_covariates(
             f"make the interval too short with residuals={settings.residuals!r}. Use the default "
             "residuals."
         )
+
+# %% ../../nbs/intervals/implementation/doubts.ipynb #aa932f74
+def covariate_notes(uses: Sequence[CovariateUse], settings: Settings) -> tuple[str, ...]:
+    """What the result says of its covariates, short of a warning."""
+    if settings.residuals in ("nn", "hc0", "hc1") or all(use.has_exact_leverage for use in uses):
+        return ()
+    return ("The factors have so many levels that the standard error's leverages are approximate.",)
 
 # %% ../../nbs/intervals/implementation/doubts.ipynb #758fdb96
 # All by judgement. The first two are distances from the nearer end of the data, in bandwidths.

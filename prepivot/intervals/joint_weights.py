@@ -64,6 +64,7 @@ class CovariateUse:
     n_unmatched: int  # observations beyond it that the weights reach, but cannot be adjusted
     share_adjustable: float  # of all the observations
     cost: float  # in a jump, the norm of the exact weights over that of the corrected ones
+    has_exact_leverage: bool
 
 # %% ../../nbs/intervals/implementation/joint_weights.ipynb #0a223dc9
 class JointWeights:
@@ -213,4 +214,5 @@ class JointWeights:
             n_unmatched=unmatched,
             share_adjustable=1 - unusable / sum(len(part.sample) for part in self.parts),
             cost=self._cost(),
+            has_exact_leverage=regression.has_exact_leverage,
         )

@@ -21,6 +21,7 @@ from ..core.streams import as_generator
 from ..core.types import Distances, Places, Table, Variable
 from .curve import Curve, Point
 from prepivot.intervals.doubts import (
+    covariate_notes,
     doubts_at_point,
     warn_if_dependent,
     warn_if_repeated,
@@ -28,6 +29,7 @@ from prepivot.intervals.doubts import (
 )
 from .honest import allow_for_bias, unit_bias
 from .inference import Inference, infer
+from .joint_weights import CovariateUse
 from .plan import Grid, Plan, choose_points, make_plan, read_held_values
 from .regression_result import RegressionResult
 from prepivot.intervals.settings import (
@@ -97,6 +99,7 @@ class _Kept(NamedTuple):
     n_clusters: int  # of the kind that has the fewest
     is_pooled: bool
     skewness: float
+    covariates: CovariateUse | None
 
 # %% ../../nbs/intervals/implementation/regression.ipynb #7e52ac9f
 def _keep(point: Point, inference: Inference) -> _Kept:
@@ -110,6 +113,7 @@ def _keep(point: Point, inference: Inference) -> _Kept:
         min(counts, default=0),
         point.scored.is_pooled,
         point.scored.skewness if inference.max_bias is None else 0.0,
+        point.covariates,
     )
 
 # %% ../../nbs/intervals/implementation/regression.ipynb #9a4f97ab
@@ -118,7 +122,7 @@ def _estimate(
 ) -> list[_Kept]:
     settings, sample = curve.settings, curve.sample
     one_bar = replace(settings, progress=settings.progress and len(curve.points) == 1)
-    kept, uses, places = [], [], dict[str, tuple[str, list[float]]]()
+    kept, places = [], dict[str, tuple[str, list[float]]]()
     middle = np.sort(curve.points)[len(curve.points) // 2]
     for at, point in zip(curve.points, curve.estimates(), strict=True):
         found = infer(point.scored, one_bar, rng, curve.offset)
@@ -126,8 +130,6 @@ def _estimate(
             max_bias = settings.curvature * unit_bias(point.parts)
             found = allow_for_bias(found, max_bias, settings.confidence_level)
         kept.append(_keep(point, found))
-        if point.covariates is not None:
-            uses.append(point.covariates)
         for doubt in doubts_at_point(point, settings, is_selected):
             places.setdefault(cause_of(doubt), (doubt, []))[1].append(at)
         if at == middle:
@@ -138,7 +140,7 @@ def _estimate(
         warn(f"At x = {curve.axis.show(where[0], 6)}{others}, {doubt}")
     if not settings.serial:
         warn_if_repeated([sample], sample.x.item(len(sample) // 2), variables.labels["x"])
-    if uses:
+    if uses := [each.covariates for each in kept if each.covariates]:
         warn_of_covariates(variables, uses, settings)
     return kept
 
@@ -175,6 +177,9 @@ def fit_curve(plan: Plan, grid: Grid, rng: Any = 0) -> RegressionResult:
         _breaks=grid.breaks,
         _plan=plan,
         _refit=fit_curve,
+        _covariate_notes=covariate_notes(
+            [each.covariates for each in kept if each.covariates], settings
+        ),
         max_bias=np.array([each.max_bias for each in inferences]) if is_honest else None,
         curvature=settings.curvature,
         pooled_variance=any(each.is_pooled for each in kept),

@@ -115,6 +115,7 @@ class RegressionResult(Result):
     max_bias: Floats | None = None
     curvature: Curvature | None = None
     pooled_variance: bool = False
+    _covariate_notes: tuple[str, ...] = ()
 
     @cached_property
     def conventional(self) -> list[Inference]:
@@ -336,6 +337,7 @@ class RegressionResult(Result):
         design = [f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []
         if self._plan.held_note:
             design.append(f"They are held at {self._plan.held_note}.")
+        design += self._covariate_notes
         if self.n_clusters is not None:
             design.append(f"Clusters within the bandwidth: {span(self.n_clusters, ',')}.")
         if self.settings.critical == "t":

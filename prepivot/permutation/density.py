@@ -139,7 +139,7 @@ def _permutation_test(
                 f"{axis.unit}. Leave it out, and leave out degree=0."
             )
         kind, step = functools.partial(CorrectedDensity, ratio=h / reach), 0.0
-        notes = [describe_correction(reach)]
+        notes = [describe_correction(reach, np.count_nonzero(np.abs(positions) < reach))]
 
     outward, halving = np.argsort(np.abs(positions), kind="stable"), [options.seed, 1]
     clusters = running.clusters_of(values)
@@ -166,6 +166,7 @@ def _permutation_test(
         title=f"Permutation test: {running.describe(problem.densities)}",
         parameter="density ratio",
         bandwidth=h,
+        pilot_bandwidth=None if pilot is None else reach,
         n_effective=(int(np.sum(near < 0)), int(np.sum(near >= 0))),
         n_dropped=running.columns.n_dropped,
         notes=(*notes, *running.notes),

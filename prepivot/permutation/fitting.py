@@ -20,7 +20,7 @@ from ..core.options import MAX_DEGREE, check_integer, check_number
 from .clusters import describe_clusters, find_nesting
 from .engine import Options, Problem
 from .means import MeanProblem
-from .nadaraya_watson import CorrectedMeans, CorrectedQuantiles, PilotWindow
+from .nadaraya_watson import CorrectedMeans, CorrectedQuantiles, pilot_degree
 from .options import both_bandwidths, describe_correction
 from prepivot.permutation.quantile_repairs import (
     find_tie,
@@ -261,37 +261,20 @@ def _with_pilot(data: TwoSamples, fitting: Fitting, bandwidth: Any) -> tuple[flo
         raise InputError("bias_correction takes no clusters. Leave it out, and leave out degree=0.")
     if data.reflect and isinstance(bandwidth, str) and bandwidth == "ik":
         raise InputError("At a cutoff, bandwidth='ik' is not a rule for degree=0. Use 'mse'.")
-    kernel, degree = get_kernel(fitting.kernel), 1 if data.reflect else 2
+    kernel, degree = get_kernel(fitting.kernel), pilot_degree(data.reflect)
 
     def select(given: Any, is_pilot: bool) -> float:
         return _bandwidth(data, fitting.quantile, given, kernel, 2 * degree if is_pilot else degree)
 
-    h, pilot = both_bandwidths(bandwidth, fitting.pilot, select)
-    check_window(data, pilot, kernel, degree)
-    return h, pilot
-
-# %% ../../nbs/permutation/implementation/fitting.ipynb #b6388029
-def _widened_if_unlike(
-    plain: QuantileProblem, data: TwoSamples, pilot: float, kernel: Kernel
-) -> QuantileProblem:
-    """Flattening would change a local constant fit, so unlike shapes only widen the test."""
-    fitted = _quantile_problem(data, plain.tau, pilot, kernel, degree=1 if data.reflect else 2)
-    is_unlike = fitted.is_flattened or fitted.is_unlike
-    return replace(plain, is_widened=is_unlike, is_unlike=is_unlike)
-
-# %% ../../nbs/permutation/implementation/fitting.ipynb #de28b3ad
-def _corrected(
-    plain: MeanProblem | QuantileProblem, data: TwoSamples, h: float, pilot: float, kernel: Kernel
-) -> Problem:
-    if isinstance(plain, MeanProblem):
-        return CorrectedMeans(PilotWindow.of(data, h, pilot, kernel))
-    if plain.tie and plain.tie.width:
-        data = without_ties(data, plain.tie)
-    return CorrectedQuantiles(PilotWindow.of(data, h, pilot, kernel), plain.tau, plain.is_widened)
+    return both_bandwidths(bandwidth, fitting.pilot, select)
 
 # %% ../../nbs/permutation/implementation/fitting.ipynb #08a10ab6
 def _tested(problem: MeanProblem | QuantileProblem, data: TwoSamples) -> Problem:
-    """The problem itself, unless its clusters span the samples."""
+    """The problem itself, unless it is a pilot fit or its clusters span the samples."""
+    if data.inner is not None:
+        if isinstance(problem, MeanProblem):
+            return CorrectedMeans(problem.window)
+        return CorrectedQuantiles(problem.window, problem.tau, problem.is_widened)
     if data.clusters is None or find_nesting(data.clusters, data.first).is_nested:
         return problem
     return problem.sign_changes()
@@ -310,10 +293,12 @@ def run_local_test(
     if fitting.pilot is not None:
         bandwidth, pilot = _with_pilot(data, fitting, bandwidth)
     problem, h = local_problem(data, fitting.quantile, bandwidth, fitting.kernel, fitting.degree)
-    if isinstance(problem, QuantileProblem) and pilot is not None:
-        problem = _widened_if_unlike(problem, data, pilot, get_kernel(fitting.kernel))
+    window = problem.window
+    if pilot is not None:
+        data, degree = replace(data, inner=h), pilot_degree(data.reflect)
+        problem, _ = local_problem(data, fitting.quantile, pilot, fitting.kernel, degree)
     if isinstance(problem, QuantileProblem) and not fitting.repairs:
-        problem = _without_repairs(problem, data, h, get_kernel(fitting.kernel))
+        problem = _without_repairs(problem, data, pilot or h, get_kernel(fitting.kernel))
     notes = _report_quantile(problem, options) if isinstance(problem, QuantileProblem) else ()
     names = [name for name in ("y", "denominator") if name in source.columns.values]
     has_far_outcomes = fitting.quantile is None and np.any(
@@ -321,16 +306,13 @@ def run_local_test(
     )
     _warn_of_rows(data, source, fitting, h)
 
-    labels, tested = problem.window.labels, _tested(problem, data)
+    labels, tested = window.labels, _tested(problem, data)
     if pilot is not None:
-        tested = _corrected(problem, data, h, pilot, get_kernel(fitting.kernel))
-        notes += (describe_correction(pilot),)
+        notes += (describe_correction(pilot, len(problem.window.z)),)
     if isinstance(problem, MeanProblem) and not has_far_outcomes:
-        warn_if_skewed(problem.window, data, _net_of_denominator(data))
-    if problem.window.clusters is not None:
-        notes += (
-            describe_clusters(tested, problem.window.clusters, labels == 1, problem.window.degree),
-        )
+        warn_if_skewed(window, data, _net_of_denominator(data))
+    if window.clusters is not None:
+        notes += (describe_clusters(tested, window.clusters, labels == 1, window.degree),)
     n_first, n_second = int(np.sum(labels == 1)), int(np.sum(labels == 0))
     right_is_first = data.reflect and data.assignment.treated == "above"
     return run_test(
@@ -339,6 +321,7 @@ def run_local_test(
         title=f"Permutation test: {title}",
         parameter="jump" if data.reflect else "difference",
         bandwidth=h,
+        pilot_bandwidth=pilot,
         n_effective=(n_second, n_first) if right_is_first else (n_first, n_second),  # left, right
         n_dropped=source.columns.n_dropped,
         notes=notes,

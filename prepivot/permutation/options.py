@@ -129,9 +129,12 @@ def both_bandwidths(
     raise InputError(f"pilot_bandwidth ({b:.4g}) must be at least the bandwidth ({h:.4g}).")
 
 # %% ../../nbs/permutation/implementation/options.ipynb #2691877b
-def describe_correction(pilot: float) -> str:
+def describe_correction(pilot: float, count: int) -> str:
     """The result's note."""
-    return f"Bias-corrected Nadaraya-Watson estimator, with the pilot bandwidth {pilot:.4g}."
+    return (
+        f"Bias-corrected Nadaraya-Watson estimator, with the pilot bandwidth {pilot:.4g}. That "
+        f"holds {count:,} observations."
+    )
 
 # %% ../../nbs/permutation/implementation/options.ipynb #c19d2a10
 class _FittingOptions(TypedDict, total=False):
@@ -171,10 +174,12 @@ degree : int
 bias_correction : bool
     With `degree=0`, subtract an estimate of the bias from the local average. That is the
     bias-corrected Nadaraya-Watson estimator of Bertanha and Chung's Propositions 3.1 to 3.4. A
-    rule then selects the bandwidth for the local average itself.
+    rule then selects the bandwidth of the local average at a cutoff. Between groups it selects
+    that of a local line, which shrinks at the same rate.
 pilot_bandwidth : float
     With `bias_correction`, the bandwidth of the fit from which the bias is estimated. It is at
-    least `bandwidth`. By default it is selected, and only at a given one can the test be exact.
+    least `bandwidth`, so a selected `bandwidth` is cut down to a given pilot. By default it is
+    selected, and only at a given one can the test be exact.
 repairs : bool
     Apply our additions to the paper's test of a quantile, when the data call for them: tied
     outcomes are spread, quantile functions of different shapes are made flat, and a narrow

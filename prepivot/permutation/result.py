@@ -140,6 +140,8 @@ class PermutationResult(Result):
         What was done about ties, mass points, clusters and the like.
     n : int or None
         For a density test, the number of observations that were used. Otherwise None.
+    pilot_bandwidth : float or None
+        With `bias_correction`, the bandwidth from which the bias was estimated. Otherwise None.
     """
 
     estimate: float
@@ -163,6 +165,7 @@ class PermutationResult(Result):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     n: int | None = field(default=None, kw_only=True)
+    pilot_bandwidth: float | None = field(default=None, kw_only=True)
 
     def test_function(self, alpha: float = 0.05, *, randomized: bool = True) -> float:
         """The probability with which the test rejects.
@@ -239,10 +242,13 @@ class PermutationResult(Result):
             One row, named in `term`, with the fields `estimate`, `standard_error`, `statistic`,
             `pvalue`, `null_value`, `alternative`, `bandwidth` and `n_dropped`. `n_resamples`
             counts the usable permutations. The two numbers of `n_effective` are `n_first` and
-            `n_second`, or at a cutoff `n_left` and `n_right`.
+            `n_second`, or at a cutoff `n_left` and `n_right`. A bias correction adds
+            `pilot_bandwidth`.
         """
         names = ("estimate", "standard_error", "statistic", "pvalue", "null_value", "alternative")
         row = {"term": self.parameter} | self._fields(*names, "bandwidth", "n_dropped")
+        if self.pilot_bandwidth is not None:
+            row["pilot_bandwidth"] = self.pilot_bandwidth
         at_cutoff = self.parameter != "difference"
         sizes = ("n_left", "n_right") if at_cutoff else ("n_first", "n_second")
         row["n_resamples"] = len(self.null_distribution)

@@ -56,6 +56,7 @@ class TwoSamples(_Outcomes):
     assignment: Assignment = Assignment()  # at a cutoff; the first sample is the treated side
     weights: Floats | None = None
     clusters: Integers | None = None
+    inner: float | None = None  # the main bandwidth, if a window is that of a wider pilot fit
 
     def in_order(self) -> "TwoSamples":
         """The same observations by weight and cluster, which then decide between those that tie."""
@@ -131,7 +132,7 @@ class Window(_Outcomes):
     n: int  # of observations or clusters, in the window or not
     n_first: int
     clusters: Integers | None = None  # of the observations, numbered from 0 within the window
-    n_below: int = 0  # the number of observations to the left of the window
+    inner: Floats | None = None  # in a pilot fit's window, the mass at the main bandwidth
 
     @property
     def degree(self) -> int:
@@ -154,9 +155,8 @@ class Window(_Outcomes):
         rows = self.labels == label
         z, mass, columns = self.z[rows], self.mass[rows], self.columns.compress(rows, axis=1)
         clusters = None if self.clusters is None else self.clusters[rows]
-        return replace(
-            self, z=z, mass=mass, columns=columns, labels=self.labels[rows], clusters=clusters
-        )
+        own = replace(self, z=z, mass=mass, columns=columns, labels=self.labels[rows])
+        return replace(own, clusters=clusters, inner=None)
 
 # %% ../../nbs/permutation/implementation/windows.ipynb #8e7e5a58
 def order_of(x: Floats, keys: Sequence[np.ndarray]) -> Integers:
@@ -177,7 +177,10 @@ def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int)
         n, n_first, _ = find_nesting(data.clusters, data.first)
         clusters = np.unique(data.clusters[rows], return_inverse=True)[1]
     weights = 1.0 if data.weights is None else data.weights[rows]
-    x, n_below = x[rows], int(np.count_nonzero(x < -radius))
+    x, inner = x[rows], None
+    if (h := data.inner) is not None:
+        is_within = np.abs(x) <= Sample(x, x, x, data.resolution).radius(h, kernel)
+        inner = weights * kernel(np.minimum(np.abs(x) / h, 1)) * is_within
     centre, unit = ((x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2 or bandwidth) if len(x) else (0, 1)
     return Window(
         z=(x - centre) / unit,
@@ -189,7 +192,7 @@ def pool_window(data: TwoSamples, bandwidth: float, kernel: Kernel, degree: int)
         n=n,
         n_first=n_first,
         clusters=clusters,
-        n_below=n_below,
+        inner=inner,
     )
 
 # %% ../../nbs/permutation/implementation/windows.ipynb #ffb96944

@@ -393,6 +393,11 @@ class CovariateRegression:
         return self.n_slopes == wanted and len(self._absorbed) <= 2
 
     @property
+    def has_exact_leverage(self) -> bool:
+        """Whether all factors but one became columns."""
+        return len(self._absorbed) <= 1
+
+    @property
     def numeric_kept(self) -> Flags:
         """Which numeric covariates add something to those before them."""
         kept = set(self.least_squares.kept)

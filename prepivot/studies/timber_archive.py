@@ -18,6 +18,8 @@ from ..core.errors import InputError
 # %% ../../nbs/studies/timber_archive.ipynb #efd15ac2
 def _read_member(archive: Path, name: str) -> bytes:
     """The file of that name, anywhere in a folder or a zip archive, and in any letter case."""
+    if not archive.exists():
+        raise InputError(f"There is no file or folder {archive}.")
     if archive.is_dir():
         for path in sorted(archive.rglob("*")):
             if path.name.lower() == name.lower():

@@ -194,3 +194,19 @@ def test_indicators_that_are_never_formed_equal_those_that_are(kind, options, mo
     unformed = results()
     monkeypatch.setattr(module, "_MOST_FORMED", 10**6)
     assert_allclose(unformed, results(), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
+def test_a_result_says_when_its_leverages_are_approximate(monkeypatch):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(-1, 1, 2000), rng.normal(size=2000)
+    factors = pd.DataFrame(rng.integers(60, size=(2000, 2)), columns=["a", "b"]).astype("category")
+
+    def says_so(**options):
+        options |= {"covariates": factors, "bandwidth": 1}
+        results = pp.rd(y, x, **options), pp.local_regression(y, x, at=0, **options)
+        return ["approximate" in repr(each) for each in results]
+
+    assert says_so() == [False, False]
+    monkeypatch.setattr(module, "_MOST_INDICATORS", 10)
+    assert says_so() == [True, True] and says_so(residuals="nn") == [False, False]

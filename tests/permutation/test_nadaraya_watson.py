@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from rdrobust import rdrobust
-from scipy.stats import norm
+from scipy.optimize import linprog
 
 import prepivot as pp
 from prepivot.core.kernels import KERNELS
-from prepivot.permutation.nadaraya_watson import CorrectedMeans, PilotWindow
-from prepivot.permutation.windows import TwoSamples
+from prepivot.permutation.nadaraya_watson import CorrectedMeans, CorrectedQuantiles
+from prepivot.permutation.windows import TwoSamples, pool_window
 from tests.chance import margin
 
 pytestmark = pytest.mark.filterwarnings("ignore::prepivot.InferenceWarning")
@@ -62,36 +62,51 @@ def test_a_jump_is_rdrobusts_robust_one_of_degree_zero(kernel):
     )
 
 
-def test_each_permutation_is_corrected_afresh():
-    data = TwoSamples(Y[None], X, GROUP, ("1", "2"), 0.0)
-    pilot = PilotWindow.of(data, H, B, KERNELS["triangular"])
+@pytest.mark.parametrize("is_mean", [True, False])
+def test_each_permutation_is_corrected_afresh(is_mean):
+    data = TwoSamples(Y[None], X, GROUP, ("1", "2"), 0.0, inner=H)
+    window = pool_window(data, B, KERNELS["triangular"], 2)
     order = np.flatnonzero(abs(X) < B)[X[abs(X) < B].argsort()]
-    batch = np.array([_rng.permutation(pilot.window.labels) for _ in range(3)])
-    found = CorrectedMeans(pilot).statistic(0.0).evaluate(batch)
-    for labels, value, variance in zip(batch, *found, strict=True):
-        again = pp.compare_means(Y[order], X[order], labels, at=0, **GIVEN)
+    batch = np.array([_rng.permutation(window.labels) for _ in range(3)])
+    problem = CorrectedMeans(window) if is_mean else CorrectedQuantiles(window, 0.5)
+    test = pp.compare_means if is_mean else pp.compare_quantiles
+    for labels, value, variance in zip(batch, *problem.statistic(0.0).evaluate(batch), strict=True):
+        again = test(Y[order], X[order], labels, at=0, **GIVEN)
         assert_allclose([value, variance], [again.estimate, again.standard_error**2])
 
 
 @pytest.mark.parametrize("tau", [0.25, 0.5, 0.9])
 def test_a_quantile_is_the_formula(tau):
     def corrected(y, x):
-        k = KERNELS["triangular"](x / H)
-
-        def quantile(level):
-            return np.quantile(y[k > 0], level, weights=k[k > 0], method="inverted_cdf")
-
-        z, q = norm.ppf(tau), quantile(tau)
-        shape = 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1)
-        step = (1.96**2 * shape * np.sum(k**2) / k.sum() ** 2) ** (1 / 3)
-        low, high = max(tau - step, 0), min(tau + step, 1)
-        sparsity = (quantile(high) - quantile(low)) / (high - low)
-        return q + sparsity * bias((y < q) + (y == q) / 2, x, 2)
+        k, mass = KERNELS["triangular"](x / H), KERNELS["triangular"](x / B)
+        powers, one = np.vander(x, 3, increasing=True), np.eye(len(x))
+        pilot = linprog(
+            np.concatenate([np.zeros(3), tau * mass, (1 - tau) * mass]),
+            A_eq=np.hstack([powers, one, -one]),
+            b_eq=y,
+            bounds=[(None, None)] * 3 + [(0, None)] * 2 * len(x),
+        ).x[:3]
+        residuals = (y - powers @ pilot)[k > 0]
+        return pilot[0] + np.quantile(residuals, tau, weights=k[k > 0], method="inverted_cdf")
 
     found = pp.compare_quantiles(Y, X, GROUP, at=0, quantile=tau, **GIVEN)
     assert_allclose(found.estimate, corrected(Y[GROUP], X[GROUP]) - corrected(Y[~GROUP], X[~GROUP]))
     mirrored = pp.compare_quantiles(-Y, X, GROUP, at=0, quantile=1 - tau, **GIVEN)
     assert_allclose([mirrored.estimate, mirrored.pvalue], [-found.estimate, found.pvalue])
+
+
+def test_a_quantile_at_the_narrowest_pilot_is_the_local_lines():
+    found = pp.rd_permutation_test(Y, X, quantile=0.5, **GIVEN | {"pilot_bandwidth": H})
+    line = pp.rd_permutation_test(Y, X, quantile=0.5, degree=1, bandwidth=H, n_resamples=99, rng=0)
+    assert_allclose([found.estimate, found.standard_error], [line.estimate, line.standard_error])
+    assert_allclose(found.null_distribution, line.null_distribution, atol=1e-8)
+
+
+@pytest.mark.parametrize("repairs", [True, False])
+def test_no_slope_however_steep_moves_a_quantile(repairs):
+    options = GIVEN | {"quantile": 0.3, "repairs": repairs}
+    found, steep = (pp.rd_permutation_test(y, X, **options) for y in (Y, Y + 50 * X))
+    assert_allclose([steep.estimate, steep.statistic], [found.estimate, found.statistic])
 
 
 def test_a_density_is_the_kernel_estimate_less_its_slope():
@@ -118,6 +133,7 @@ CALLS = {
 def test_the_selected_test_ignores_units_and_inverts(name):
     found, scaled = CALLS[name](Y, X, **SELECTED), CALLS[name](7 + 3 * Y, 50 * X, **SELECTED)
     assert_allclose([scaled.statistic, scaled.bandwidth], [found.statistic, 50 * found.bandwidth])
+    assert found.tidy()["pilot_bandwidth"].item() == found.pilot_bandwidth > found.bandwidth
     assert "Nadaraya-Watson" in repr(pickle.loads(pickle.dumps(found)))
     (low, high), *_ = found.confidence_set(0.8)
     for share, is_kept in ((-0.15, False), (0.5, True), (1.15, False)):

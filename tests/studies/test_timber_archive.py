@@ -50,8 +50,11 @@ def test_another_layout_is_refused(last, tmp_path):
 
 
 def test_a_wrong_path_is_refused(tmp_path):
-    with pytest.raises(pp.InputError, match="not a zip archive or a folder"):
+    with pytest.raises(pp.InputError, match="no file or folder"):
         read_timber_archive(tmp_path / "absent.zip")
+    (tmp_path / "bids.csv").write_text("bid\n1\n")
+    with pytest.raises(pp.InputError, match="not a zip archive or a folder"):
+        read_timber_archive(tmp_path / "bids.csv")
     with pytest.raises(pp.InputError, match="holds no file SealedBid_2Bidders.txt"):
         read_timber_archive(tmp_path)
 
