@@ -109,4 +109,4 @@ METHODS = {
 def check_method(name: Any) -> str:
     """The key in `METHODS` of the method that the user named."""
     is_mplp = isinstance(name, str) and name.lower() == "mplp"
-    return "ll" if is_mplp else check_choice("method", name, [*METHODS, "mplp"])
+    return "ll" if is_mplp else check_choice("method", name, [*METHODS, "mplp", "mPLP"])

@@ -139,7 +139,7 @@ def _permutation_test(
                 f"{axis.unit}. Leave it out, and leave out degree=0."
             )
         kind, step = functools.partial(CorrectedDensity, ratio=h / reach), 0.0
-        notes = [describe_correction(reach, np.count_nonzero(np.abs(positions) < reach))]
+        notes = [describe_correction(reach, int(np.sum(np.abs(positions) < reach)))]
 
     outward, halving = np.argsort(np.abs(positions), kind="stable"), [options.seed, 1]
     clusters = running.clusters_of(values)
