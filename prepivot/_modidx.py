@@ -4111,6 +4111,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                        'prepivot/permutation/quantiles.py'),
                                                 'prepivot.permutation.quantiles._sparsity': ( 'permutation/conditional_quantiles.html#_sparsity',
                                                                                               'prepivot/permutation/quantiles.py'),
+                                                'prepivot.permutation.quantiles.on_unit_scale': ( 'permutation/conditional_quantiles.html#on_unit_scale',
+                                                                                                  'prepivot/permutation/quantiles.py'),
                                                 'prepivot.permutation.quantiles.quantile_widening': ( 'permutation/conditional_quantiles.html#quantile_widening',
                                                                                                       'prepivot/permutation/quantiles.py'),
                                                 'prepivot.permutation.quantiles.step_constant': ( 'permutation/conditional_quantiles.html#step_constant',

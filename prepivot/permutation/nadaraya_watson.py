@@ -17,7 +17,7 @@ from .density_jump import DensityProblem
 from .engine import Differences, Problem, Statistic
 from .labels import Labels
 from .means import MeanProblem, SampleFits
-from .quantiles import step_constant
+from .quantiles import on_unit_scale, step_constant
 from .windows import Window
 from ..smoothing.quantiles import fit_quantile, tie_breakers
 from ..smoothing.residuals import neighbour_residuals
@@ -68,9 +68,8 @@ def _weighted_quantiles(ordered: Floats, k: Floats, levels: Floats) -> Floats:
     return np.asarray(ordered.take(low, mode="clip") + ordered.take(high, mode="clip")) / 2
 
 # %% ../../nbs/permutation/07_nadaraya_watson.ipynb #a21c00a7
-_COST = (
-    50  # of one observation beside that in a compiled mean, roughly; it sets the size of a batch
-)
+# Of one observation beside that in a compiled mean, roughly. It sets the size of a batch.
+_COST = 50
 
 # %% ../../nbs/permutation/07_nadaraya_watson.ipynb #f66b9fe4
 class CorrectedQuantiles(Problem):
@@ -105,12 +104,10 @@ class CorrectedQuantiles(Problem):
         return estimates, self.tau * (1 - self.tau) * sparsities**2 * np.sum(w**2, axis=1)
 
     def statistic(self, null_value: float) -> Statistic:
-        y = self.window.y - null_value * self.window.labels
-        y = y - np.median(y)
-        unit = float(np.quantile(np.abs(y), 0.9) or np.abs(y).max() or 1)
+        y, unit = on_unit_scale(self.window, null_value)
 
         def evaluate(batch: Labels) -> Differences:
-            first, second = self._fit(y / unit, batch), self._fit(y / unit, 1 - batch)
+            first, second = self._fit(y, batch), self._fit(y, 1 - batch)
             return Differences(unit * (first[0] - second[0]), unit**2 * (first[1] + second[1]))
 
         return Statistic(self.window.labels, evaluate, _COST, is_widened=self.is_widened)

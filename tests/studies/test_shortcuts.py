@@ -21,33 +21,32 @@ from prepivot.studies import derivative_study
 from prepivot.studies import permutation_study as study
 
 
-@pytest.mark.parametrize("denominator", [None, 1, 10])
-def test_a_power_curve_is_the_tests_on_shifted_data(denominator):
-    groups = study.GroupDesign((90, 200), (5, 1), denominator)
-    curve = study.power_outcomes((groups, [-0.4, 0.7]), np.random.default_rng(0), 99)
-    for difference in (-0.4, 0.7):
+def assert_is_the_tests_on_shifted_data(curve, groups, differences, bandwidth):
+    for difference in differences:
         data = groups.draw(rng := np.random.default_rng(0))
-        _, h = local_problem(data, None, "mse", "triangular", 2)
         columns = data.columns.copy()
-        columns[0, ~data.first] -= difference * (denominator or 1)
+        columns[0, ~data.first] -= difference * (groups.denominator or 1)
         shifted = replace(data, columns=columns)
-        expected = study.rival_pvalues(shifted, rng, h, 99, two_sided="equal-tailed")
+        expected = study.rival_pvalues(shifted, rng, bandwidth, 99, two_sided="equal-tailed")
         for test in ("SP", "t", "SB", "SS"):
             assert curve[f"{test}|{difference}"] == pytest.approx(expected[test])
+
+
+@pytest.mark.parametrize("denominator", [None, 1, 10])
+def test_a_power_curve_is_the_tests_on_shifted_data(denominator):
+    groups, differences = study.GroupDesign((90, 200), (5, 1), denominator), [-0.4, 0.7]
+    curve = study.power_outcomes((groups, differences), np.random.default_rng(0), 99)
+    _, h = local_problem(groups.draw(np.random.default_rng(0)), None, "mse", "triangular", 2)
+    assert_is_the_tests_on_shifted_data(curve, groups, differences, h)
 
 
 @pytest.mark.parametrize("denominator", [None, 1, 10])
 def test_the_papers_bandwidth_may_be_selected_once_for_a_curve(denominator):
-    groups, rule = study.GroupDesign((90, 200), (5, 1), denominator), "ik-numerator"
-    curve = study.power_outcomes((groups, [-2.0, 0.7]), np.random.default_rng(0), 99, rule)
-    for difference in (-2.0, 0.7):
-        data = groups.draw(rng := np.random.default_rng(0))
-        columns = data.columns.copy()
-        columns[0, ~data.first] -= difference * (denominator or 1)
-        shifted = replace(data, columns=columns)
-        expected = study.rival_pvalues(shifted, rng, rule, 99, two_sided="equal-tailed")
-        for test in ("SP", "t", "SB", "SS"):
-            assert curve[f"{test}|{difference}"] == pytest.approx(expected[test])
+    groups, differences = study.GroupDesign((90, 200), (5, 1), denominator), [-2.0, 0.7]
+    curve = study.power_outcomes(
+        (groups, differences), np.random.default_rng(0), 99, "ik-numerator"
+    )
+    assert_is_the_tests_on_shifted_data(curve, groups, differences, "ik-numerator")
 
 
 @pytest.mark.parametrize("design", [((40, 400), (5, 1), None, 1.0), ((75, 75), (1, 1), 1, 0.5)])
